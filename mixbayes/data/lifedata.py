@@ -1,0 +1,144 @@
+"""Life-test data: rows of lifetimes, each with a component or none, and a count."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from mixbayes.arrays import Array, Integers, Mask
+from mixbayes.errors import InputError
+
+UNLABELLED = -1
+MAX_COMPONENTS = 100
+MAX_UNITS = 10**9
+STATUSES = ("failed", "right", "left", "interval")
+
+
+def natural_order(names: Iterable[str]) -> tuple[str, ...]:
+    """Sort names as people do: ignoring case, and with "2" before "10"."""
+
+    def key(name: str) -> tuple[list[str | int], str]:
+        parts = re.split(r"([0-9]{1,100})", name.casefold())
+        return [int(part) if at % 2 else part for at, part in enumerate(parts)], name
+
+    return tuple(sorted(set(names), key=key))
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Sets of lifetimes: a point where lower == upper, and otherwise (lower, upper].
+
+    Right censoring has upper = inf and left censoring lower = 0. `label` indexes the components,
+    or is UNLABELLED. The other arrays may carry a leading axis of replicates.
+    """
+
+    lower: Array
+    upper: Array
+    label: Integers
+    count: Integers
+
+    def has_status(self, status: str) -> Mask:
+        """Return which rows have one of the STATUSES."""
+        failed, right = self.lower == self.upper, np.isinf(self.upper)
+        left = (self.lower == 0) & ~right
+        masks = (failed, right, left, ~(failed | right | left))
+        return np.asarray(masks[STATUSES.index(status)])
+
+    def take(self, which: Mask | Integers) -> "Rows":
+        """Return some of the rows."""
+        return Rows(
+            self.lower[..., which],
+            self.upper[..., which],
+            self.label[which],
+            self.count[..., which],
+        )
+
+    def merged(self) -> "Rows":
+        """Return one data set's rows in a fixed order, with equal rows added and none empty."""
+        rows = self.take(self.count > 0)
+        if not rows.count.size:
+            return rows
+        rows = rows.take(np.lexsort((rows.upper, rows.lower, rows.label)))
+        is_new = np.ones(rows.count.size, dtype=bool)
+        is_new[1:] = np.any([v[1:] != v[:-1] for v in (rows.lower, rows.upper, rows.label)], axis=0)
+        first = np.flatnonzero(is_new)
+        count = np.add.reduceat(rows.count, first)
+        return Rows(rows.lower[first], rows.upper[first], rows.label[first], count)
+
+
+@dataclass(frozen=True, eq=False)
+class LifeData:
+    """The outcome of a life test. Get one from `read` or `from_statistics`.
+
+    Attributes:
+        rows: Distinct rows with their counts, in an order that does not depend on the file's.
+        components: The components' names, in natural sort order.
+        reading: How the source was read, as sentences for the user.
+        summarised_for: For data given as sufficient statistics, each component's family. The
+            failure times are then stand-ins that have the stated totals.
+    """
+
+    rows: Rows
+    components: tuple[str, ...]
+    reading: tuple[str, ...] = ()
+    summarised_for: tuple[str, ...] = ()
+
+    @property
+    def units(self) -> int:
+        """The number of units on test."""
+        return int(self.rows.count.sum())
+
+    def tally(self) -> pd.DataFrame:
+        """Count the units by component and status. The component of unlabelled units is ""."""
+        names = (*self.components, "")
+        label = np.where(self.rows.label == UNLABELLED, len(self.components), self.rows.label)
+        counts = {
+            status: np.bincount(label, self.rows.count * self.rows.has_status(status), len(names))
+            for status in STATUSES
+        }
+        return pd.DataFrame(counts, index=pd.Index(names, name="component")).astype(np.int64)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the rows in the plain file layout, which `read` accepts."""
+        rows = self.rows
+        status = np.select([rows.has_status(s) for s in STATUSES], STATUSES, default="")
+        return pd.DataFrame(
+            {
+                "time": np.where(status == "left", rows.upper, rows.lower),
+                "upper": np.where(status == "interval", rows.upper, np.nan),
+                "component": np.array([*self.components, ""], dtype=object)[rows.label],
+                "status": status,
+                "count": rows.count,
+            }
+        )
+
+    def __repr__(self) -> str:
+        return f"<LifeData: {self.units} units, components {list(self.components)}>"
+
+
+def life_data(
+    lower: ArrayLike,
+    upper: ArrayLike,
+    label: ArrayLike,
+    count: ArrayLike,
+    components: Sequence[str],
+    reading: Sequence[str] = (),
+) -> LifeData:
+    """Check rows and put them in canonical form. `label` indexes `components` as given."""
+    low, high = np.asarray(lower, dtype=float), np.asarray(upper, dtype=float)
+    units = np.asarray(count, dtype=float)
+    if not np.all(np.isfinite(low) & (low >= 0) & (high >= low) & (high > 0)):
+        raise InputError("lifetimes must be positive, and an interval must end after it starts.")
+    if not np.all((units >= 0) & (units == np.round(units))):
+        raise InputError("counts must be whole numbers, zero or more.")
+    if not 0 < units.sum() <= MAX_UNITS:
+        raise InputError(f"there are {units.sum():,.0f} units; give from 1 to {MAX_UNITS:,}.")
+    names = natural_order(components)
+    if not 0 < len(names) <= MAX_COMPONENTS:
+        raise InputError(f"there are {len(names)} components; give from 1 to {MAX_COMPONENTS}.")
+    relabel = np.array([*map(names.index, components), UNLABELLED])
+    rows = Rows(low, high, relabel[np.asarray(label, dtype=int)], units.astype(np.int64))
+    return LifeData(rows.merged(), names, tuple(reading))

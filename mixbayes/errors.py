@@ -1,0 +1,13 @@
+"""The errors that a user can act on."""
+
+
+class InputError(ValueError):
+    """The data, the model or an option cannot be used. The message gives the way out."""
+
+
+class ImproperPosteriorError(InputError):
+    """An improper prior met too little data, so no posterior exists."""
+
+
+class OverBudgetError(InputError):
+    """The exact posterior is out of reach for this model and these data; sampling is not."""

@@ -1,0 +1,1 @@
+"""The exact posterior, in NumPy and SciPy alone."""

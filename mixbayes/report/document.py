@@ -1,0 +1,45 @@
+"""What a command has to say, before any format is chosen."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Cell = str | int | float | None
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table for people. Floats are shown to `digits` significant digits, and None is blank."""
+
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    digits: int = 5
+
+
+@dataclass(frozen=True)
+class Document:
+    """A command's result. All text is plain: each format escapes it in its own way.
+
+    Attributes:
+        title: What was done.
+        payload: The JSON. Its lists of records are also the rows of the CSV.
+        tables: What the terminal, LaTeX and the HTML page show.
+        conclusion: The outcome in a sentence or two.
+        reading: How the data were read.
+        facts: The model, the method and the seed, by name.
+        notes: Caveats, and the reason for each value that is not a number.
+        figures: Draws the captioned figures. It is called only for a page, to spare the import.
+    """
+
+    title: str
+    payload: Mapping[str, Any]
+    tables: Sequence[Table]
+    conclusion: str = ""
+    reading: Sequence[str] = ()
+    facts: Mapping[str, str] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+    figures: Callable[[], Sequence[tuple[str, "Figure"]]] = tuple

@@ -1,0 +1,1 @@
+"""Checks of one route against another: draws, closed forms and printed tables."""
