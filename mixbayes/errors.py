@@ -11,3 +11,7 @@ class ImproperPosteriorError(InputError):
 
 class OverBudgetError(InputError):
     """The exact posterior is out of reach for this model and these data; sampling is not."""
+
+
+class ConvergenceWarning(UserWarning):
+    """The sampler did not converge, so its results cannot be relied on."""

@@ -103,6 +103,7 @@ class LifeData:
 
     def to_frame(self) -> pd.DataFrame:
         """Return the rows in the plain file layout, which `read` accepts."""
+        self.require_failure_times("a table of rows")
         rows = self.rows
         status = np.select([rows.has_status(s) for s in STATUSES], STATUSES, default="")
         return pd.DataFrame(
@@ -114,6 +115,13 @@ class LifeData:
                 "count": rows.count,
             }
         )
+
+    def require_failure_times(self, purpose: str) -> None:
+        """Refuse data given as sufficient statistics, for a purpose that needs the times."""
+        if self.summarised_for:
+            raise InputError(
+                f"{purpose} needs each failure's time, and these data are sufficient statistics."
+            )
 
     def __repr__(self) -> str:
         return f"<LifeData: {self.units} units, components {list(self.components)}>"

@@ -1,0 +1,130 @@
+"""Convolution of positive sequences held as logarithms, accurate in every entry.
+
+The entries span thousands of orders of magnitude and need not be log-concave. A plain FFT would
+return noise for the small ones, so each result is checked against its own error bound.
+"""
+
+from collections import deque
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from mixbayes.arrays import Array
+from mixbayes.numerics import LOG_ZERO, log
+
+_TOLERANCE = 1e-10
+# Entries this far below the peak are taken as zero, so that no product of two is subnormal.
+_LOG_FLUSH = -340.0
+# Direct sums beat checked FFTs up to about this many products.
+_DIRECT = 2**24
+
+
+def log_convolve(a: Array, b: Array, length: int) -> Array:
+    """Return log Σ_i exp(a[i] + b[k - i]), for each replicate on the first axis.
+
+    The last axis of the result has `length` entries. Any axes between keep their size.
+    """
+    if a.ndim == 2:
+        return _convolve_rows(a, b, length)
+    total = np.full((*a.shape[:-1], length), -np.inf)
+    for index in np.ndindex(a.shape[1:-1]):
+        ends = zip(a.shape[1:-1], index, strict=True)
+        part = b[:, *(slice(size - i) for size, i in ends)]
+        rows = part.reshape(-1, b.shape[-1])
+        sums = _convolve_rows(np.repeat(a[:, *index], len(rows) // len(a), axis=0), rows, length)
+        target = total[:, *(slice(i, None) for i in index)]
+        np.logaddexp(target, sums.reshape(target.shape), out=target)
+    return total
+
+
+def _convolve_rows(a: Array, b: Array, length: int) -> Array:
+    a, b = a[:, :length], b[:, :length]
+    total = np.full((len(a), length), -np.inf)
+    reach = min(length, a.shape[1] + b.shape[1] - 1)
+    doubtful = np.ones(len(a), dtype=bool)
+    if a.shape[1] * b.shape[1] <= _DIRECT:
+        x, y, log_scale = _level(a, b, reach)
+        sums = _direct(x, y, reach)
+        total[:, :reach] = log(sums) + log_scale
+        doubtful = sums.min(axis=1) * _TOLERANCE < reach * np.exp(_LOG_FLUSH)
+    if doubtful.any() and a.shape[1] <= 64:
+        total[doubtful, :reach] = _shifted_sums(a[doubtful], b[doubtful], reach)
+    else:
+        for row in np.flatnonzero(doubtful):
+            total[row, :reach] = _tiled(a[row], b[row], reach)
+    return total
+
+
+def _level(a: Array, b: Array, length: int) -> tuple[Array, Array, Array]:
+    """Leave the log scale, after a common tilt exp(-slope·i), which commutes with convolution."""
+    with np.errstate(invalid="ignore"):
+        rise = a[:, -1:] - a[:, :1] + b[:, -1:] - b[:, :1]
+    slope = np.where(np.abs(rise) < 1e15, rise, 0.0) / max(a.shape[1] + b.shape[1] - 2, 1)
+    ramp = slope * np.arange(max(length, a.shape[1], b.shape[1]))
+    log_scale, levelled = ramp[:, :length], []
+    for terms in (a, b):
+        tilted = terms - ramp[:, : terms.shape[1]]
+        peak = tilted.max(axis=1, keepdims=True, initial=LOG_ZERO)
+        tilted -= peak
+        levelled.append(np.exp(np.maximum(tilted, _LOG_FLUSH)) * (tilted > _LOG_FLUSH))
+        log_scale = log_scale + peak
+    return levelled[0], levelled[1], log_scale
+
+
+def _direct(x: Array, y: Array, length: int) -> Array:
+    if x.shape[1] > 128 or len(x) < 4:
+        return np.array([np.convolve(p, q)[:length] for p, q in zip(x, y, strict=True)])
+    padded = np.zeros((len(y), length + x.shape[1] - 1))
+    padded[:, x.shape[1] - 1 : x.shape[1] - 1 + y.shape[1]] = y
+    windows = sliding_window_view(padded, x.shape[1], axis=1)
+    return np.asarray(np.einsum("rki,ri->rk", windows, np.ascontiguousarray(x[:, ::-1])))
+
+
+def _shifted_sums(a: Array, b: Array, length: int) -> Array:
+    """Convolve without leaving the log scale: always accurate, and slow unless `a` is short."""
+    total = np.full((len(a), length), -np.inf)
+    for i in range(min(a.shape[1], length)):
+        target = total[:, i : i + b.shape[1]]
+        np.logaddexp(target, a[:, i, None] + b[:, : target.shape[1]], out=target)
+    return total
+
+
+def _tiled(a: Array, b: Array, length: int) -> Array:
+    """Convolve two sequences tile by tile, splitting each tile whose error bound is too large.
+
+    `known` is a proven lower bound on the result. Large tiles come first and raise it, which
+    lets most of the smaller ones be skipped or pass.
+    """
+    total, known = np.full(length, -np.inf), np.full(length, -np.inf)
+    # Zeros occur only at the end of a sequence, where a component cannot take more units.
+    tiles = deque([(0, a[a > -np.inf], b[b > -np.inf])])
+    while tiles:
+        start, p, q = tiles.popleft()
+        p, q = sorted((p[: max(length - start, 0)], q[: max(length - start, 0)]), key=len)
+        if not len(p):
+            continue
+        size = min(length - start, len(p) + len(q) - 1)
+        span = slice(start, start + size)
+        if len(p) <= 4:
+            total[span] = np.logaddexp(total[span], _shifted_sums(p[None], q[None], size)[0])
+            continue
+        x, y, log_scale = (part[0] for part in _level(p[None], q[None], size))
+        if np.all(log_scale + np.log(len(p)) < known[span] - 45):
+            continue
+        sums, error = _sums_with_error(x, y, size)
+        known[span] = np.maximum(known[span], log(np.maximum(sums - error, 0)) + log_scale)
+        if np.all(np.log(error / _TOLERANCE) + log_scale <= known[span]):
+            total[span] = np.logaddexp(total[span], log(np.maximum(sums, 0)) + log_scale)
+            continue
+        half = (len(q) + 1) // 2
+        for i in range(0, len(p), half):
+            tiles.extend((start + i + j, p[i : i + half], q[j : j + half]) for j in (0, half))
+    return total
+
+
+def _sums_with_error(x: Array, y: Array, length: int) -> tuple[Array, float]:
+    if len(x) * len(y) <= _DIRECT:
+        return np.convolve(x, y)[:length], len(x) * np.exp(_LOG_FLUSH)
+    bits = (len(x) + len(y) - 2).bit_length()
+    sums = np.fft.irfft(np.fft.rfft(x, 2**bits) * np.fft.rfft(y, 2**bits))[:length]
+    return sums, np.finfo(float).eps * bits * np.sqrt((x * x).sum() * (y * y).sum())

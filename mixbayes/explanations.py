@@ -1,0 +1,111 @@
+"""The reasons given for values that are infinite or undefined."""
+
+from collections.abc import Sequence
+from html import escape
+
+import numpy as np
+import pandas as pd
+
+from mixbayes.arrays import Array
+from mixbayes.data.lifedata import LifeData
+from mixbayes.errors import InputError
+from mixbayes.families import NEVER
+from mixbayes.losses import Expectation, Loss
+from mixbayes.problem import Key, Problem, label
+from mixbayes.tails import Moment, Tails
+
+Layout = tuple[list[int], list[int]]
+
+
+def infinite(key: Key, tails: Tails, expectation: Expectation) -> str:
+    """Say why an expectation is not reported."""
+    if expectation == Moment(2) and not Moment(1).is_finite(tails).all():
+        expectation = Moment(1)
+    verdict = "is infinite" if tails.sharp else "cannot be shown to be finite"
+    if isinstance(expectation, Moment):
+        side = "to the right" if expectation.power > 0 else "near zero"
+        limit = np.min(tails.infinity if expectation.power > 0 else tails.zero)
+        cause = f"so much mass lies {side} that only moments of order below {limit:.4g} exist"
+        if not tails.sharp:
+            cause = f"the data may leave the prior's heavy tail {side} in place"
+    else:
+        cause = "the posterior's tail may fall" if not tails.sharp else "the posterior's tail falls"
+        cause += " too slowly for that"
+    return (
+        f"{label(key)}: the posterior {expectation} {verdict}, as {cause}. Whatever needs it is "
+        "left out. Use the median, or a prior with lighter tails."
+    )
+
+
+def moments(problem: Problem, order: int) -> list[str]:
+    """Explain each parameter that lacks a moment of this order."""
+    return [
+        infinite(key, tails, Moment(order))
+        for key, tails in problem.tails.items()
+        if not Moment(order).is_finite(tails).all()
+    ]
+
+
+def overflow(problem: Problem, values: Array, layout: Layout) -> list[str]:
+    """Explain results, by parameter and component on the last axes, that exist but overflow."""
+    finite = np.isfinite(values[..., *layout]).reshape(-1, len(problem.keys)).all(axis=0)
+    return [
+        _too_large(key)
+        for key, fine in zip(problem.keys, finite, strict=True)
+        if not fine and Moment(2).is_finite(problem.tails[key]).all()
+    ]
+
+
+def losses(problem: Problem, chosen: Sequence[Loss], values: Array, layout: Layout) -> list[str]:
+    """Explain each missing value, given by loss, estimate or risk, parameter and component."""
+    notes = []
+    for at, which in np.argwhere(~np.isfinite(values[..., *layout]).all(axis=1)):
+        loss, key = chosen[at], problem.keys[which]
+        tails = problem.tails[key]
+        unmet = [e for e in (loss.estimate_needs, loss.risk_needs) if not e.is_finite(tails).all()]
+        if loss.needs_positive and tails.signed:
+            notes.append(
+                f"{label(key)}: the {loss.spec} loss needs a positive parameter, and {key[0]} may "
+                "be negative. Use squared, linex or absolute."
+            )
+        elif unmet:
+            notes.append(infinite(key, tails, unmet[0]))
+        elif loss.spec.startswith(("linex", "entropy")):
+            notes.append(
+                f"{label(key)}: the {loss.spec} estimate rests on a few extreme draws, so it is "
+                "left out. Use a smaller asymmetry, or the exact method."
+            )
+        else:
+            notes.append(_too_large(key))
+    return list(dict.fromkeys(notes))
+
+
+def endless(problem: Problem) -> str:
+    """Explain a lifetime quantile that is infinite."""
+    if any(component.family == NEVER for component in problem.components):
+        return "A lifetime limit is infinite where too few units ever fail for it to be reached."
+    return "A lifetime limit is past the largest floating-point number: the tail is very heavy."
+
+
+def require_marginal_likelihood(problem: Problem, data: LifeData) -> None:
+    """Refuse a marginal likelihood that would hold an arbitrary constant."""
+    for component in problem.components:
+        for prior in component.priors:
+            if not prior.tails.proper:
+                raise InputError(
+                    f'"{component.name}" has the improper {prior.spec} prior, so the marginal '
+                    "likelihood is undefined. Give every component a proper prior."
+                )
+    data.require_failure_times("the marginal likelihood")
+
+
+def as_html(title: str, table: pd.DataFrame, notes: Sequence[str]) -> str:
+    """Show a table and its notes in a notebook. MathJax is told to leave users' dollars alone."""
+    body = table.to_html(float_format="{:.5g}".format, na_rep="", border=0)
+    remarks = "".join(f"<p>{escape(note)}</p>" for note in notes)
+    classes = "tex2jax_ignore mathjax_ignore"
+    return f'<div class="{classes}"><p><b>{escape(title)}</b></p>{remarks}{body}</div>'
+
+
+def _too_large(key: Key) -> str:
+    return f"{label(key)}: a value is past the largest floating-point number. Narrow its prior."

@@ -1,0 +1,136 @@
+"""The entry point: families and priors, fitted exactly or by sampling."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from mixbayes.assignment import assign, parse_choices
+from mixbayes.data.lifedata import LifeData, Rows
+from mixbayes.errors import InputError, OverBudgetError
+from mixbayes.exact.posterior import ExactPosterior
+from mixbayes.families import parse_family
+from mixbayes.posterior import Posterior
+from mixbayes.priors import Dirichlet, Prior, parse_prior
+from mixbayes.problem import Problem, log_typical_time, pose
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+    from mixbayes.sampling.posterior import SampledPosterior
+
+
+class Mixture:
+    """A mixture of lifetime distributions, with one component for each that the data name.
+
+    Args:
+        family: A spec such as "weibull(shape=2)" for every component, a mapping from component
+            to spec, or a list as `--family` takes them.
+        prior: A spec, a prior object or a PyMC distribution for every parameter; a mapping to
+            those from a parameter, a component, "parameter[component]" or "weight"; or a list as
+            `--prior` takes them. The most specific wins. The default is "jeffreys" for a
+            one-parameter family, weakly informative for the others, and a flat Dirichlet.
+        cure: Add a last component, "never", of units that do not fail.
+    """
+
+    def __init__(
+        self,
+        family: str | Mapping[str, str] | Sequence[str],
+        prior: Any = None,
+        *,
+        cure: bool = False,
+    ) -> None:
+        self._families = parse_choices(family, parse_family)
+        self._priors = parse_choices(prior, _as_prior)
+        self._cure = cure
+
+    def exact(self, data: LifeData) -> ExactPosterior:
+        """Return the exact posterior. Raises OverBudgetError at once if it is out of reach."""
+        return ExactPosterior(problem_of(self, data), data)
+
+    def sample(
+        self,
+        data: LifeData,
+        *,
+        seed: int | None = None,
+        form: str = "latent",
+        draws: int | None = None,
+        chains: int = 4,
+        progress: bool = True,
+    ) -> "SampledPosterior":
+        """Sample the PyMC model. A run that did not converge warns, and says so in every result.
+
+        Args:
+            data: The life test.
+            seed: Gives the same draws again. Without one, a fresh seed is kept as `.seed`.
+            form: "latent" draws the allocation counts; "marginal" sums them out, and is faster.
+            draws: Draws per chain. By default the run is extended until it converges, up to a cap.
+            chains: The number of chains.
+            progress: Show progress on standard error.
+        """
+        from mixbayes.sampling.posterior import sample_posterior
+        from mixbayes.sampling.run import Settings
+
+        settings = Settings.checked(seed, draws, chains, progress)
+        return sample_posterior(problem_of(self, data), data, form, settings)
+
+    def fit(self, data: LifeData, *, form: str = "marginal", **sampling: Any) -> Posterior:
+        """Return the exact posterior if it is within budget, and otherwise sample and say why.
+
+        The keywords are those of `sample`.
+        """
+        try:
+            return self.exact(data)
+        except OverBudgetError as reason:
+            posterior = self.sample(data, form=form, **sampling)
+            posterior.notes += (f"Sampled, because {reason}",)
+            return posterior
+
+    def to_pymc(self, data: LifeData, *, form: str = "latent") -> "pm.Model":
+        """Return a plain PyMC model. Inside `with pm.Model():`, add to that model instead."""
+        from mixbayes.sampling.model import build_model
+
+        problem = problem_of(self, data)
+        problem.require_proper()
+        return build_model(problem, form, extend=True)
+
+    def __repr__(self) -> str:
+        family, prior = (
+            [
+                choice.spec if target is None else f"{target}={choice.spec}"
+                for target, choice in pairs
+            ]
+            for pairs in (self._families, self._priors)
+        )
+        return f"Mixture({family}, prior={prior}, cure={self._cure})"
+
+
+def problem_of(mixture: Mixture, data: LifeData) -> Problem:
+    """Bind a mixture to one data set."""
+    if not isinstance(data, LifeData):
+        raise InputError(f"the data are a {type(data).__name__}. Pass them through mb.read first.")
+    problem = problem_of_rows(mixture, data.components, data.rows)
+    for component, family in zip(problem.components, data.summarised_for, strict=False):
+        if component.family.spec != family:
+            raise InputError(
+                f'"{component.name}" is given as sufficient statistics for {family}, which say '
+                f"nothing about {component.family.spec}. Fit {family}, or give the failure times."
+            )
+    return problem
+
+
+def problem_of_rows(mixture: Mixture, names: Sequence[str], rows: Rows) -> Problem:
+    """Bind a mixture to rows. Priors that are scaled to the data take the first replicate's."""
+
+    def log_time() -> float:
+        return float(log_typical_time(rows).flat[0])
+
+    return pose(assign(names, mixture._families, mixture._priors, mixture._cure, log_time), rows)
+
+
+def _as_prior(given: Any) -> Prior | Dirichlet:
+    if isinstance(given, Prior | Dirichlet):
+        return given
+    if getattr(given, "owner", None) is None:
+        return parse_prior(given)
+    from mixbayes.sampling.priors import from_pymc
+
+    return from_pymc(given)

@@ -1,0 +1,293 @@
+"""What every posterior offers, exact or sampled, as xarray objects labelled by name."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property, lru_cache
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from mixbayes import explanations, reliability
+from mixbayes.arrays import Array
+from mixbayes.data.lifedata import LifeData
+from mixbayes.errors import InputError
+from mixbayes.losses import DEFAULT_LOSSES, not_finite, parse_loss
+from mixbayes.marginal import Marginal
+from mixbayes.options import require_count, require_probability, require_times
+from mixbayes.predictive import Predictive
+from mixbayes.problem import Key, Problem
+from mixbayes.tails import Moment
+
+SUMMARY = ("mean", "variance", "median", "lower", "upper")
+
+
+class Solution(Protocol):
+    """A posterior as plain arrays, with a leading axis of replicates."""
+
+    @property
+    def marginals(self) -> dict[Key, Marginal]: ...
+
+    @property
+    def predictive(self) -> Predictive: ...
+
+
+class Posterior(ABC):
+    """The posterior of a mixture.
+
+    Results run over `parameter` and `component`, with NaN where a component's family has no such
+    parameter. A value that is infinite or undefined has its reason in the result's
+    `attrs["notes"]`. A sampled posterior adds Monte Carlo standard errors: a variable `X_mcse`
+    beside each `X` of a Dataset, and a coordinate `mcse` on a DataArray.
+
+    Attributes:
+        method: "exact" or "mcmc".
+        data: The data it was fitted to.
+        notes: Caveats that hold for every result.
+        converged: False if the sampler did not converge, so that no result can be relied on.
+    """
+
+    method: ClassVar[str]
+    converged = True
+
+    def __init__(self, problem: Problem, data: LifeData, notes: Sequence[str] = ()) -> None:
+        self._problem, self.data, self.notes = problem, data, tuple(notes)
+
+    @abstractmethod
+    def _evaluate(self, f: Callable[[Solution], Array]) -> tuple[Array, Array | None]:
+        """Return f, whose last axis is the replicates, and its Monte Carlo error if it has one."""
+
+    @abstractmethod
+    def _draws(self, size: int | None, seed: int | None) -> dict[Key, Array]:
+        """Return `size` joint draws. None asks for enough for an interval, in the order drawn."""
+
+    @abstractmethod
+    def _allocation(self) -> tuple[Array, Array | None]:
+        """Return P(M_j = i) by component and i, with its Monte Carlo error if it has one."""
+
+    @abstractmethod
+    def _log_marginal_likelihood(self) -> tuple[Array, Array | None]: ...
+
+    def mean(self) -> xr.DataArray:
+        """Return the posterior means."""
+        return self._array(lambda m: _moment(m, 1), self._moment_notes(1), "mean")
+
+    def variance(self) -> xr.DataArray:
+        """Return the posterior variances."""
+        return self._array(lambda m: _moment(m, 2), self._moment_notes(2), "variance")
+
+    def quantile(self, probability: float | Sequence[float]) -> xr.DataArray:
+        """Return marginal quantiles. Several probabilities add a dimension `quantile`."""
+        asked = [require_probability("quantile", p) for p in np.ravel(probability)]
+        result = self._array(
+            lambda m: np.array([m.quantile(p) for p in asked]), [], "value", ("quantile", asked)
+        )
+        return result if np.ndim(probability) else result.squeeze("quantile")
+
+    def interval(self, level: float = 0.9) -> xr.DataArray:
+        """Return equal-tailed credible intervals, along `bound`: lower and upper."""
+        result = self.quantile(_tail_probabilities(level)).rename(quantile="bound")
+        return result.assign_coords(bound=["lower", "upper"])
+
+    def summary(self, level: float = 0.9) -> xr.Dataset:
+        """Return each parameter's mean, variance, median and credible limits, lower and upper."""
+        probabilities = (0.5, *_tail_probabilities(level))
+
+        def summarise(m: Marginal) -> Array:
+            return np.array([_moment(m, 1), _moment(m, 2), *map(m.quantile, probabilities)])
+
+        values, errors = self._by_key(summarise)
+        notes = self._moment_notes(2) + explanations.overflow(self._problem, values, self._layout)
+        return self._dataset(SUMMARY, values, errors, self._coordinates(), notes, level=level)
+
+    def estimates(self, losses: str | Iterable[str] = DEFAULT_LOSSES) -> xr.Dataset:
+        """Return the Bayes `estimate` and its posterior `risk` under each `loss`.
+
+        The losses are "squared", "precautionary", "degroot", "linex(a)", "entropy(c)" and
+        "absolute".
+        """
+        parsed = map(parse_loss, [losses] if isinstance(losses, str) else losses)
+        chosen = {loss.spec: loss for loss in parsed}
+        if not chosen:
+            raise InputError("no loss is given. Name at least one, such as squared.")
+        values, errors = self._by_key(lambda m: np.array([f.apply(m) for f in chosen.values()]))
+        notes = explanations.losses(self._problem, list(chosen.values()), values, self._layout)
+        values, errors = values.swapaxes(0, 1), None if errors is None else errors.swapaxes(0, 1)
+        coordinates = self._coordinates(("loss", tuple(chosen)))
+        return self._dataset(("estimate", "risk"), values, errors, coordinates, notes)
+
+    def density(self, parameter: str, x: ArrayLike) -> xr.DataArray:
+        """Return a parameter's marginal density at the points x, for each component that has it."""
+        points = np.atleast_1d(np.asarray(x, dtype=float))
+        keys = [key for key in self._problem.keys if key[0] == parameter]
+        if not keys:
+            known = ", ".join(self._parameters)
+            raise InputError(f'the model has no parameter "{parameter}". Choose from: {known}.')
+        result = self._evaluate(lambda s: np.array([s.marginals[k].pdf(points).T for k in keys]))
+        return self._plain(result, {"component": [key[1] for key in keys], "x": points}, "density")
+
+    def draws(self, size: int = 4000, seed: int | None = None) -> xr.Dataset:
+        """Return joint draws: a variable for each parameter, over `draw` and `component`.
+
+        An exact posterior gives independent draws. A sampled one picks among those it has.
+        """
+        draws = self._draws(require_count("size", size), seed)
+        values = np.full((len(self._parameters), len(self._problem.names), size), np.nan)
+        values[self._layout] = [draws[key] for key in self._problem.keys]
+        pairs = zip(self._parameters, values, strict=True)
+        variables = {name: (("draw", "component"), value.T) for name, value in pairs}
+        coordinates = {"draw": np.arange(size), "component": list(self._problem.names)}
+        return xr.Dataset(variables, coordinates, {"notes": list(self.notes)})
+
+    def allocation(self) -> xr.DataArray:
+        """Return the probability that a `component` holds so many of the unlabelled `units`."""
+        result = self._allocation()
+        coordinates = {"component": list(self._problem.names), "units": range(result[0].shape[1])}
+        return self._plain(result, coordinates, "probability")
+
+    def log_marginal_likelihood(self) -> xr.DataArray:
+        """Return log P(data) under proper priors, with the units taken as distinguishable."""
+        explanations.require_marginal_likelihood(self._problem, self.data)
+        return self._plain(self._log_marginal_likelihood(), {}, "log_marginal_likelihood")
+
+    def predictive_density(self, times: ArrayLike) -> xr.DataArray:
+        """Return the density of a new unit's lifetime."""
+        asked = require_times(times)
+        result = self._evaluate(lambda s: np.array([s.predictive.density(t) for t in asked]))
+        return self._plain(result, {"time": asked}, "density")
+
+    def predictive_survival(self, times: ArrayLike) -> xr.DataArray:
+        """Return the probability that a new unit outlives each time."""
+        asked = require_times(times, zero=True)
+        result = self._evaluate(lambda s: np.array([s.predictive.survival(t) for t in asked]))
+        return self._plain(result, {"time": asked}, "survival")
+
+    def predictive_interval(self, level: float = 0.9) -> xr.DataArray:
+        """Return the equal-tailed interval for a new unit's lifetime, along `bound`."""
+        tails = _tail_probabilities(level)
+        result = self._evaluate(lambda s: np.array([s.predictive.quantile(p) for p in tails]))
+        notes = [] if np.isfinite(result[0]).all() else [explanations.endless(self._problem)]
+        return self._plain(result, {"bound": ["lower", "upper"]}, "time", notes)
+
+    def reliability(self, times: ArrayLike, level: float = 0.9, seed: int = 1) -> xr.Dataset:
+        """Return the share of units that outlive each time: `mean`, `lower` and `upper`.
+
+        Here, in `incidence` and in `b_life`, an exact posterior takes its quantiles from
+        independent draws, so they have Monte Carlo errors too.
+        """
+        asked = require_times(times, zero=True)
+        return self._band(Predictive.survival, {"time": asked}, level, seed)
+
+    def incidence(self, times: ArrayLike, level: float = 0.9, seed: int = 1) -> xr.Dataset:
+        """Return the share of all units that fail as each component by each time."""
+        coordinates = {"time": require_times(times, zero=True), "component": self._problem.names}
+        return self._band(Predictive.incidence, coordinates, level, seed)
+
+    def b_life(self, percent: ArrayLike = 10, level: float = 0.9, seed: int = 1) -> xr.Dataset:
+        """Return the time by which a percentage has failed: `median`, `lower` and `upper`.
+
+        The median stands for it because its mean is often infinite.
+        """
+        asked = np.atleast_1d(np.asarray(percent, dtype=float))
+        shares = [require_probability("B-life percentage", value, whole=100) for value in asked]
+        population = reliability.population(self._problem, self._draws(None, seed))
+        lives = np.array([population.quantile(share) for share in shares])
+        values, errors = reliability.quantiles(lives, (0.5, *_tail_probabilities(level)))
+        notes = [] if np.isfinite(values).all() else [explanations.endless(self._problem)]
+        names, coordinates = ("median", "lower", "upper"), xr.Coordinates({"percent": asked})
+        return self._dataset(names, values, errors, coordinates, notes, level=level)
+
+    def _band(
+        self, f: Callable[[Predictive, float], Array], axes: dict[str, Any], level: float, seed: int
+    ) -> xr.Dataset:
+        tails = _tail_probabilities(level)
+        mean, error = self._evaluate(lambda s: np.array([f(s.predictive, t) for t in axes["time"]]))
+        population = reliability.population(self._problem, self._draws(None, seed))
+        bands = [reliability.quantiles(f(population, t), tails) for t in axes["time"]]
+        limits, limit_errors = np.moveaxis(np.array(bands), 0, 2)
+        values = np.array([mean, *limits])
+        errors = np.array([np.zeros_like(mean) if error is None else error, *limit_errors])
+        coordinates = xr.Coordinates({name: list(labels) for name, labels in axes.items()})
+        return self._dataset(
+            ("mean", "lower", "upper"), values, errors, coordinates, [], level=level
+        )
+
+    @cached_property
+    def _parameters(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(parameter for parameter, _ in self._problem.keys))
+
+    @cached_property
+    def _layout(self) -> tuple[list[int], list[int]]:
+        """Where each key lies in an array over parameters and components."""
+        keys, names = self._problem.keys, self._problem.names
+        return [self._parameters.index(k[0]) for k in keys], [names.index(k[1]) for k in keys]
+
+    def _by_key(self, f: Callable[[Marginal], Array]) -> tuple[Array, Array | None]:
+        def spread(solution: Solution) -> Array:
+            values = np.stack([f(solution.marginals[key]) for key in self._problem.keys], axis=-2)
+            shape = (len(self._parameters), len(self._problem.names), values.shape[-1])
+            result = np.full((*values.shape[:-2], *shape), np.nan)
+            result[..., *self._layout, :] = values
+            return result
+
+        return self._evaluate(spread)
+
+    def _moment_notes(self, order: int) -> list[str]:
+        return explanations.moments(self._problem, order)
+
+    def _coordinates(self, *first: tuple[str, Sequence[Any]]) -> xr.Coordinates:
+        axes = [(name, tuple(labels)) for name, labels in first]
+        return _indexed(*axes, ("parameter", self._parameters), ("component", self._problem.names))
+
+    def _array(
+        self, f: Callable[[Marginal], Array], notes: list[str], name: str, *first: tuple[str, Any]
+    ) -> xr.DataArray:
+        return self._plain(self._by_key(f), self._coordinates(*first), name, notes)
+
+    def _plain(
+        self, result: tuple[Array, Array | None], axes: Any, name: str, notes: Sequence[str] = ()
+    ) -> xr.DataArray:
+        attrs = {"notes": [*self.notes, *notes]}
+        array = xr.DataArray(result[0], axes, tuple(axes), name, attrs)
+        return array if result[1] is None else array.assign_coords(mcse=(array.dims, result[1]))
+
+    def _dataset(
+        self,
+        names: Sequence[str],
+        values: Array,
+        errors: Array | None,
+        coordinates: xr.Coordinates,
+        notes: Sequence[str],
+        **attrs: float,
+    ) -> xr.Dataset:
+        dims = tuple(coordinates)
+        variables = {name: (dims, values[at]) for at, name in enumerate(names)}
+        if errors is not None:
+            variables |= {f"{name}_mcse": (dims, errors[at]) for at, name in enumerate(names)}
+        return xr.Dataset(variables, coordinates, {"notes": [*self.notes, *notes], **attrs})
+
+    def __repr__(self) -> str:
+        table = self.summary()[list(SUMMARY)].to_dataframe().dropna(how="all")
+        return "\n".join([f"{type(self).__name__} of {self.data!r}", str(table), *self.notes])
+
+    def _repr_html_(self) -> str:
+        summary = self.summary()
+        table = summary[list(SUMMARY)].to_dataframe().dropna(how="all")
+        return explanations.as_html(type(self).__name__, table, summary.attrs["notes"])
+
+
+@lru_cache(maxsize=64)
+def _indexed(*axes: tuple[str, tuple[Any, ...]]) -> xr.Coordinates:
+    """Build coordinates once: indexing the labels takes as long as a small exact fit."""
+    return xr.Coordinates({name: list(labels) for name, labels in axes})
+
+
+def _moment(marginal: Marginal, order: int) -> Array:
+    value = marginal.mean if order == 1 else marginal.variance
+    return np.where(Moment(order).is_finite(marginal.tails), value, not_finite(marginal.tails))
+
+
+def _tail_probabilities(level: float) -> tuple[float, float]:
+    tail = (1 - require_probability("level", level)) / 2
+    return tail, 1 - tail

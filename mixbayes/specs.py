@@ -1,0 +1,86 @@
+"""The small notation shared by families, priors and losses: `name` or `name(1, b=2)`."""
+
+import inspect
+import math
+import re
+from collections.abc import Callable, Mapping
+from difflib import get_close_matches
+from functools import cache
+from typing import TypeVar
+
+from mixbayes.errors import InputError
+
+T = TypeVar("T")
+
+_CALL = r"\s*([A-Za-z][\w-]*)\s*(?:\(([^()]*)\))?\s*"
+_signature = cache(inspect.signature)
+
+
+def split_target(text: str) -> tuple[str | None, str]:
+    """Split `TARGET=SPEC`. The target is the user's text, and may hold any character."""
+    if re.fullmatch(_CALL, text):
+        return None, text
+    if match := re.fullmatch(rf"(.*?)=({_CALL})", text, re.DOTALL):
+        return match[1].strip(), match[2]
+    return None, text
+
+
+def build(spec: str, table: Mapping[str, Callable[..., T]], kind: str) -> T:
+    """Call the entry of `table` that `spec` names. `kind` is the word for it in messages."""
+    match = re.fullmatch(_CALL, spec) if isinstance(spec, str) else None
+    if not match:
+        raise InputError(
+            f'cannot read the {kind} "{spec}". Write a name, with any numbers in brackets: '
+            f"{', '.join(table)}."
+        )
+    name = match[1].lower().replace("_", "-")
+    if name not in table:
+        near = get_close_matches(name, table, n=1)
+        hint = f" Did you mean {near[0]}?" if near else ""
+        raise InputError(f'unknown {kind} "{match[1]}".{hint} Choose from: {", ".join(table)}.')
+    positional, named = [], {}
+    for argument in match[2].split(",") if match[2] and match[2].strip() else []:
+        key, _, text = argument.rpartition("=")
+        if key:
+            named[key.strip()] = _number(text, spec, kind)
+        else:
+            positional.append(_number(text, spec, kind))
+    signature = _signature(table[name])
+    try:
+        signature.bind(*positional, **named)
+    except TypeError:
+        usage = f"{name}({', '.join(signature.parameters)})" if signature.parameters else name
+        raise InputError(f'the {kind} "{spec}" has the wrong arguments. Write {usage}.') from None
+    return table[name](*positional, **named)
+
+
+def spell(name: str, *numbers: float) -> str:
+    """Return the spec that `build` reads back to exactly these numbers."""
+    return f"{name}({','.join(map(shortest, numbers))})" if numbers else name
+
+
+def shortest(number: float) -> str:
+    """Return the shortest text that reads back as `number`."""
+    return repr(float(number)).removesuffix(".0")
+
+
+def rounded(spec: str) -> str:
+    """Return a spec for display, with its numbers cut to six digits."""
+    return re.sub(r"\d+\.\d{6,}(e[-+]\d+)?", lambda match: f"{float(match[0]):g}", spec)
+
+
+def require_positive(name: str, **numbers: float) -> None:
+    """Refuse an argument of `name` that is not a positive number."""
+    for key, value in numbers.items():
+        if not 0 < value < math.inf:
+            raise InputError(f"{name}: {key} is {value:g}; it must be a positive number.")
+
+
+def _number(text: str, spec: str, kind: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(f'in the {kind} "{spec}", "{text.strip()}" is not a finite number.')
+    return value
