@@ -12,12 +12,16 @@ Cell = str | int | float | None
 
 @dataclass(frozen=True)
 class Table:
-    """A table for people. Floats are shown to `digits` significant digits, and None is blank."""
+    """A table for people, in which None is blank.
+
+    Floats are shown to `digits` significant digits, or to what `column_digits` gives by heading.
+    """
 
     title: str
     columns: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     digits: int = 5
+    column_digits: Mapping[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,61 @@
+"""The `mixbayes` command. Commands import the library when they run, so that each starts fast."""
+
+import io
+import sys
+import traceback
+import warnings
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from mixbayes import __version__
+from mixbayes.cli import fit
+from mixbayes.cli.output import BAD_INPUT, INTERNAL_ERROR, INTERRUPTED
+from mixbayes.errors import ConvergenceWarning, InputError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(fit.fit)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"mixbayes {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Bayesian mixtures of censored lifetimes: exact posteriors, checked against PyMC."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command and exit with its code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            # The output itself says so, with its own exit code.
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            app(arguments, prog_name="mixbayes")
+    except InputError as error:
+        from mixbayes.report.formats import printable
+
+        print(f"error: {printable(str(error))}", file=sys.stderr)
+        sys.exit(BAD_INPUT)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    except Exception:
+        # Python's own code for a crash is 1, which here would read as "disagree".
+        traceback.print_exc()
+        sys.exit(INTERNAL_ERROR)

@@ -1,0 +1,93 @@
+"""The flags that several commands share."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+
+class Format(StrEnum):
+    table = "table"
+    json = "json"
+    csv = "csv"
+    latex = "latex"
+
+
+class Form(StrEnum):
+    latent = "latent"
+    marginal = "marginal"
+
+
+FormatOption = Annotated[Format, Option("--format", help="How to print the result.")]
+ReportOption = Annotated[
+    Path | None, Option("--report", metavar="FILE.html", help="Also write a self-contained page.")
+]
+SeedOption = Annotated[int, Option("--seed", min=0, help="The same seed gives the same draws.")]
+LevelOption = Annotated[float, Option("--level", help="The probability in each interval.")]
+LossOption = Annotated[
+    list[str] | None,
+    Option(
+        "--loss",
+        metavar="LOSS",
+        help="squared, precautionary, degroot, linex(a), entropy(c) or absolute. Repeatable. "
+        "The default is the first three.",
+    ),
+]
+
+FamilyOption = Annotated[
+    list[str] | None,
+    Option(
+        "--family",
+        metavar="[COMPONENT=]NAME",
+        help="exponential, burr, rayleigh, maxwell, gumbel2, inverse-rayleigh, weibull, "
+        "weibull(shape=c) or lognormal. Repeatable.",
+    ),
+]
+PriorOption = Annotated[
+    list[str] | None,
+    Option(
+        "--prior",
+        metavar="[TARGET=]SPEC",
+        help='Such as uniform, "rate=gamma(2,1)", "rate[A]=lognormal(0,1)" or '
+        '"weight=dirichlet(2,3)". Repeatable; the most specific wins. The default is jeffreys, '
+        "or weakly informative where a shape is unknown.",
+    ),
+]
+CureOption = Annotated[bool, Option("--cure", help="Add the component never, which does not fail.")]
+
+FormOption = Annotated[Form, Option("--form", help="Sample the allocation, or sum it out.")]
+DrawsOption = Annotated[
+    int | None,
+    Option("--draws", help="Draws per chain. By default the run is extended until it converges."),
+]
+
+TimeOption = Annotated[
+    str | None, Option("--time", metavar="COLUMN", help="The times, or the intervals' starts.")
+]
+UpperOption = Annotated[
+    str | None, Option("--upper", metavar="COLUMN", help="The intervals' ends.")
+]
+ComponentOption = Annotated[
+    str | None, Option("--component", metavar="COLUMN", help="The components or failure modes.")
+]
+StatusOption = Annotated[
+    str | None, Option("--status", metavar="COLUMN", help="Whether each unit failed.")
+]
+CountOption = Annotated[str | None, Option("--count", metavar="COLUMN", help="Units in each row.")]
+CensoredOption = Annotated[
+    list[str] | None,
+    Option(
+        "--censored",
+        metavar="VALUE",
+        help="The status, or else the component, that means right-censored. Repeatable.",
+    ),
+]
+SheetOption = Annotated[str | None, Option("--sheet", metavar="NAME", help="A workbook's sheet.")]
+DecimalOption = Annotated[
+    str | None,
+    Option("--decimal", metavar="MARK", help='"." or ",", where the file leaves it open.'),
+]
+EncodingOption = Annotated[
+    str | None, Option("--encoding", metavar="NAME", help="The text encoding, such as cp1252.")
+]

@@ -1,0 +1,62 @@
+"""Sending a Document to standard output, and to a page."""
+
+import os
+import sys
+from pathlib import Path
+
+import typer
+
+from mixbayes.cli.options import Format
+from mixbayes.errors import InputError
+from mixbayes.files import require_writable
+from mixbayes.report.document import Document
+
+DISAGREE, BAD_INPUT, INCONCLUSIVE, INTERNAL_ERROR = 1, 2, 3, 70
+# What a shell reports for a program ended by Ctrl-C, and by a closed pipe.
+INTERRUPTED, PIPE_CLOSED = 130, 141
+
+
+def check_destinations(*destinations: Path | None, source: str | None = None) -> None:
+    """Refuse, before the work starts, a file that cannot be written or would replace another."""
+    taken = {Path(source).resolve()} if source else set()
+    for path in filter(None, destinations):
+        require_writable(path)
+        if path.resolve() in taken:
+            raise InputError(f"{path} is already in use by this command. Choose another name.")
+        taken.add(path.resolve())
+
+
+def emit(document: Document, format: Format, report: Path | None = None) -> None:
+    """Write the page if one is asked for, and print the document."""
+    from mixbayes.report import formats
+
+    if format == Format.table:
+        from rich.console import Console
+
+        from mixbayes.report.terminal import as_text
+
+        text = as_text(document, Console(width=None if sys.stdout.isatty() else 80))
+    else:
+        writers = {"json": formats.as_json, "csv": formats.as_csv, "latex": formats.as_latex}
+        text = writers[format](document)
+    if format == Format.csv:  # One table has no room for these.
+        for line in filter(None, (*document.reading, *document.notes, document.conclusion)):
+            print(formats.printable(line), file=sys.stderr)
+    try:
+        write(text)
+    finally:
+        if report:
+            from mixbayes.report.page import write_page
+
+            write_page(document, report)
+
+
+def write(text: str) -> None:
+    """Print text, and end quietly if the reader has gone."""
+    try:
+        sys.stdout.write(text)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # Python flushes once more at exit, which would complain again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise typer.Exit(PIPE_CLOSED) from None

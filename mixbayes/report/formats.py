@@ -1,0 +1,140 @@
+"""A Document as JSON, CSV or LaTeX. Users' text stays text in each."""
+
+import csv
+import io
+import json
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mixbayes.report.document import Cell, Document, Table
+
+_LATEX = {
+    **{char: "\\" + char for char in "&%$#_{}"},
+    **{char: "{" + char + "}" for char in "[]*"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "±": r"$\pm$",
+}
+
+
+def show(cell: Cell, digits: int = 5) -> str:
+    """Return a cell as people read it."""
+    if cell is None:
+        return ""
+    if isinstance(cell, str):
+        return printable(cell)
+    if isinstance(cell, int | np.integer):
+        return f"{cell:,}" if abs(cell) >= 10_000 else str(cell)
+    if not math.isfinite(cell):
+        return "undefined" if math.isnan(cell) else "infinite" if cell > 0 else "-infinite"
+    if 10 ** (digits - 1) - 0.5 <= abs(cell) < 1e7:
+        return f"{cell:.0f}"
+    return f"{cell:#.{digits}g}".removesuffix(".") if cell else "0"
+
+
+def shown_rows(table: Table) -> list[list[str]]:
+    """Return a table's cells as people read them."""
+    digits = [table.column_digits.get(heading, table.digits) for heading in table.columns]
+    return [list(map(show, row, digits)) for row in table.rows]
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, which could otherwise rewrite a terminal or break a table."""
+    controls = "[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]"
+    return re.sub(controls, lambda match: ascii(match[0])[1:-1], text)
+
+
+def is_numeric(table: Table, column: int) -> bool:
+    """Return whether a column holds numbers, and so is aligned on the right."""
+    return any(not isinstance(row[column], str | None) for row in table.rows)
+
+
+def as_json(document: Document) -> str:
+    """Return strict JSON at full precision, with null for what is infinite or undefined."""
+    payload = {**document.payload, "notes": list(document.notes)}
+    return json.dumps(_plain(payload), indent=2, allow_nan=False) + "\n"
+
+
+def as_csv(document: Document) -> str:
+    """Return the JSON's records as one table. With several lists, `table` names each row's."""
+    payload = _plain(document.payload)
+    lists = {
+        name: value if isinstance(value, list) else [value]
+        for name, value in payload.items()
+        if value and _is_record(value[0] if isinstance(value, list) else value)
+    }
+    # A verdict, or a failure to converge, must travel with the numbers.
+    marks = {name: payload[name] for name in ("verdict", "converged") if name in payload}
+    rows = [
+        ({"table": name} if len(lists) > 1 else {}) | record | marks
+        for name, records in lists.items()
+        for record in records
+    ]
+    columns = sorted(dict.fromkeys(key for row in rows for key in row), key=marks.__contains__)
+    text = io.StringIO()
+    writer = csv.DictWriter(text, columns, lineterminator="\n")
+    writer.writeheader()
+    writer.writerows({key: inert(value) for key, value in row.items()} for row in rows)
+    return text.getvalue()
+
+
+def inert(value: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    if not isinstance(value, str):
+        return value
+    text = printable(value)
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def as_latex(document: Document) -> str:
+    """Return the conclusion, the tables and the notes, for a document that loads booktabs."""
+    facts = [f"{name}: {value}" for name, value in document.facts.items()]
+    lines = [f"% {printable(text)}" for text in (document.title, *document.reading, *facts)]
+    if document.conclusion:
+        lines += ["", _latex(document.conclusion)]
+    for table in document.tables:
+        columns = range(len(table.columns))
+        alignment = "".join("r" if is_numeric(table, at) else "l" for at in columns)
+        cells = [
+            map(_latex_cell, *pair) for pair in zip(table.rows, shown_rows(table), strict=True)
+        ]
+        body = [" & ".join(row) + r" \\" for row in (map(_latex, table.columns), *cells)]
+        lines += ["", r"\begin{table}[htbp]", r"\centering", rf"\caption{{{_latex(table.title)}}}"]
+        lines += [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", body[0], r"\midrule"]
+        lines += [*body[1:], r"\bottomrule", r"\end{tabular}", r"\end{table}"]
+    for note in document.notes:
+        lines += ["", _latex(note)]
+    return "\n".join(lines) + "\n"
+
+
+def _latex(text: str) -> str:
+    return "".join(_LATEX.get(char, char) for char in printable(text))
+
+
+def _latex_cell(cell: Cell, text: str) -> str:
+    if isinstance(cell, str | None) or not math.isfinite(cell):
+        return _latex(text)
+    power = re.sub(r"e([-+]\d+)", lambda match: rf"\times10^{{{int(match[1])}}}", text)
+    return "$" + power.replace(",", "{,}") + "$"
+
+
+def _is_record(value: Any) -> bool:
+    return isinstance(value, dict) and not any(isinstance(v, list | dict) for v in value.values())
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,139 @@
+"""The parts that several documents share: the data, the model and labelled results as records."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from mixbayes.data.lifedata import LifeData
+from mixbayes.families import NEVER
+from mixbayes.posterior import Posterior
+from mixbayes.problem import WEIGHT, Key, Problem, label
+from mixbayes.report.document import Table
+from mixbayes.specs import rounded, spell
+
+if TYPE_CHECKING:
+    from mixbayes.sampling.run import Run
+
+Record = dict[str, Any]
+
+_STATUS_WORDS = {
+    "failed": "failed",
+    "left": "left-censored",
+    "interval": "interval-censored",
+    "right": "right-censored",
+}
+
+
+def records(result: xr.Dataset, keys: Sequence[Key] | None = None) -> list[Record]:
+    """Return a record for each cell of a result; with `keys`, for those parameters only."""
+    dims = next(iter(result.values())).dims
+    labels = {dim: result[dim].values.tolist() for dim in dims}
+    arrays = {str(name): array.values for name, array in result.items()}
+    rows = []
+    for index in product(*(range(len(labels[dim])) for dim in dims)):
+        row = {str(dim): labels[dim][at] for dim, at in zip(dims, index, strict=True)}
+        rows.append(row | {name: values[index].item() for name, values in arrays.items()})
+    if keys is None:
+        return rows
+    order = {key: at for at, key in enumerate(keys)}
+    chosen = [row for row in rows if key_of(row) in order]
+    first = dict.fromkeys(("parameter", "component"))
+    return [first | row for row in sorted(chosen, key=lambda row: order[key_of(row)])]
+
+
+def key_of(record: Record) -> Key:
+    return record["parameter"], record["component"]
+
+
+def table(title: str, rows: Sequence[Record], columns: Mapping[str, str], digits: int = 5) -> Table:
+    """Show some fields of records under their headings, leaving out fields that they lack."""
+    shown = {field: heading for field, heading in columns.items() if field in rows[0]}
+    cells = [[label(key_of(r)) if f == "parameter" else r[f] for f in shown] for r in rows]
+    # A Monte Carlo error is itself known only to a digit or two.
+    rough = {heading: 2 for field, heading in shown.items() if field.endswith("mcse")}
+    return Table(title, list(shown.values()), cells, digits, rough)
+
+
+def reading(data: LifeData) -> list[str]:
+    """Say how the data were read, and count the units."""
+    tally, parts = data.tally(), []
+    for status, word in _STATUS_WORDS.items():
+        counts = tally[status][tally[status] > 0]
+        if counts.any():
+            each = ", ".join(f"{n:,} {name or 'unlabelled'}" for name, n in counts.items())
+            named = len(data.components) > 1 and list(counts.index) != [""]
+            parts.append(f"{counts.sum():,} {word}" + (f" ({each})" if named else ""))
+    return [*data.reading, f"{data.units:,} units: {'; '.join(parts)}."]
+
+
+def data_payload(data: LifeData) -> Record:
+    counts = [
+        {"component": name or None, **{status: int(n) for status, n in row.items()}}
+        for name, row in data.tally().iterrows()
+    ]
+    return {"reading": list(data.reading), "units": data.units, "counts": counts}
+
+
+def method_payload(posterior: Posterior) -> Record:
+    """Return how a posterior was sampled and how well, or nothing for an exact one."""
+    run = getattr(posterior, "_run", None)
+    return {} if run is None else sampling_payload(run)
+
+
+def method_fact(posterior: Posterior) -> str:
+    run = getattr(posterior, "_run", None)
+    return "exact" if run is None else sampling_fact(run)
+
+
+def sampling_payload(run: "Run") -> Record:
+    sampling = {"form": run.form, "seed": run.seed, **asdict(run.diagnostics)}
+    return {"converged": run.diagnostics.converged, "sampling": sampling}
+
+
+def sampling_fact(run: "Run") -> str:
+    d = run.diagnostics
+    return (
+        f"MCMC, {run.form} form, seed {run.seed}: {d.chains} chains of {d.draws:,} draws; "
+        f"R-hat {d.rhat:.3f}, effective size {d.effective_size:,.0f}, {d.divergences} divergences"
+    )
+
+
+def model_payload(problem: Problem) -> Record:
+    components = [
+        {
+            "component": c.name,
+            "family": c.family.spec,
+            "priors": {n: p.spec for n, p in zip(c.family.parameters, c.priors, strict=True)},
+            "concentration": c.concentration,
+        }
+        for c in problem.components
+    ]
+    return {"components": components}
+
+
+def model_facts(problem: Problem) -> dict[str, str]:
+    """Name the families and the priors, once for all components where they are the same."""
+    mortal = [c for c in problem.components if c.family != NEVER]
+    families = {c.name: c.family.spec for c in mortal}
+    by_parameter: dict[str, dict[str, str]] = {}
+    for c in mortal:
+        for parameter, prior in zip(c.family.parameters, c.priors, strict=True):
+            by_parameter.setdefault(parameter, {})[c.name] = rounded(prior.spec)
+    priors = []
+    for parameter, given in by_parameter.items():
+        if len(set(given.values())) == 1:
+            priors.append(f"{parameter} ~ {next(iter(given.values()))}")
+        else:
+            priors += [f"{label((parameter, name))} ~ {spec}" for name, spec in given.items()]
+    if len(problem.components) > 1:
+        alpha = [c.concentration for c in problem.components]
+        order = f" for {', '.join(problem.names)}" if len(set(alpha)) > 1 else ""
+        priors.append(f"{WEIGHT} ~ {rounded(spell('dirichlet', *alpha))}{order}")
+    family = "; ".join(f"{name}: {spec}" for name, spec in families.items())
+    if len(set(families.values())) == 1:
+        family = mortal[0].family.spec
+    cure = ", with a share that never fails" if len(mortal) < len(problem.components) else ""
+    return {"Family": family + cure, "Priors": "; ".join(priors)}
