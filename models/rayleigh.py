@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 
 from mixbayes import LifeData, Mixture
 from mixbayes.printed import PaperPrior, Priors, Sample, printed
-from mixbayes.series import Factor, Moments, Series, gamma_integral, survival_terms
+from mixbayes.series import Factor, Moments, Series, survival_terms
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -99,13 +99,13 @@ def series(prior: PaperPrior, sample: DoublyCensored = SAMPLE, as_printed: bool 
         s, left = sample.r[m], sample.left[m]
         A = s + a
         B = sample.sums[m] / (1 if as_printed else 2) + units * mpf(sample.t) ** 2 / 2 + b
+        step = mpf(sample.y_r) ** 2 / 2
 
         def integral(k: int, y: float = 0) -> mpf:
             """Integrate λ^k exp(-y²/2λ²), in which y is the predictive time of eq. 40."""
-            shifts = [(u * mpf(sample.y_r) ** 2 + mpf(y) ** 2) / 2 for u in range(left + 1)]
-            return mp.fsum(
-                (-1) ** u * comb(left, u) * gamma_integral(A - k / 2, B + shift)
-                for u, shift in enumerate(shifts)
+            power, start = A - k / 2, B + mpf(y) ** 2 / 2
+            return mp.gamma(power) * mp.fsum(
+                (-1) ** u * comb(left, u) * (start + u * step) ** -power for u in range(left + 1)
             )
 
         return Factor(A0=s + (0 if as_printed else left) + units + c, integral=integral)

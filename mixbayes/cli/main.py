@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from mixbayes import __version__
-from mixbayes.cli import fit
+from mixbayes.cli import fit, reproduce
 from mixbayes.cli.output import BAD_INPUT, INTERNAL_ERROR, INTERRUPTED
 from mixbayes.errors import ConvergenceWarning, InputError
 
@@ -22,6 +22,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(fit.fit)
+app.command()(reproduce.reproduce)
 
 
 def _show_version(asked: bool) -> None:

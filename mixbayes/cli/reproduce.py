@@ -1,0 +1,26 @@
+"""`mixbayes reproduce`"""
+
+from typing import Annotated
+
+from typer import Argument
+
+from mixbayes.cli import options as o
+from mixbayes.cli.output import check_destinations, emit
+from mixbayes.papers import NAMES
+
+
+def reproduce(
+    model: Annotated[
+        str | None,
+        Argument(help=f"Show this paper's cells: {', '.join(NAMES)}. By default, summarise all."),
+    ] = None,
+    report: o.ReportOption = None,
+    format: o.FormatOption = o.Format.table,
+) -> None:
+    """Recompute the papers' real-data tables: printed, recomputed and correct."""
+    from mixbayes.report.reproduce import reproduce_document
+    from mixbayes.validation.reproduce import reproduce
+
+    check_destinations(report)
+    cells = {name: reproduce(name) for name in (NAMES if model is None else [model])}
+    emit(reproduce_document(cells, detailed=model is not None), format, report)

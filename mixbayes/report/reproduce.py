@@ -1,0 +1,115 @@
+"""The document of `reproduce`."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any
+
+from mixbayes import papers
+from mixbayes.report.document import Document, Table
+from mixbayes.validation.reproduce import LAST_DIGIT, STATUSES, Cell
+
+# Only sorts the unexplained cells into near and far for the reader. It decides no status.
+_NEAR = 0.001
+
+_RULE = (
+    "A cell is confirmed if the correct value matches it within the rounding of the printed "
+    "inputs and result, explained if only the value recomputed with the paper's slip does, and "
+    "otherwise unexplained."
+)
+_READING = (
+    "The printed figures come from a machine reading of the papers, so an unexplained cell may "
+    "be a misreading."
+)
+_REMARKS = (
+    f'The remark "{LAST_DIGIT}" marks a cell that misses by less than one unit in its last place, '
+    "beyond the inputs' rounding. A sample's name marks one that matches that sample's row."
+)
+
+
+def reproduce_document(cells: Mapping[str, Sequence[Cell]], *, detailed: bool) -> Document:
+    """Return a summary of each paper's tables, and if `detailed`, every cell before it."""
+    models = {name: papers.load(name) for name in cells}
+    every = [cell for own in cells.values() for cell in own]
+    notes = [f"{name}: {model.SLIP}" for name, model in models.items() if model.SLIP]
+    notes += [f"{name}: The paper has no real-data table." for name in cells if not cells[name]]
+    counts = [f"{sum(cell.status == status for cell in every)} {status}" for status in STATUSES]
+    conclusion = f"{len(every)} cells: {', '.join(counts)}." if every else ""
+    tables = [_summary(every)] if every else []
+    if any(cell.status == "unexplained" for cell in every):
+        notes.append(_READING)
+    if detailed:
+        tables = [*map(_cells, _grouped(every, _heading)), *tables]
+        notes += [note for name, model in models.items() if cells[name] for note in model.NOTES]
+        notes += [_REMARKS] if any(cell.remark for cell in every) else []
+    else:
+        conclusion += " To see a paper's cells, name it: mixbayes reproduce gumbel2"
+    return Document(
+        title="The papers' real-data tables, recomputed",
+        payload={"cells": list(map(_record, every))},
+        tables=tables,
+        conclusion=conclusion,
+        reading=[_RULE] if every else [],
+        facts={name: model.CITATION for name, model in models.items()},
+        notes=notes,
+    )
+
+
+def _record(cell: Cell) -> dict[str, Any]:
+    figure = cell.figure
+    return {
+        "model": cell.model,
+        "table": figure.table,
+        "sample": figure.sample,
+        "prior": figure.prior,
+        **figure.what._asdict(),
+        "printed": float(figure.printed),
+        "recomputed": cell.recomputed.value,
+        "correct": cell.correct.value,
+        "status": cell.status,
+        "recomputed_tolerance": cell.recomputed.tolerance(figure.printed),
+        "correct_tolerance": cell.correct.tolerance(figure.printed),
+        "remark": cell.remark,
+    }
+
+
+def _grouped(cells: Sequence[Cell], key: Callable[[Cell], Hashable]) -> list[list[Cell]]:
+    groups = defaultdict(list)
+    for cell in cells:
+        groups[key(cell)].append(cell)
+    return list(groups.values())
+
+
+def _summary(cells: Sequence[Cell]) -> Table:
+    rows: list[list[str | int]] = []
+    for group in _grouped(cells, lambda cell: (cell.model, cell.figure.table)):
+        counts = [sum(cell.status == status for cell in group) for status in STATUSES]
+        near = sum(
+            abs(cell.recomputed.value / cell.figure.printed - 1) < _NEAR
+            for cell in group
+            if cell.status == "unexplained"
+        )
+        rows.append([group[0].model, group[0].figure.table, len(group), *counts, near])
+    columns = ["model", "table", "cells", *STATUSES, f"of those, within {_NEAR:.1%}"]
+    return Table("Cells by status", columns, rows)
+
+
+def _heading(cell: Cell) -> str:
+    figure = cell.figure
+    loss = f"{figure.what.loss} loss" if figure.what.loss else None
+    parts = (figure.sample, f"{figure.prior} prior", loss)
+    return f"Table {figure.table}: {', '.join(filter(None, parts))}"
+
+
+def _cells(cells: Sequence[Cell]) -> Table:
+    columns = ["parameter", "quantity", "printed", "recomputed", "correct", "status"]
+    columns += ["remark"] if any(cell.remark for cell in cells) else []
+    rows = []
+    for cell in cells:
+        what, text = cell.figure.what, cell.figure.printed.text
+        name = f"{what.parameter}[{what.component}]" if what.component else what.parameter
+        places = len(text.partition(".")[2])
+        computed = [f"{value:.{places}f}" for value, _ in (cell.recomputed, cell.correct)]
+        rows.append(
+            [name, what.quantity, text, *computed, cell.status, cell.remark][: len(columns)]
+        )
+    return Table(_heading(cells[0]), columns, rows)
