@@ -1,11 +1,12 @@
 """The entry point: families and priors, fitted exactly or by sampling."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from mixbayes.assignment import assign, parse_choices
 from mixbayes.data.lifedata import LifeData, Rows
-from mixbayes.errors import InputError, OverBudgetError
+from mixbayes.errors import ConvergenceWarning, InputError, OverBudgetError
 from mixbayes.exact.posterior import ExactPosterior
 from mixbayes.families import parse_family
 from mixbayes.posterior import Posterior
@@ -66,11 +67,19 @@ class Mixture:
             chains: The number of chains.
             progress: Show progress on standard error.
         """
-        from mixbayes.sampling.posterior import sample_posterior
+        from mixbayes.sampling.posterior import SampledPosterior
         from mixbayes.sampling.run import Settings
 
+        problem = problem_of(self, data)
+        problem.require_proper()
         settings = Settings.checked(seed, draws, chains, progress)
-        return sample_posterior(problem_of(self, data), data, form, settings)
+
+        from mixbayes.sampling.mixture import sample_problem
+
+        posterior = SampledPosterior(problem, data, sample_problem(problem, form, settings))
+        if not posterior.converged:
+            warnings.warn(posterior.notes[0], ConvergenceWarning, stacklevel=2)
+        return posterior
 
     def fit(self, data: LifeData, *, form: str = "marginal", **sampling: Any) -> Posterior:
         """Return the exact posterior if it is within budget, and otherwise sample and say why.
@@ -86,11 +95,11 @@ class Mixture:
 
     def to_pymc(self, data: LifeData, *, form: str = "latent") -> "pm.Model":
         """Return a plain PyMC model. Inside `with pm.Model():`, add to that model instead."""
-        from mixbayes.sampling.model import build_model
+        from mixbayes.sampling.mixture import open_model
 
         problem = problem_of(self, data)
         problem.require_proper()
-        return build_model(problem, form, extend=True)
+        return open_model(problem, form)
 
     def __repr__(self) -> str:
         family, prior = (

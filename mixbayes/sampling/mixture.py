@@ -1,0 +1,96 @@
+"""Sampling a mixture: compile its model once, swap in the data, and start at every mode."""
+
+from collections.abc import Hashable
+from functools import partial
+
+import numpy as np
+import pymc as pm
+import pytensor
+
+from mixbayes.errors import InputError
+from mixbayes.problem import WEIGHT, Key, Problem
+from mixbayes.progress import stage
+from mixbayes.sampling.compiled import INTERPRETED, CompiledModel
+from mixbayes.sampling.model import ALLOCATION, Layout, build_model
+from mixbayes.sampling.modes import Mode, find_modes, rough_estimate
+from mixbayes.sampling.priors import PyMCPrior
+from mixbayes.sampling.run import Point, Run, Settings, labelled
+from mixbayes.sampling.sampler import quietly, run_chains
+
+# Past this many counts per draw, the allocation is sampled but not kept.
+_MOST_KEPT_COUNTS = 200
+_MOST_COMPILED = 32
+
+
+class _Compiled:
+    """A mixture's compiled model, with the map from parameters to the sampler's scale."""
+
+    def __init__(self, layout: Layout, mode: Mode) -> None:
+        with pm.Model(model=None) as model:
+            build_model(layout)
+        values, transformed = [], {}
+        for rv in model.free_RVs:
+            values.append(rv.type(name=rv.name))
+            transform = model.rvs_to_transforms[rv]
+            own = transform.forward(values[-1], *rv.owner.inputs) if transform else values[-1]
+            transformed[model.rvs_to_values[rv].name] = own
+        self._names = list(transformed)
+        self._transform = pytensor.function(values, list(transformed.values()), mode=INTERPRETED)
+        self.watched = [*layout.owners, *([WEIGHT] if WEIGHT in model else [])]
+        point = self.start(layout, mode, None)
+        kept = ALLOCATION in point and point[ALLOCATION].size <= _MOST_KEPT_COUNTS
+        self.functions = CompiledModel(model, self.watched + [ALLOCATION] * kept, point)
+
+    def start(self, layout: Layout, mode: Mode, rng: np.random.Generator | None) -> Point:
+        values = self._transform(**layout.initial_values(mode.start(rng)))
+        return dict(zip(self._names, values, strict=True))
+
+
+_compiled: dict[Hashable, _Compiled] = {}
+
+
+def sample_problem(problem: Problem, form: str, settings: Settings) -> Run:
+    """Sample one data set's posterior, which must be proper."""
+    if _hierarchical(problem):
+        raise InputError(
+            "a prior depends on other random variables. Build the model with to_pymc, inside "
+            "their pm.Model, and sample that."
+        )
+    layout, modes = Layout(problem, form), find_modes(problem)
+    compiled = _compiled.pop(layout.structure, None)
+    if compiled is None:
+        with stage("Compiling the model", None, settings.progress), quietly():
+            compiled = _Compiled(layout, modes[0])
+    _compiled[layout.structure] = compiled
+    if len(_compiled) > _MOST_COMPILED:
+        del _compiled[next(iter(_compiled))]
+    compiled.functions.set_data(layout.data)
+    starts = [partial(compiled.start, layout, mode) for mode in modes]
+    trace, diagnostics = run_chains(compiled.functions, starts, settings, compiled.watched)
+    notes = []
+    if len(modes) > 1 and not diagnostics.converged:
+        notes.append(
+            f"The posterior has {len(modes)} modes, as the unlabelled units can be explained in "
+            "more than one way, and chains rarely cross between them. The exact method, where it "
+            "applies, weighs them all; a more informative prior may leave only one."
+        )
+    posterior = labelled(trace.values, compiled.functions.model.named_vars_to_dims, layout.coords)
+    stats = labelled(trace.stats, {}, {})
+    return Run(posterior, stats, diagnostics, form, settings.seed, tuple(notes))
+
+
+def open_model(problem: Problem, form: str) -> pm.Model:
+    """Return the model for a user to extend, starting on the scale of the data."""
+    layout = Layout(problem, form)
+    start: dict[Key, float]
+    if _hierarchical(problem):
+        start = rough_estimate(problem, np.full(len(problem.names), 1 / len(problem.names)))
+    else:
+        start = find_modes(problem)[0].start()
+    with pm.Model.get_context(error_if_none=False) or pm.Model():
+        return build_model(layout, start)
+
+
+def _hierarchical(problem: Problem) -> bool:
+    priors = [prior for component in problem.components for prior in component.priors]
+    return any(isinstance(prior, PyMCPrior) and prior.hierarchical for prior in priors)

@@ -1,0 +1,91 @@
+"""Chains for a continuous model, on nutpie.
+
+nutpie is handed the compiled gradient as a Python function. Its own compiler is quicker per call,
+but spends ten seconds on every run, as its wrapper cannot be cached.
+"""
+
+import inspect
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import nutpie
+from nutpie.compiled_pyfunc import from_pyfunc
+
+from mixbayes.arrays import Array
+from mixbayes.progress import stage
+from mixbayes.sampling.compiled import CompiledModel
+from mixbayes.sampling.run import TUNE, Plan, Trace
+
+# A mixture's parameters are strongly correlated, which a diagonal mass matrix cannot follow.
+_LOW_RANK = (
+    {"adaptation": "low_rank"}
+    if "adaptation" in inspect.signature(nutpie.sample).parameters
+    else {"low_rank_modified_mass_matrix": True}
+)
+
+
+@dataclass(frozen=True)
+class NutpieChains:
+    compiled: CompiledModel
+    plan: Plan
+
+    def extend(self, draws: int) -> Trace:
+        """Return a trace with this many draws per chain. nutpie cannot resume, so it starts anew."""
+        plan = self.plan
+        with stage(plan.describe(draws), plan.chains, plan.progress) as advance:
+            chains = []
+            for point, rng in plan.beginnings():
+                chains.append(self._run(point, draws, int(rng.integers(2**63))))
+                advance(1)
+        values, stats = zip(*chains, strict=True)
+        joined = {name: np.array([chain[name] for chain in stats]) for name in stats[0]}
+        return Trace(self.compiled.constrain(values), joined)
+
+    def _run(self, point: dict[str, Array], draws: int, seed: int) -> tuple[Any, Any]:
+        first, gradient = self.compiled.ravel(point), self.compiled.gradient
+        assert gradient is not None
+        # The Numba function itself, as nutpie's compiler takes it. PyTensor's wrapper would
+        # double the time of a call.
+        function = gradient._pytensor_function
+        jitted, data = function.vm.jit_fn, [s.get_value(borrow=True) for s in function.get_shared()]
+
+        def logp(x: Array) -> tuple[float, Array]:
+            value, slope = jitted(x, *data)
+            return float(value), slope
+
+        model = from_pyfunc(
+            len(first),
+            lambda: logp,
+            lambda *_: lambda x: {"x": x.copy()},
+            [np.dtype("float64")],
+            [first.shape],
+            ["x"],
+            make_initial_point_fn=lambda _: first,
+        )
+        running = nutpie.sample(
+            model,
+            draws=draws,
+            tune=TUNE,
+            chains=1,
+            seed=seed,
+            target_accept=self.plan.target_accept,
+            save_warmup=False,
+            progress_bar=False,
+            blocking=False,  # When it blocks, it answers Ctrl-C with a short trace.
+            **_LOW_RANK,
+        )
+        try:
+            trace = running.wait()
+        except KeyboardInterrupt:
+            running.cancel()
+            raise
+        names = [value.name for value in self.compiled.model.continuous_value_vars]
+        ends = np.cumsum([point[name].size for name in names])
+        parts = np.split(trace["posterior"]["x"].values[0], ends[:-1], axis=1)
+        values = {
+            n: part.reshape(draws, *point[n].shape) for n, part in zip(names, parts, strict=True)
+        }
+        return values, {
+            name: trace["sample_stats"][name].values[0] for name in ("diverging", "energy")
+        }

@@ -1,0 +1,56 @@
+"""Running a compiled model until it has converged, or until it is clear that it will not."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from math import ceil
+
+from mixbayes.sampling.compiled import CompiledModel
+from mixbayes.sampling.convergence import MIN_EFFECTIVE_SIZE, Diagnostics, diagnose
+from mixbayes.sampling.gibbs import GibbsChains
+from mixbayes.sampling.nuts import NutpieChains
+from mixbayes.sampling.run import Plan, Settings, Start, Trace
+
+FIRST_DRAWS, MAX_DRAWS = 2000, 40_000
+# After a divergence the chains start again with the next of these, and so with shorter steps.
+_TARGETS = (0.8, 0.95, 0.995)
+
+
+def run_chains(
+    compiled: CompiledModel, starts: Sequence[Start], settings: Settings, watched: Sequence[str]
+) -> tuple[Trace, Diagnostics]:
+    """Sample, judging convergence on the `watched` variables. Every start gets a chain."""
+    draws, count = settings.draws or FIRST_DRAWS, max(settings.chains, len(starts))
+    kind = GibbsChains if compiled.model.discrete_value_vars else NutpieChains
+    for target in _TARGETS:
+        with quietly():
+            chains = kind(compiled, Plan(starts, count, settings.seed, target, settings.progress))
+            while True:
+                trace = chains.extend(draws)
+                found = diagnose(
+                    {name: trace.values[name] for name in watched}, trace.stats["diverging"]
+                )
+                longer = None if settings.draws or found.divergences else _longer(found)
+                if longer is None:
+                    break
+                draws = longer
+        if not found.divergences:
+            break
+    return trace, found
+
+
+def _longer(found: Diagnostics) -> int | None:
+    """Return the draws per chain to try next, or None if there is no need or no hope."""
+    rate = found.effective_size / found.draws
+    if found.converged or found.draws >= MAX_DRAWS or not rate * MAX_DRAWS > MIN_EFFECTIVE_SIZE / 4:
+        return None
+    wanted = max(1.3 * MIN_EFFECTIVE_SIZE / rate, 1.5 * found.draws)
+    return min(1000 * ceil(wanted / 1000), MAX_DRAWS)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hide the libraries' warnings about BLAS, caches and overflow, which a user cannot act on."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
