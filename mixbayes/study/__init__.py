@@ -1,0 +1,1 @@
+"""Monte Carlo studies: designs, simulated life tests, the runner and performance measures."""
