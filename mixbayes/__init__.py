@@ -5,15 +5,24 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mixbayes import priors as priors
+    from mixbayes.comparison import compare as compare
     from mixbayes.data.lifedata import LifeData as LifeData
     from mixbayes.data.reader import read as read
+    from mixbayes.elicitation import elicit as elicit
     from mixbayes.errors import ConvergenceWarning as ConvergenceWarning
     from mixbayes.errors import ImproperPosteriorError as ImproperPosteriorError
     from mixbayes.errors import InputError as InputError
     from mixbayes.errors import OverBudgetError as OverBudgetError
     from mixbayes.mixture import Mixture as Mixture
     from mixbayes.posterior import Posterior as Posterior
+    from mixbayes.sampling.step import AllocationStep as AllocationStep
+    from mixbayes.storage import load as load
+    from mixbayes.storage import save as save
     from mixbayes.sufficient import from_statistics as from_statistics
+    from mixbayes.validation.draws import validate_draws as validate_draws
+    from mixbayes.validation.harness import validate as validate
+    from mixbayes.validation.model_file import validate_model as validate_model
+    from mixbayes.validation.verdict import Validation as Validation
 
 __version__ = "0.1.0"
 
@@ -26,9 +35,18 @@ _HOMES = {
     "Mixture": "mixture",
     "OverBudgetError": "errors",
     "Posterior": "posterior",
+    "elicit": "elicitation",
     "from_statistics": "sufficient",
     "priors": "priors",
     "read": "data.reader",
+    "AllocationStep": "sampling.step",
+    "Validation": "validation.verdict",
+    "compare": "comparison",
+    "load": "storage",
+    "save": "storage",
+    "validate": "validation.harness",
+    "validate_draws": "validation.draws",
+    "validate_model": "validation.model_file",
 }
 __all__ = list(_HOMES)
 

@@ -51,33 +51,36 @@ def overflow(problem: Problem, values: Array, layout: Layout) -> list[str]:
     finite = np.isfinite(values[..., *layout]).reshape(-1, len(problem.keys)).all(axis=0)
     return [
         _too_large(key)
-        for key, fine in zip(problem.keys, finite, strict=True)
+        for key, fine in zip(problem.keys, np.ravel(finite), strict=True)
         if not fine and Moment(2).is_finite(problem.tails[key]).all()
     ]
 
 
 def losses(problem: Problem, chosen: Sequence[Loss], values: Array, layout: Layout) -> list[str]:
     """Explain each missing value, given by loss, estimate or risk, parameter and component."""
-    notes = []
-    for at, which in np.argwhere(~np.isfinite(values[..., *layout]).all(axis=1)):
-        loss, key = chosen[at], problem.keys[which]
-        tails = problem.tails[key]
-        unmet = [e for e in (loss.estimate_needs, loss.risk_needs) if not e.is_finite(tails).all()]
-        if loss.needs_positive and tails.signed:
-            notes.append(
-                f"{label(key)}: the {loss.spec} loss needs a positive parameter, and {key[0]} may "
-                "be negative. Use squared, linex or absolute."
-            )
-        elif unmet:
-            notes.append(infinite(key, tails, unmet[0]))
-        elif loss.spec.startswith(("linex", "entropy")):
-            notes.append(
-                f"{label(key)}: the {loss.spec} estimate rests on a few extreme draws, so it is "
-                "left out. Use a smaller asymmetry, or the exact method."
-            )
-        else:
-            notes.append(_too_large(key))
-    return list(dict.fromkeys(notes))
+    missing = np.argwhere(~np.isfinite(values[..., *layout]).all(axis=1))
+    pairs = [(problem.keys[which], chosen[at]) for at, which in missing]
+    return list(
+        dict.fromkeys(missing_estimate(key, problem.tails[key], loss) for key, loss in pairs)
+    )
+
+
+def missing_estimate(key: Key, tails: Tails, loss: Loss) -> str:
+    """Say why an estimate or its risk is not a number."""
+    if loss.needs_positive and tails.signed:
+        return (
+            f"{label(key)}: the {loss.spec} loss needs a positive parameter, and {key[0]} may be "
+            "negative. Use squared, linex or absolute."
+        )
+    for needed in (loss.estimate_needs, loss.risk_needs):
+        if not needed.is_finite(tails).all():
+            return infinite(key, tails, needed)
+    if loss.spec.startswith(("linex", "entropy")):
+        return (
+            f"{label(key)}: the {loss.spec} estimate rests on a few extreme values, so it is left "
+            "out. Use a smaller asymmetry, or the exact method."
+        )
+    return _too_large(key)
 
 
 def endless(problem: Problem) -> str:

@@ -1,9 +1,9 @@
-"""Loss functions: each gives a Bayes estimate and its posterior risk, from either kind of posterior.
+"""Loss functions: each gives a Bayes estimate and its posterior risk, from any posterior.
 
 Risks under different losses have different units, so they cannot rank the losses.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 
@@ -105,3 +105,13 @@ LOSSES: dict[str, Callable[..., Loss]] = {
 def parse_loss(spec: str) -> Loss:
     """Return the loss that a spec such as "linex(0.5)" names."""
     return specs.build(spec, LOSSES, "loss")
+
+
+def parse_losses(given: str | Iterable[str]) -> list[Loss]:
+    """Return the distinct losses that one spec or several name."""
+    losses = {
+        loss.spec: loss for loss in map(parse_loss, [given] if isinstance(given, str) else given)
+    }
+    if not losses:
+        raise InputError("no loss is given. Name at least one, such as squared.")
+    return list(losses.values())

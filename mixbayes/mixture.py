@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import pymc as pm
 
     from mixbayes.sampling.posterior import SampledPosterior
+    from mixbayes.sampling.run import Settings
 
 
 class Mixture:
@@ -67,16 +68,11 @@ class Mixture:
             chains: The number of chains.
             progress: Show progress on standard error.
         """
-        from mixbayes.sampling.posterior import SampledPosterior
         from mixbayes.sampling.run import Settings
 
-        problem = problem_of(self, data)
-        problem.require_proper()
-        settings = Settings.checked(seed, draws, chains, progress)
-
-        from mixbayes.sampling.mixture import sample_problem
-
-        posterior = SampledPosterior(problem, data, sample_problem(problem, form, settings))
+        posterior = sample_quietly(
+            self, data, form, Settings.checked(seed, draws, chains, progress)
+        )
         if not posterior.converged:
             warnings.warn(posterior.notes[0], ConvergenceWarning, stacklevel=2)
         return posterior
@@ -110,6 +106,19 @@ class Mixture:
             for pairs in (self._families, self._priors)
         )
         return f"Mixture({family}, prior={prior}, cure={self._cure})"
+
+
+def sample_quietly(
+    mixture: Mixture, data: LifeData, form: str, settings: "Settings"
+) -> "SampledPosterior":
+    """Sample for a caller that reports a failure to converge itself."""
+    problem = problem_of(mixture, data)
+    problem.require_proper()
+
+    from mixbayes.sampling.mixture import sample_problem
+    from mixbayes.sampling.posterior import SampledPosterior
+
+    return SampledPosterior(problem, data, sample_problem(problem, form, settings))
 
 
 def problem_of(mixture: Mixture, data: LifeData) -> Problem:

@@ -13,7 +13,7 @@ from mixbayes import explanations, reliability
 from mixbayes.arrays import Array
 from mixbayes.data.lifedata import LifeData
 from mixbayes.errors import InputError
-from mixbayes.losses import DEFAULT_LOSSES, not_finite, parse_loss
+from mixbayes.losses import DEFAULT_LOSSES, not_finite, parse_losses
 from mixbayes.marginal import Marginal
 from mixbayes.options import require_count, require_probability, require_times
 from mixbayes.predictive import Predictive
@@ -107,14 +107,11 @@ class Posterior(ABC):
         The losses are "squared", "precautionary", "degroot", "linex(a)", "entropy(c)" and
         "absolute".
         """
-        parsed = map(parse_loss, [losses] if isinstance(losses, str) else losses)
-        chosen = {loss.spec: loss for loss in parsed}
-        if not chosen:
-            raise InputError("no loss is given. Name at least one, such as squared.")
-        values, errors = self._by_key(lambda m: np.array([f.apply(m) for f in chosen.values()]))
-        notes = explanations.losses(self._problem, list(chosen.values()), values, self._layout)
+        chosen = parse_losses(losses)
+        values, errors = self._by_key(lambda m: np.array([loss.apply(m) for loss in chosen]))
+        notes = explanations.losses(self._problem, chosen, values, self._layout)
         values, errors = values.swapaxes(0, 1), None if errors is None else errors.swapaxes(0, 1)
-        coordinates = self._coordinates(("loss", tuple(chosen)))
+        coordinates = self._coordinates(("loss", [loss.spec for loss in chosen]))
         return self._dataset(("estimate", "risk"), values, errors, coordinates, notes)
 
     def density(self, parameter: str, x: ArrayLike) -> xr.DataArray:
@@ -268,8 +265,13 @@ class Posterior(ABC):
         return xr.Dataset(variables, coordinates, {"notes": [*self.notes, *notes], **attrs})
 
     def __repr__(self) -> str:
-        table = self.summary()[list(SUMMARY)].to_dataframe().dropna(how="all")
-        return "\n".join([f"{type(self).__name__} of {self.data!r}", str(table), *self.notes])
+        summary = self.summary()
+        table = summary[list(SUMMARY)].to_dataframe().dropna(how="all")
+        lines = (
+            f"{type(self).__name__} of {self.data!r}",
+            table.to_string(float_format="{:.5g}".format),
+        )
+        return "\n".join([*lines, *summary.attrs["notes"]])
 
     def _repr_html_(self) -> str:
         summary = self.summary()

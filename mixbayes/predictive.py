@@ -36,13 +36,13 @@ class Predictive:
 
     def density(self, time: Array | float) -> Array:
         t = np.reshape(time, (-1, 1))
-        return np.sum([c.average(c.family.log_pdf(t, c.z)) for c in self.components], axis=0)
+        return np.asarray(sum(c.average(c.family.log_pdf(t, c.z)) for c in self.components))
 
     def survival(self, time: Array | float) -> Array:
         t = np.reshape(time, (-1, 1))
         end = np.full_like(t, np.inf, dtype=float)
         parts = [c.average(c.family.log_between(t, end, c.z)) for c in self.components]
-        return np.sum(parts, axis=0)
+        return np.asarray(sum(parts))
 
     def incidence(self, time: Array | float) -> Array:
         """Return the chance of failing by `time` as each component, by component and replicate."""

@@ -57,6 +57,11 @@ class Problem:
         return own + [(WEIGHT, name) for name in self.names]
 
     @property
+    def unknowns(self) -> list[Key]:
+        """The same, without the weight of a lone component, which is 1."""
+        return self.keys if len(self.components) > 1 else self.keys[:-1]
+
+    @property
     def replicates(self) -> int:
         return len(self.rows.count)
 

@@ -4,7 +4,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Context, Exit, Option
 
 from mixbayes.cli import options as o
 from mixbayes.cli.output import INCONCLUSIVE, check_destinations, emit
@@ -18,7 +18,8 @@ class Method(StrEnum):
 
 
 def fit(
-    file: Annotated[str, Argument(help="A CSV, TSV or xlsx file, or - for standard input.")],
+    context: Context,
+    file: o.FileArgument,
     family: o.FamilyOption = None,
     prior: o.PriorOption = None,
     cure: o.CureOption = False,
@@ -54,25 +55,15 @@ def fit(
     format: o.FormatOption = o.Format.table,
 ) -> None:
     """Fit a mixture to a life test: posterior summary, Bayes estimates and predictions."""
-    from mixbayes.data.reader import read
     from mixbayes.mixture import Mixture
+    from mixbayes.posterior import Posterior
     from mixbayes.report.fit import Questions, fit_document
 
     check_destinations(save, report, source=file)
     questions = Questions.checked(loss, level, at or (), b_life or ([10] if at else ()), seed)
     mixture = Mixture(family or (), prior, cure=cure)
-    data = read(
-        file,
-        time=time,
-        upper=upper,
-        component=component,
-        status=status,
-        count=count,
-        censored=censored or (),
-        sheet=sheet,
-        decimal=decimal,
-        encoding=encoding,
-    )
+    data = o.read_data(file, context)
+    posterior: Posterior
     if method == Method.exact:
         try:
             posterior = mixture.exact(data)
@@ -83,7 +74,9 @@ def fit(
         posterior = route(data, seed=seed, form=form.value, draws=draws)
     document = fit_document(posterior, questions)
     if save:
-        posterior.save(save, seed=seed)
+        from mixbayes import storage
+
+        storage.save(posterior, save, seed=seed)
     emit(document, format, report)
     if not posterior.converged:
         raise Exit(INCONCLUSIVE)

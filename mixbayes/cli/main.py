@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from mixbayes import __version__
-from mixbayes.cli import fit, reproduce
+from mixbayes.cli import compare, elicit, fit, reproduce, validate
 from mixbayes.cli.output import BAD_INPUT, INTERNAL_ERROR, INTERRUPTED
 from mixbayes.errors import ConvergenceWarning, InputError
 
@@ -22,7 +22,10 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(fit.fit)
+app.command()(validate.validate)
+app.command()(compare.compare)
 app.command()(reproduce.reproduce)
+app.command()(elicit.elicit)
 
 
 def _show_version(asked: bool) -> None:

@@ -2,9 +2,12 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Argument, Context, Option
+
+if TYPE_CHECKING:
+    from mixbayes.data.lifedata import LifeData
 
 
 class Format(StrEnum):
@@ -62,6 +65,9 @@ DrawsOption = Annotated[
     Option("--draws", help="Draws per chain. By default the run is extended until it converges."),
 ]
 
+FileArgument = Annotated[
+    str, Argument(metavar="FILE", help="A CSV, TSV or xlsx file, or - for standard input.")
+]
 TimeOption = Annotated[
     str | None, Option("--time", metavar="COLUMN", help="The times, or the intervals' starts.")
 ]
@@ -91,3 +97,22 @@ DecimalOption = Annotated[
 EncodingOption = Annotated[
     str | None, Option("--encoding", metavar="NAME", help="The text encoding, such as cp1252.")
 ]
+
+DATA_FLAGS = (
+    "time",
+    "upper",
+    "component",
+    "status",
+    "count",
+    "censored",
+    "sheet",
+    "decimal",
+    "encoding",
+)
+
+
+def read_data(file: str, context: Context) -> "LifeData":
+    """Read a file with the command's data flags, which are the reader's keywords."""
+    from mixbayes.data.reader import read
+
+    return read(file, **{flag: context.params[flag] for flag in DATA_FLAGS})

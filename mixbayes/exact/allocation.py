@@ -140,7 +140,9 @@ class Allocation:
                 share[group] = np.transpose(np.unravel_index(chosen, terms.shape[1:]))
             shares.append(share)
             remaining = remaining - share
-        return np.array([*shares, remaining]) + np.array(self._starts)[:, None, None]
+        return np.array(
+            [part + at for part, at in zip([*shares, remaining], self._starts, strict=True)]
+        )
 
 
 def _convolve(a: Array, b: Array, length: int) -> Array:

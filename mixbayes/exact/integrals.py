@@ -157,7 +157,8 @@ def _log_gamma_ratio(a: Array, s: float) -> Array:
 
 def finite_power(tails: Tails, replicates: int) -> Integers:
     """Return how many of the first two moments are finite, for each replicate."""
-    return np.zeros(replicates, int) + Moment(1).is_finite(tails) + Moment(2).is_finite(tails)
+    mean, variance = Moment(1).is_finite(tails), Moment(2).is_finite(tails)
+    return np.asarray(np.zeros(replicates, int) + mean + variance)
 
 
 def by_quadrature(integrand: Integrand, cells: Array, power: Integers) -> Integrals:

@@ -142,7 +142,7 @@ class ExactSolution:
 
 
 def _lattice_rows(rows: Rows) -> Rows:
-    """Order the unlabelled rows with the longest axis last, adding an empty row if there is none."""
+    """Put the longest axis last. With no unlabelled rows, add one that has no units."""
     largest = rows.count.max(axis=0)
     if largest.any():
         order = np.argsort(largest, kind="stable")

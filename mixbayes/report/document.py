@@ -14,7 +14,8 @@ Cell = str | int | float | None
 class Table:
     """A table for people, in which None is blank.
 
-    Floats are shown to `digits` significant digits, or to what `column_digits` gives by heading.
+    Floats are shown to `digits` significant digits, unless `column_digits` gives others for a
+    heading, or `decimals` gives it a fixed number of places.
     """
 
     title: str
@@ -22,6 +23,7 @@ class Table:
     rows: Sequence[Sequence[Cell]]
     digits: int = 5
     column_digits: Mapping[str, int] = field(default_factory=dict)
+    decimals: Mapping[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

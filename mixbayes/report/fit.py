@@ -104,7 +104,10 @@ def fit_document(posterior: Posterior, asked: Questions) -> Document:
             title = f"{title}, with {percent} credible intervals"
             tables.append(table(title, named, columns | limits, digits=4))
 
-    facts = records.model_facts(problem) | {"Method": records.method_fact(posterior)}
+    facts, sampling = records.model_facts(problem) | {"Method": "exact"}, {}
+    if run := getattr(posterior, "_run", None):
+        facts["Method"] = records.sampling_fact(run.diagnostics, run.form, run.seed)
+        sampling = records.sampling_payload(run.diagnostics, run.form, run.seed)
     if posterior.method == "exact" and len(results) > 2:
         facts["Method"] += (
             f"; B-lives and the limits of curves from independent draws, seed {asked.seed}"
@@ -121,7 +124,7 @@ def fit_document(posterior: Posterior, asked: Questions) -> Document:
     notes = [note for result in (*results.values(), interval) for note in result.attrs["notes"]]
     payload = {
         "method": posterior.method,
-        **records.method_payload(posterior),
+        **sampling,
         "data": records.data_payload(posterior.data),
         "model": records.model_payload(problem),
         **rows,

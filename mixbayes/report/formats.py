@@ -25,7 +25,7 @@ _LATEX = {
 }
 
 
-def show(cell: Cell, digits: int = 5) -> str:
+def show(cell: Cell, digits: int = 5, decimals: int | None = None) -> str:
     """Return a cell as people read it."""
     if cell is None:
         return ""
@@ -35,6 +35,8 @@ def show(cell: Cell, digits: int = 5) -> str:
         return f"{cell:,}" if abs(cell) >= 10_000 else str(cell)
     if not math.isfinite(cell):
         return "undefined" if math.isnan(cell) else "infinite" if cell > 0 else "-infinite"
+    if decimals is not None and abs(cell) < 1e7:
+        return f"{cell:z.{decimals}f}"
     if 10 ** (digits - 1) - 0.5 <= abs(cell) < 1e7:
         return f"{cell:.0f}"
     return f"{cell:#.{digits}g}".removesuffix(".") if cell else "0"
@@ -43,7 +45,8 @@ def show(cell: Cell, digits: int = 5) -> str:
 def shown_rows(table: Table) -> list[list[str]]:
     """Return a table's cells as people read them."""
     digits = [table.column_digits.get(heading, table.digits) for heading in table.columns]
-    return [list(map(show, row, digits)) for row in table.rows]
+    decimals = [table.decimals.get(heading) for heading in table.columns]
+    return [list(map(show, row, digits, decimals)) for row in table.rows]
 
 
 def printable(text: str) -> str:

@@ -9,13 +9,12 @@ import xarray as xr
 
 from mixbayes.data.lifedata import LifeData
 from mixbayes.families import NEVER
-from mixbayes.posterior import Posterior
 from mixbayes.problem import WEIGHT, Key, Problem, label
 from mixbayes.report.document import Table
 from mixbayes.specs import rounded, spell
 
 if TYPE_CHECKING:
-    from mixbayes.sampling.run import Run
+    from mixbayes.sampling.convergence import Diagnostics
 
 Record = dict[str, Any]
 
@@ -77,26 +76,14 @@ def data_payload(data: LifeData) -> Record:
     return {"reading": list(data.reading), "units": data.units, "counts": counts}
 
 
-def method_payload(posterior: Posterior) -> Record:
-    """Return how a posterior was sampled and how well, or nothing for an exact one."""
-    run = getattr(posterior, "_run", None)
-    return {} if run is None else sampling_payload(run)
+def sampling_payload(diagnostics: "Diagnostics", form: str | None, seed: int | None) -> Record:
+    sampling = {"form": form, "seed": seed, **asdict(diagnostics)}
+    return {"converged": diagnostics.converged, "sampling": sampling}
 
 
-def method_fact(posterior: Posterior) -> str:
-    run = getattr(posterior, "_run", None)
-    return "exact" if run is None else sampling_fact(run)
-
-
-def sampling_payload(run: "Run") -> Record:
-    sampling = {"form": run.form, "seed": run.seed, **asdict(run.diagnostics)}
-    return {"converged": run.diagnostics.converged, "sampling": sampling}
-
-
-def sampling_fact(run: "Run") -> str:
-    d = run.diagnostics
+def sampling_fact(d: "Diagnostics", form: str | None, seed: int | None) -> str:
     return (
-        f"MCMC, {run.form} form, seed {run.seed}: {d.chains} chains of {d.draws:,} draws; "
+        f"MCMC, {form} form, seed {seed}: {d.chains} chains of {d.draws:,} draws; "
         f"R-hat {d.rhat:.3f}, effective size {d.effective_size:,.0f}, {d.divergences} divergences"
     )
 

@@ -86,7 +86,7 @@ class CompiledModel:
 
     @cached_property
     def _initial_point(self) -> Any:
-        jittered = set(self.model.free_RVs)
+        jittered = {self.model.values_to_rvs[value] for value in self.model.continuous_value_vars}
         return make_initial_point_fn(model=self.model, jitter_rvs=jittered, return_transformed=True)
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Convergence diagnostics and Monte Carlo errors, through the calls that all ArviZ versions share."""
+"""Convergence, Monte Carlo errors and leave-one-out, from either major version of ArviZ."""
 
 import warnings
 from collections.abc import Mapping
@@ -81,6 +81,17 @@ def mean_error(series: Array) -> float:
         return float(scale)
     standard = _dataset(series[..., None] / scale)
     return float(az.mcse(standard, method="mean")["x"].item() * scale)
+
+
+def leave_one_out(log_likelihood: Array, efficiency: float) -> tuple[Array, Array]:
+    """Return each unit's PSIS elpd and Pareto k, from its log likelihood by draw and unit."""
+    group = _dataset(log_likelihood[None])
+    container = inference_data({"posterior": group, "log_likelihood": group})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # The caller reports large shapes.
+        loo = az.loo(container, pointwise=True, reff=min(max(efficiency, 0.01), 1.0))
+    elpd = loo.loo_i if hasattr(loo, "loo_i") else loo.elpd_i
+    return elpd.values, loo.pareto_k.values
 
 
 def _rescaled(values: Array) -> Array:

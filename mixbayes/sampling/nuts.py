@@ -31,7 +31,7 @@ class NutpieChains:
     plan: Plan
 
     def extend(self, draws: int) -> Trace:
-        """Return a trace with this many draws per chain. nutpie cannot resume, so it starts anew."""
+        """Return a trace with this many draws per chain. nutpie cannot resume, so it restarts."""
         plan = self.plan
         with stage(plan.describe(draws), plan.chains, plan.progress) as advance:
             chains = []

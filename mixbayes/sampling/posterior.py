@@ -157,7 +157,7 @@ class SampledPosterior(Posterior):
 
 
 def _conflicts(problem: Problem, draws: Mapping[Key, Array]) -> Iterator[str]:
-    """Point out a prior of a two-parameter family, as the defaults are, that the data pull against."""
+    """Point out where the data pull against a two-parameter family's prior, often a default."""
     for c in problem.components:
         for parameter, prior in zip(c.family.parameters, c.priors, strict=True):
             if len(c.priors) > 1 and isinstance(prior, LogNormal | Normal):
@@ -165,7 +165,7 @@ def _conflicts(problem: Problem, draws: Mapping[Key, Array]) -> Iterator[str]:
                 centre = np.log(median) if isinstance(prior, LogNormal) else median
                 if (distance := abs(centre - prior.mu) / prior.sigma) > 3:
                     yield (
-                        f"{label((parameter, c.name))} lies {distance:.1f} prior standard deviations "
-                        "from its prior's centre, so that prior shapes the result. Try a wider one, "
-                        "or another model."
+                        f"{label((parameter, c.name))} lies {distance:.1f} standard deviations "
+                        "from its prior's centre, so that prior shapes the result. Try a wider "
+                        "one, or another model."
                     )

@@ -11,7 +11,7 @@ from mixbayes.arrays import Array
 from mixbayes.options import choose_seed, require_count
 from mixbayes.sampling.convergence import Diagnostics
 
-TUNE = 1000
+TUNE, FEWEST_DRAWS = 1000, 20
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Settings:
         cls, seed: int | None, draws: int | None, chains: int, progress: bool
     ) -> "Settings":
         if draws is not None:
-            require_count("the number of draws", draws, least=20)
+            require_count("the number of draws", draws, least=FEWEST_DRAWS)
         return cls(choose_seed(seed), draws, require_count("chains", chains, least=2), progress)
 
 

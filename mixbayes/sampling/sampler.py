@@ -5,15 +5,41 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from math import ceil
 
-from mixbayes.sampling.compiled import CompiledModel
+import pymc as pm
+import pytensor
+
+from mixbayes.progress import stage
+from mixbayes.sampling.compiled import INTERPRETED, CompiledModel
 from mixbayes.sampling.convergence import MIN_EFFECTIVE_SIZE, Diagnostics, diagnose
 from mixbayes.sampling.gibbs import GibbsChains
 from mixbayes.sampling.nuts import NutpieChains
-from mixbayes.sampling.run import Plan, Settings, Start, Trace
+from mixbayes.sampling.run import Plan, Run, Settings, Start, Trace, labelled
 
 FIRST_DRAWS, MAX_DRAWS = 2000, 40_000
 # After a divergence the chains start again with the next of these, and so with shorter steps.
 _TARGETS = (0.8, 0.95, 0.995)
+
+
+def sample_model(model: pm.Model, names: Sequence[str], settings: Settings) -> Run:
+    """Sample any model from its initial values, keeping `names` and its continuous variables."""
+    continuous = [model.values_to_rvs[value].name for value in model.continuous_value_vars]
+    kept = list(dict.fromkeys([*names, *continuous]))
+    with stage("Compiling the model", None, settings.progress), quietly():
+        compiled = CompiledModel(model, kept)
+    trace, diagnostics = run_chains(compiled, [compiled.default_start], settings, kept)
+    posterior = labelled(trace.values, model.named_vars_to_dims, model.coords)
+    form = "latent" if model.discrete_value_vars else "continuous"
+    return Run(posterior, labelled(trace.stats, {}, {}), diagnostics, form, settings.seed)
+
+
+def variable_shapes(model: pm.Model) -> dict[str, tuple[int, ...]]:
+    """Return the shape of each free or deterministic variable."""
+    variables = [*model.free_RVs, *model.deterministics]
+    with quietly():
+        shapes = pytensor.function(
+            [], [variable.shape for variable in variables], mode=INTERPRETED
+        )()
+    return {v.name: tuple(map(int, shape)) for v, shape in zip(variables, shapes, strict=True)}
 
 
 def run_chains(

@@ -1,0 +1,89 @@
+"""`mixbayes validate`"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Context, Exit, Option
+
+from mixbayes import papers
+from mixbayes.cli import options as o
+from mixbayes.cli.output import DISAGREE, INCONCLUSIVE, check_destinations, emit
+from mixbayes.errors import InputError
+
+
+def validate(
+    context: Context,
+    target: Annotated[
+        str,
+        Argument(
+            metavar="FILE|MODEL",
+            help=f"A data file; a bundled model ({', '.join(papers.NAMES)}); or a .py model "
+            "file, which is code and is run.",
+        ),
+    ],
+    family: o.FamilyOption = None,
+    prior: o.PriorOption = None,
+    cure: o.CureOption = False,
+    as_printed: Annotated[
+        bool, Option("--as-printed", help="Check a paper's formula without correcting it.")
+    ] = False,
+    loss: o.LossOption = None,
+    form: o.FormOption = o.Form.latent,
+    draws: o.DrawsOption = None,
+    seed: o.SeedOption = 1,
+    time: o.TimeOption = None,
+    upper: o.UpperOption = None,
+    component: o.ComponentOption = None,
+    status: o.StatusOption = None,
+    count: o.CountOption = None,
+    censored: o.CensoredOption = None,
+    sheet: o.SheetOption = None,
+    decimal: o.DecimalOption = None,
+    encoding: o.EncodingOption = None,
+    report: o.ReportOption = None,
+    format: o.FormatOption = o.Format.table,
+) -> None:
+    """Check MCMC means and variances against the exact sums.
+
+    The exit code is 0 for agree, 1 for disagree and 3 for inconclusive.
+    """
+    from mixbayes.losses import DEFAULT_LOSSES
+    from mixbayes.mixture import Mixture
+
+    check_destinations(report, source=target)
+    losses = loss or DEFAULT_LOSSES
+    if target in papers.NAMES or target.endswith(".py"):
+        for flag in ("family", "cure", *o.DATA_FLAGS):
+            if context.params[flag]:
+                raise InputError(
+                    f"the model {target} brings its own data and family. Leave --{flag} out."
+                )
+        if len(prior or ()) > 1:
+            raise InputError(f"the model {target} takes one --prior: the name of one of its own.")
+        from mixbayes.validation.model_file import validate_model
+
+        result = validate_model(
+            target,
+            prior=prior[0] if prior else None,
+            as_printed=as_printed,
+            seed=seed,
+            form=form.value,
+            losses=losses,
+            draws=draws,
+        )
+    else:
+        if target != "-" and not Path(target).suffix and not Path(target).exists():
+            raise InputError(
+                f'there is no file or bundled model "{target}". The models are: '
+                f"{', '.join(papers.NAMES)}."
+            )
+        if as_printed:
+            raise InputError("--as-printed is for a paper's model. Leave it out with a data file.")
+        mixture, data = Mixture(family or (), prior, cure=cure), o.read_data(target, context)
+        from mixbayes.validation.harness import validate as run
+
+        result = run(mixture, data, seed=seed, form=form.value, losses=losses, draws=draws)
+    from mixbayes.report.validate import validation_document
+
+    emit(validation_document(result), format, report)
+    raise Exit({"agree": 0, "disagree": DISAGREE, "inconclusive": INCONCLUSIVE}[result.verdict])

@@ -1,0 +1,117 @@
+"""Ranking models by leave-one-out cross-validation, in which each unit is left out in turn."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+
+from mixbayes.arrays import Array
+from mixbayes.data.lifedata import LifeData
+from mixbayes.errors import InputError
+from mixbayes.families import parse_family
+from mixbayes.mixture import Mixture, problem_of
+from mixbayes.numerics import logsumexp
+from mixbayes.options import choose_seed
+from mixbayes.posterior import Posterior
+from mixbayes.sampling.convergence import leave_one_out
+from mixbayes.sampling.density import joint_log_likelihoods, row_blocks
+from mixbayes.specs import split_target
+
+# Past this Pareto shape, importance sampling is unreliable.
+_MAX_SHAPE = 0.7
+_EXACT_DRAWS = 4000
+
+
+def compare(
+    models: Sequence[str] | Mapping[str, Mixture],
+    data: LifeData,
+    *,
+    seed: int | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Rank families, or named mixtures, by ArviZ's PSIS leave-one-out, best first.
+
+    A row with a count of n stands for n units. The result runs over `family`, with `elpd`, its
+    `se`, the effective number of parameters `p_loo`, the `difference` from the best and its
+    `difference_se`, the number of `unreliable` units, the `method`, and whether it `converged`.
+    """
+    if not isinstance(models, Mapping):
+        models = {spec: Mixture(spec) for spec in ([models] if isinstance(models, str) else models)}
+    if len(models) < 2:
+        raise InputError("there is nothing to compare. Give at least two different families.")
+    for mixture in models.values():
+        problem_of(mixture, data).require_proper()
+    data.require_failure_times("leave-one-out")
+    seed, count = choose_seed(seed), data.rows.count
+    fits = {name: m.fit(data, seed=seed, progress=progress) for name, m in models.items()}
+    elpd, lpd, shape = np.stack([_pointwise(fit, seed) for fit in fits.values()], axis=1)
+    order = np.argsort(-(elpd @ count), kind="stable")
+
+    def error(by_row: Array) -> Array:
+        spread = by_row - (by_row @ count / data.units)[:, None]
+        return np.asarray(np.sqrt(spread**2 @ count))
+
+    difference = elpd - elpd[order[0]]
+    columns = {
+        "elpd": elpd @ count,
+        "se": error(elpd),
+        "p_loo": (lpd - elpd) @ count,
+        "difference": difference @ count,
+        "difference_se": error(difference),
+        "unreliable": ~(shape <= _MAX_SHAPE) @ count,
+        "method": [fit.method for fit in fits.values()],
+        "converged": [fit.converged for fit in fits.values()],
+    }
+    sharing: dict[str, list[str]] = {}
+    for name, fit in fits.items():
+        for note in fit.notes:
+            sharing.setdefault(note, []).append(name)
+    notes = [f"{', '.join(names)}: {note}" for note, names in sharing.items()]
+    notes += [
+        f"{name}: for {units:,} of the units, leaving one out changes the posterior too much for "
+        f"importance sampling (Pareto k over {_MAX_SHAPE}), so the elpd may be too high."
+        for name, units in zip(fits, columns["unreliable"], strict=True)
+        if units
+    ]
+    variables = {name: ("family", values) for name, values in columns.items()}
+    result = xr.Dataset(variables, {"family": list(fits)}, {"notes": notes, "seed": seed})
+    return result.isel(family=order)
+
+
+def candidates(families: Sequence[str], priors: Sequence[str], cure: bool) -> dict[str, Mixture]:
+    """Return a mixture for each family, with those of the priors that are not for the others."""
+    if any(split_target(spec)[0] for spec in families):
+        raise InputError(
+            "compare tries each family for every component. "
+            "To mix families, use mb.compare in Python."
+        )
+    parsed = {family.spec: set(family.parameters) for family in map(parse_family, families)}
+    everyone = set().union(*parsed.values())
+    targets = [(split_target(prior)[0] or "").partition("[")[0].strip() for prior in priors]
+    return {
+        spec: Mixture(
+            spec,
+            [p for p, target in zip(priors, targets, strict=True) if target not in everyone - own],
+            cure=cure,
+        )
+        for spec, own in parsed.items()
+    }
+
+
+def _pointwise(posterior: Posterior, seed: int) -> Array:
+    """Return for one unit of each row its elpd, its in-sample log density and its Pareto k."""
+    problem, run = posterior._problem, getattr(posterior, "_run", None)
+    draws = posterior._draws(None if run else _EXACT_DRAWS, seed)
+    size = len(draws[problem.keys[0]])
+    efficiency = float(np.nan_to_num(run.diagnostics.effective_size) / size) if run else 1.0
+    parts = []
+    for rows in row_blocks(problem.rows, size):
+        terms = logsumexp(joint_log_likelihoods(problem, rows, draws), axis=0)
+        lpd = logsumexp(terms, axis=0) - np.log(size)
+        elpd, shape = lpd.copy(), np.zeros_like(lpd)
+        # A unit whose likelihood is the same in every draw has no tail to fit.
+        varies = np.ptp(terms, axis=0) > 1e-9
+        if varies.any():
+            elpd[varies], shape[varies] = leave_one_out(terms[:, varies], efficiency)
+        parts.append([elpd, lpd, shape])
+    return np.concatenate(parts, axis=1)

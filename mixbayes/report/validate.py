@@ -1,0 +1,63 @@
+"""The document of a validation."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from mixbayes.report import records
+from mixbayes.report.document import Document
+from mixbayes.validation.verdict import Validation
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def validation_document(result: Validation) -> Document:
+    """Return the moments side by side, the estimates from the draws, and the verdict."""
+    keys, exact = list(result._claims), result._exact
+    checks = records.records(result.checks, keys)
+    estimates = records.records(result.estimates, keys)
+    standard = "exact" if exact is None or exact.method == "exact" else result.reference.split()[1]
+    marked = [row | {"mark": "*" if abs(row["z"]) > result.bound else ""} for row in checks]
+    columns = {"parameter": "parameter", "moment": "moment", "exact": standard}
+    columns |= {"sampled": "sampled", "mcse": "mcse", "z": "z"}
+    if result.verdict == "disagree":
+        columns["mark"] = ""
+    moments = records.table(f"The draws against {result.reference}", marked, columns)
+    columns = {"parameter": "parameter", "loss": "loss", "exact": standard, "estimate": "sampled"}
+    by_loss = records.table(
+        "Bayes estimates", estimates, columns | {"mcse": "mcse", "risk": "risk"}
+    )
+    sampling = records.sampling_fact(result.diagnostics, result._form, result._seed)
+    facts = dict(result._facts or (records.model_facts(exact._problem) if exact else {}))
+    payload = {
+        "verdict": result.verdict,
+        "conclusion": result.conclusion,
+        "reference": result.reference,
+        "bound": result.bound,
+        "detectable": result.detectable,
+        **records.sampling_payload(result.diagnostics, result._form, result._seed),
+        "checks": checks,
+        "estimates": estimates,
+    }
+    if exact:
+        payload |= {
+            "data": records.data_payload(exact.data),
+            "model": records.model_payload(exact._problem),
+        }
+
+    def figures() -> Sequence[tuple[str, "Figure"]]:
+        from mixbayes.report.figures import validation_figures
+
+        return validation_figures(result)
+
+    return Document(
+        title="Validation",
+        payload=payload,
+        tables=[replace(moments, decimals={"z": 2}), by_loss],
+        conclusion=result.conclusion,
+        reading=records.reading(exact.data) if exact else (),
+        facts=facts | {"Method": sampling},
+        notes=result.notes,
+        figures=figures,
+    )

@@ -1,0 +1,143 @@
+"""Validating draws from any model, mixture or not, against anyone's closed form."""
+
+from collections.abc import Iterable, Mapping
+from itertools import product
+from math import inf
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy.stats import genpareto
+
+from mixbayes.arrays import Array
+from mixbayes.errors import InputError
+from mixbayes.losses import DEFAULT_LOSSES
+from mixbayes.problem import Key
+from mixbayes.sampling.convergence import diagnose
+from mixbayes.sampling.run import FEWEST_DRAWS, labelled
+from mixbayes.tails import Tails
+from mixbayes.validation.verdict import Claim, Validation, judge
+
+ClosedForm = Mapping[str, tuple[ArrayLike, ArrayLike]]
+Moments = dict[str, tuple[Array, Array]]
+
+
+def validate_draws(
+    draws: Any, closed_form: ClosedForm, *, losses: Iterable[str] = DEFAULT_LOSSES
+) -> Validation:
+    """Check draws that you already have against a closed form.
+
+    Args:
+        draws: What `pm.sample` returns, a sampled posterior, a Dataset over `chain` and `draw`,
+            or a mapping to arrays whose first two axes are chain and draw.
+        closed_form: For each variable to check, its posterior means and its variances.
+        losses: The losses to estimate under.
+    """
+    posterior, diverging = _groups(getattr(draws, "idata", draws))
+    moments = checked_moments(closed_form, {str(n): v.shape[2:] for n, v in posterior.items()})
+    # A chain that has not converged in one variable cannot be trusted in another.
+    watched = {
+        str(n): v.values for n, v in posterior.items() if n in moments or v.dtype.kind == "f"
+    }
+    for name in moments:
+        if not np.isfinite(watched[name]).all():
+            raise InputError(f'the draws of "{name}" are not all finite. Check how they were made.')
+    diagnostics = diagnose({n: v for n, v in watched.items() if np.isfinite(v).all()}, diverging)
+    return judge(claims_of(posterior, moments), diagnostics, losses)
+
+
+def checked_moments(closed_form: Any, shapes: Mapping[str, tuple[int, ...]]) -> Moments:
+    """Return a closed form's means and variances as arrays, shaped as the model's variables."""
+    if not isinstance(closed_form, Mapping) or not closed_form:
+        raise InputError(
+            "the closed form must be a dict from a variable's name to (means, variances), with at "
+            f"least one entry. It is {closed_form!r:.60}."
+        )
+    moments = {}
+    for name, pair in closed_form.items():
+        if name not in shapes:
+            raise InputError(
+                f'the closed form gives "{name}", which the model does not have. Its variables '
+                f"are: {', '.join(shapes)}."
+            )
+        try:
+            means, variances = (np.asarray(part, dtype=float) for part in pair)
+        except (TypeError, ValueError):
+            raise InputError(
+                f'the closed form of "{name}" must be a pair of numbers or arrays: "
+                "(means, variances).'
+            ) from None
+        for kind, values in (("means", means), ("variances", variances)):
+            if values.shape != shapes[name] and not values.size == np.prod(shapes[name]) == 1:
+                raise InputError(
+                    f'the closed form gives "{name}" {kind} of shape {values.shape}, and the '
+                    f"model's variable has shape {shapes[name]}. Give one for each element."
+                )
+            if np.isnan(values).any():
+                raise InputError(
+                    f'the closed form gives NaN among the {kind} of "{name}". If a sum overflows, '
+                    "use logarithms or mpmath; if a moment is infinite, give inf."
+                )
+        moments[name] = means.reshape(shapes[name]), variances.reshape(shapes[name])
+    return moments
+
+
+def claims_of(
+    posterior: xr.Dataset, moments: Moments, tails: Mapping[Key, Tails] | None = None
+) -> dict[Key, Claim]:
+    """Pair each scalar's draws with its claimed moments. Tails not given are judged from those."""
+    claims = {}
+    for name, (means, variances) in moments.items():
+        variable = posterior[name]
+        labels = [list(map(str, variable[dim].values)) for dim in variable.dims[2:]]
+        if any(len(set(axis)) < len(axis) for axis in labels):
+            labels = [list(map(str, range(len(axis)))) for axis in labels]
+        for index, parts in zip(np.ndindex(means.shape), product(*labels), strict=True):
+            key, draws = (name, ",".join(parts)), variable.values[:, :, *index].astype(float)
+            mean, variance = float(means[index]), float(variances[index])
+            own = tails[key] if tails else _apparent_tails(draws, mean, variance)
+            claims[key] = Claim(draws, mean, variance, own)
+    return claims
+
+
+def _apparent_tails(draws: Array, mean: float, variance: float) -> Tails:
+    """Take infinite moments from the closed form, and judge the fourth from the largest draws."""
+    signed = bool(draws.min() <= 0)
+    if not np.isfinite(mean) or not np.isfinite(variance):
+        return Tails(infinity=1.0 + np.isfinite(mean), rate=0.0, sharp=False, signed=signed)
+    distance = np.sort(np.abs(draws - np.median(draws)), axis=None)
+    tail = distance[-int(min(distance.size / 5, 3 * np.sqrt(distance.size))) - 1 :]
+    excess = tail[tail > tail[0]] - tail[0]
+    # A generalised Pareto tail of shape k has moments below order 1/k.
+    if len(np.unique(excess)) > 30 and genpareto.fit(excess / excess.mean(), floc=0)[0] > 0.25:
+        return Tails(infinity=4.0, rate=0.0, sharp=False, signed=signed)
+    return Tails(infinity=inf, signed=signed)
+
+
+def _groups(draws: Any) -> tuple[xr.Dataset, Array]:
+    """Return the posterior, with chain and draw first, and which draws diverged."""
+    posterior, stats = getattr(draws, "posterior", draws), getattr(draws, "sample_stats", {})
+    if isinstance(posterior, xr.DataTree):
+        posterior = posterior.to_dataset()
+    problem = "the draws need a chain axis and a draw axis, in that order, for every variable."
+    if isinstance(posterior, xr.Dataset):
+        if not all({"chain", "draw"} <= set(variable.dims) for variable in posterior.values()):
+            raise InputError(problem)
+        posterior = posterior.transpose("chain", "draw", ...)
+    elif isinstance(posterior, Mapping):
+        arrays = {name: np.asarray(values) for name, values in posterior.items()}
+        if len({a.shape[:2] for a in arrays.values()}) > 1 or any(
+            a.ndim < 2 for a in arrays.values()
+        ):
+            raise InputError(problem)
+        posterior = labelled(arrays, {}, {})
+    else:
+        raise InputError(f"the draws are a {type(draws).__name__}. Pass what pm.sample returns.")
+    shape = posterior.sizes.get("chain", 0), posterior.sizes.get("draw", 0)
+    if shape[0] < 2 or shape[1] < FEWEST_DRAWS:
+        raise InputError(
+            f"there are {shape[0]} chains of {shape[1]} draws. Convergence cannot be judged on "
+            f"fewer than 2 chains of {FEWEST_DRAWS}; independent draws can be split into four."
+        )
+    return posterior, stats["diverging"].values if "diverging" in stats else np.zeros(shape, bool)

@@ -1,0 +1,169 @@
+"""Validating a model file: a paper's, or any with `pymc_model()` and `closed_form()`."""
+
+import inspect
+import sys
+import traceback
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from os import PathLike
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from mixbayes import papers
+from mixbayes.errors import InputError
+from mixbayes.losses import DEFAULT_LOSSES, parse_losses
+from mixbayes.mixture import sample_quietly
+from mixbayes.sampling.run import Run, Settings
+from mixbayes.validation.draws import Moments, checked_moments, claims_of
+from mixbayes.validation.harness import moments_of
+from mixbayes.validation.verdict import Validation, judge, with_context
+
+_FUNCTIONS = {
+    "pymc_model": "returns a pm.Model",
+    "closed_form": "returns a dict from a variable's name to (means, variances)",
+}
+
+
+def validate_model(
+    model: str | PathLike[str],
+    *,
+    prior: str | None = None,
+    as_printed: bool = False,
+    seed: int | None = None,
+    form: str = "latent",
+    losses: Iterable[str] = DEFAULT_LOSSES,
+    draws: int | None = None,
+    progress: bool = True,
+) -> Validation:
+    """Sample a model file's PyMC model, and check its closed form against the draws.
+
+    Args:
+        model: A paper's name, such as "burr", or a Python file. The file is code, and is run.
+        prior: Passed to both functions; for a paper, one of its priors.
+        as_printed: Check what the paper really computed, slip included.
+        form: For a paper, "marginal" samples the library's marginal form in place of the file's
+            latent model. The other keywords are those of `Mixture.sample`.
+    """
+    losses = [loss.spec for loss in parse_losses(losses)]
+    settings = Settings.checked(seed, draws, 4, progress)
+    if model in papers.NAMES:
+        return _validate_paper(str(model), prior, as_printed, form, settings, losses)
+    if form != "latent":
+        raise InputError("a model file is sampled as it is written. Leave --form out.")
+    path, options = Path(model), {"prior": prior} if prior else {}
+    module = _load(path)
+    stated = _call(module, "closed_form", options | ({"as_printed": True} if as_printed else {}))
+    run, moments = _sample(module, options, stated, settings)
+    result = judge(claims_of(run.posterior, moments), run.diagnostics, losses)
+    return with_context(result, settings.seed, run.form, {"Model": str(path), **_named(prior)})
+
+
+def _validate_paper(
+    name: str, prior: str | None, as_printed: bool, form: str, settings: Settings, losses: list[str]
+) -> Validation:
+    module = papers.load(name)
+    prior = prior or next(iter(module.PRIORS))
+    mixture, data = module.mixture(prior), module.data()
+    exact, series = mixture.exact(data), module.closed_form(prior, as_printed)
+    if form == "latent":
+        run, moments = _sample(module, {"prior": prior}, series, settings)
+    else:
+        run = sample_quietly(mixture, data, form, settings)._run
+        moments = checked_moments(series, {str(n): v.shape[2:] for n, v in run.posterior.items()})
+    claims = claims_of(run.posterior, moments, exact._problem.tails)
+    gap = max(
+        max(abs(claims[key].mean / mean - 1), abs(claims[key].variance / variance - 1))
+        for key, (mean, variance) in moments_of(exact).items()
+    )
+    slipped = as_printed and module.SLIP
+    result = judge(
+        claims,
+        run.diagnostics,
+        losses,
+        reference="the series as printed" if as_printed else "the exact series",
+        exact=None if slipped else exact,
+        notes=[*module.NOTES, *([f"As printed: {module.SLIP}"] if slipped else [])],
+    )
+    facts = {
+        "Model": f"{name}, after {module.CITATION}",
+        **_named(prior),
+        "Series": f"differs from the library's exact posterior by {gap:.1e} at most, relatively",
+    }
+    return with_context(result, settings.seed, form, facts)
+
+
+def _named(prior: str | None) -> dict[str, str]:
+    return {"Prior": prior} if prior else {}
+
+
+def _sample(
+    module: ModuleType, options: dict[str, Any], stated: Any, settings: Settings
+) -> tuple[Run, Moments]:
+    import pymc as pm
+
+    from mixbayes.sampling.sampler import sample_model, variable_shapes
+
+    model = _call(module, "pymc_model", options)
+    if not isinstance(model, pm.Model) or not model.free_RVs:
+        raise InputError(
+            f"{module.__file__}: pymc_model() must return a pm.Model with something to sample, "
+            f"and returned {type(model).__name__}."
+        )
+    with _blaming(str(module.__file__)):
+        try:
+            moments = checked_moments(stated, variable_shapes(model))
+        except InputError as error:
+            raise InputError(f"{module.__file__}: {error}") from None
+        return sample_model(model, list(moments), settings), moments
+
+
+def _load(path: Path) -> ModuleType:
+    if path.suffix != ".py" or not path.is_file():
+        raise InputError(
+            f'"{path}" is neither a Python file nor a bundled model. The bundled ones are: '
+            f"{', '.join(papers.NAMES)}."
+        )
+    module = ModuleType("_mixbayes_model_file")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module  # Dataclasses and pickle look a module up by name.
+    with _blaming(str(path)):
+        exec(compile(path.read_bytes(), str(path), "exec"), module.__dict__)
+    for name, job in _FUNCTIONS.items():
+        if not callable(getattr(module, name, None)):
+            raise InputError(f"{path} has no function {name}(). Add one that {job}.")
+    return module
+
+
+def _call(module: ModuleType, name: str, options: dict[str, Any]) -> Any:
+    function = getattr(module, name)
+    for option in options:
+        if option not in inspect.signature(function).parameters:
+            raise InputError(
+                f"{module.__file__}: {name}() takes no argument {option}. Add one, or leave "
+                f"--{option.replace('_', '-')} out."
+            )
+    with _blaming(str(module.__file__)):
+        return function(**options)
+
+
+@contextmanager
+def _blaming(file: str) -> Iterator[None]:
+    """Run a file's code as a script's would be, and report a failure with its line.
+
+    What it prints goes to standard error, which keeps the JSON on standard output valid.
+    """
+    folder = str(Path(file).resolve().parent)
+    sys.path.append(folder)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
+        place = f"{file}, line {lines[-1]}" if lines else file
+        first_line = str(error).strip().partition("\n")[0]
+        raise InputError(f"{place}: {type(error).__name__}: {first_line}") from error
+    finally:
+        sys.path.remove(folder)
