@@ -165,9 +165,11 @@ def _find_unnamed_time(columns: Columns, notes: list[str]) -> None:
             "service as a plain number, and name that column with --time."
         )
     numeric = [c for c in spare if holds_numbers(c)]
-    found = [c for c in numeric if kind(c.name) in (Kind.PERIOD, Kind.OTHER, Kind.UPPER)]
-    found = found or [c for c in numeric if vocabulary.words(c.name) in (["failures"], ["failed"])]
     headed = any(c.name for c in columns.table.columns)
+    # "Number of landings" may be a time. A column without a header, among others, is an index.
+    possible = (Kind.PERIOD, Kind.OTHER, Kind.UPPER, Kind.MAYBE_COUNT)
+    found = [c for c in numeric if kind(c.name) in possible and (c.name or not headed)]
+    found = found or [c for c in numeric if vocabulary.words(c.name) == ["failures"]]
     # A first row of "12h" is a faulty time, and no header.
     if len(found) == 1 and not found[0].name[:1].isdigit() and (headed or len(spare) == 1):
         columns.taken["time"] = found[0]
@@ -256,13 +258,9 @@ def refuse_overlooked(columns: Columns) -> None:
     """Refuse to ignore a column that looks as though it holds statuses or counts."""
     taken, table = columns.taken, columns.table
     component = taken.get("component")
-    is_marked = "upper" in taken or (
-        component is not None
-        and any(
-            key in MISSING or status_word(key) == "right"
-            for key in component.keys[:1000]
-            if len(key) != 1
-        )
+    labels = component.keys if component and component.values.size <= 20 * MOST_STATUSES else []
+    is_marked = "upper" in taken or any(
+        key in MISSING or (len(key) > 1 and status_word(key) == "right") for key in labels
     )
     for column in columns.spare() if columns.is_open("status") else ():
         words = [key for key in _statuses(column) if status_word(key)]

@@ -1,6 +1,6 @@
 """Read a column of components, which may also be what marks the censored units."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,23 +9,30 @@ from mixbayes.arrays import Array, Integers, Mask
 from mixbayes.data.lifedata import MAX_COMPONENTS, UNLABELLED
 from mixbayes.data.status import refuse_faulty_cells
 from mixbayes.data.table import Column, Places, as_text, flag, listed, quoted
-from mixbayes.data.vocabulary import ALSO_NAMES, MISSING, UNKNOWN, status_word
+from mixbayes.data.vocabulary import ALSO_NAMES, MAY_MARK_CENSORING, MISSING, UNKNOWN, status_word
 from mixbayes.errors import InputError
 
 # Far more spellings than any set of components within the limit would have.
 _MOST_SPELLINGS = 100 * MAX_COMPONENTS
+_MARKERS_OR_NAMES = frozenset({"suspension", "right", "running"})
 
 
 @dataclass(frozen=True)
 class Labels:
-    """A column of components. `censored` are the folded cells that the user says mark censoring."""
+    """A column of components.
+
+    Attributes:
+        censored: The folded cells that the user says mark censoring.
+        pooled: Whether the names will be dropped, so that there may be any number.
+    """
 
     column: Column
     places: Places
     censored: set[str]
+    pooled: bool
 
     def __post_init__(self) -> None:
-        if self.column.values.size > _MOST_SPELLINGS:
+        if self.column.values.size > _MOST_SPELLINGS and not self.pooled:
             self._refuse_too_many(self.column.values.size)
         refuse_faulty_cells(self.column, self.places, "component")
 
@@ -52,8 +59,7 @@ class Labels:
 
     def named(self) -> Mask:
         """Return which rows surely name a component."""
-        doubtful = {"0", "suspension", "right", "running"}
-        return ~self.column.holds(self.markers() | UNKNOWN | doubtful)
+        return ~self.column.holds(self.markers() | UNKNOWN | _MARKERS_OR_NAMES | {"0"})
 
     def unlabelled_given(self, right: Mask, notes: list[str]) -> set[str]:
         """Return the folded cells that name no component, where it is known who was censored."""
@@ -91,11 +97,11 @@ class Labels:
         column, keys = self.column, set(self.column.keys)
         markers = self.markers()
         if not trusted:
-            words = keys & {"suspension", "right", "running"}
+            words = keys & _MARKERS_OR_NAMES
             if len(words) == 1 and not markers and "left" not in keys:
                 markers |= words
-            self._refuse_doubtful(keys - markers, has_markers=bool(markers), notes=notes)
             self._refuse_survivors(keys - markers, time, count, notes)
+            self._refuse_doubtful(keys - markers, has_markers=bool(markers), notes=notes)
         if markers:
             notes.append(f"In {column.title}, {self._shown(markers)} means right-censored.")
         if unknown := keys & UNKNOWN - markers:
@@ -121,17 +127,22 @@ class Labels:
                 "censoring. Add --status none if it is a component; otherwise give the statuses "
                 "a column of their own, and name it with --status.",
             )
-        doubtful = names & (UNKNOWN | {"suspension", "right", "running"})
-        if not has_markers:
+        doubtful = {key for key in names if key in UNKNOWN or MAY_MARK_CENSORING.search(key)}
+        for code in sorted(names & {"0", "c", "s", "r", "rc"}):
             # C after A or B is the third component far more often than it is "censored".
-            is_lettered = bool(names & {"a", "b"})
-            doubtful |= names & (
-                {"0", "s", "r", "rc", "ok", "good"} | ({"c"} - (names if is_lettered else set()))
+            is_third = code == "c" and bool(names & {"a", "b"})
+            if not (is_third or has_markers):
+                doubtful.add(code)
+            elif not (is_third and has_markers):
+                cell = column.cell(int(column.holds([code]).argmax()))
+                notes.append(
+                    f"{quoted(cell)} is read as a component. If it means censored, add "
+                    f"{flag('censored', cell)}."
+                )
+        if doubtful:
+            raise self._ambiguous(
+                min(doubtful), f"{{}} in {column.title} may or may not mark censoring."
             )
-            if is_lettered and "c" in names:
-                notes.append('"C" is read as a component. If it means censored, add --censored C.')
-        for key in sorted(doubtful):
-            raise self._ambiguous(key, f"{{}} in {column.title} may or may not mark censoring.")
 
     def _refuse_survivors(
         self, names: set[str], time: Array, count: Array, notes: list[str]
@@ -142,21 +153,22 @@ class Labels:
             return
         last = time[counted].max()
         earlier = set(column.take(counted & (time < last)).keys)
-        for key in sorted(names - earlier) if earlier else ():
-            rows = column.holds([key])
-            units = int(count[rows].sum())
-            if units > 1:
+        units: Counter[str] = Counter()
+        for key, number in zip(column.keys, np.bincount(column.codes, count), strict=True):
+            if earlier and key in names and key not in earlier and number:
+                units[key] += int(number)
+        for key, number in units.most_common(3):
+            if number > 1:
                 raise self._ambiguous(
                     key,
-                    f"all {units:,} units of {{}} are at the last time, {as_text(float(last))}, "
+                    f"all {number:,} units of {{}} are at the last time, {as_text(float(last))}, "
                     "as if the test had stopped there.",
                 )
-            if units == 1:
-                cell = column.cell(int(rows.argmax()))
-                notes.append(
-                    f"{quoted(cell)} is read as a component with one failure, at the last time. "
-                    f"If that unit had not failed, add {flag('censored', cell)}."
-                )
+            cell = column.cell(int(column.holds([key]).argmax()))
+            notes.append(
+                f"{quoted(cell)} is read as a component with one failure, at the last time. "
+                f"If that unit had not failed, add {flag('censored', cell)}."
+            )
 
     def indexed(
         self, unlabelled: set[str], count: Array, notes: list[str]

@@ -77,8 +77,14 @@ def as_utf8(name: str, content: bytes, encoding: str | None, notes: list[str]) -
         notes.append(f"The text is encoded as {known}.")
     # DOS programs end a file with Ctrl-Z.
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    if _CONTROLS.search(text):
-        raise _not_text(name)
+    if control := _CONTROLS.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        if line == 1 or len(_CONTROLS.findall(text[:2000])) > 20:
+            raise _not_text(name)
+        raise InputError(
+            f"{name}, line {line}: there is a control character, {control[0]!a}, so the file may "
+            "be damaged. Remove it."
+        )
     if _MARKUP.match(text[:1000]):
         raise InputError(f"{name} is HTML, XML or JSON, which cannot be read. {SAVE_AS}")
     return text.encode(errors="replace")

@@ -16,12 +16,19 @@ from mixbayes.errors import InputError
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 # A table of one column is split on a character that decoding has ruled out.
 _NO_SEPARATOR = "\x01"
-_SAMPLE_BYTES = 10**6
+_SAMPLE_BYTES = _LONGEST_LINE = 10**6
 
 
 def text_table(source: str, content: bytes, wanted: Sequence[str], notes: list[str]) -> Table:
     """Return the table in UTF-8 text whose lines end in "\\n"."""
     require_size(source, content.count(b"\n") - 1, 1)
+    for start in range(0, len(content) - _LONGEST_LINE, _LONGEST_LINE):
+        if content.find(b"\n", start, start + _LONGEST_LINE) < 0:
+            line = content.count(b"\n", 0, start) + 1
+            raise InputError(
+                f"{source}, line {line}: the line is longer than the limit of 1 MB. Give each "
+                "unit a line of its own."
+            )
     if declared := re.match(rb'"?sep=([^\w\n"])"?[,;\t]*(?=\n)', content, re.IGNORECASE):
         separator, content = declared[1].decode(), content[declared.end() :]
     else:

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, count, islice
+from statistics import median_low
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from mixbayes.data.table import (
     require_size,
     trimmed,
 )
-from mixbayes.data.vocabulary import SPREADSHEET_ERROR, TOTALS, Kind, kind, side
+from mixbayes.data.vocabulary import SPREADSHEET_ERROR, TOTALS, Kind, is_unit_of_time, kind, side
 from mixbayes.errors import InputError
 
 # A row's number in its source, and its cells.
@@ -54,8 +55,8 @@ def take_head(records: Iterator[Record]) -> list[Record]:
 def find_header(head: Sequence[Record], wanted: Sequence[str]) -> Header | None:
     """Return the row that is most like a header. `wanted` are column names given by the user."""
     keys = {folded(name) for name in wanted if not name.isdigit()}
-    numeric = [any(map(is_number, cells)) for _, cells in head]
-    wide = sum(_filled(cells) > 1 for _, cells in head) > len(head) / 2
+    numeric = [any(map(_is_value, cells)) for _, cells in head]
+    usual = median_low([_filled(cells) for _, cells in head[len(head) // 2 :]] or [0])
     best, found = None, None
     for at, (_, cells) in enumerate(head):
         names, commented = [*map(as_text, cells)], _is_marked(cells[0])
@@ -73,7 +74,7 @@ def find_header(head: Sequence[Record], wanted: Sequence[str]) -> Header | None:
             continue
         if not (asked or known) and not before_data and any(numeric[:at]):
             continue
-        spans = not wide or _filled(cells) > 1
+        spans = len(cells) >= usual and _filled(cells) >= min(usual, 2)
         rank = (asked, spans, timed, known if not commented else 0, before_data, _filled(cells))
         if best is None or rank > best:
             best, found = rank, Header(at, names, timed or asked > 0)
@@ -102,13 +103,13 @@ def find_table(
         _refuse_data_above(above, head[header.at][0], body, f"{source}, {noun}")
         _note_skipped(notes, "above the header", noun, [number for number, _ in above])
         if body and all(_is_unit(cell) for cell in body[0][1]):
-            _note_skipped(notes, "as units of measure", noun, [body.pop(0)[0]])
+            _note_skipped(notes, "as part of the header", noun, [body.pop(0)[0]])
     rows = _Rows(names, source, noun, separator or "")
     table = rows.collect(chain(body, records))
     _note_skipped(notes, "as comments", noun, rows.comments)
     table = _without_repeated_header(table.take(table.cells_per_row() > 0), notes)
     table = _without_footnotes(table, notes)
-    short = np.intersect1d(rows.short, table.places.numbers)
+    short = table.places.numbers[np.isin(table.places.numbers, np.array(rows.short, int))]
     if short.size:
         notes.append(f"Cells missing from the end of {_numbered(noun, short)} are read as blank.")
     _refuse_totals(table)
@@ -201,7 +202,14 @@ def _is_marked(cell: Cell) -> bool:
 
 
 def _is_unit(cell: Cell) -> bool:
-    return isinstance(cell, str) and re.fullmatch(r"|[(\[]\D*[)\]]", cell) is not None
+    text = as_text(cell)
+    return is_unit_of_time(text) or re.fullmatch(r"[-=]*|[(\[]\D*[)\]]", text) is not None
+
+
+def _is_value(cell: Cell) -> bool:
+    """Say whether a cell is a number or a faulty one, whose row must not pass for the header."""
+    faulty = r"[<>~]? ?\d[\d.,]* ?[a-z]*\+?|nan?|n/a|-?inf"
+    return is_number(cell) or re.fullmatch(faulty, str(cell), re.IGNORECASE) is not None
 
 
 def _numbered(noun: str, numbers: Sequence[int] | np.ndarray) -> str:

@@ -120,17 +120,16 @@ def _lists_of_times(columns: Columns, sided: dict[str, list[Column]]) -> list[_P
         )
     (failed,), (suspended,) = times.values()
     _refuse_other_meanings(columns, failed, suspended)
+    overlap = bool(np.any(_present(failed) & _present(suspended)))
+    for column in (failed, suspended) if overlap else ():
+        _refuse_gaps(column, table.places)
     shared = [c for c in columns.spare(Kind.COUNT) if c not in every]
     shared = [columns.taken["count"]] if "count" in columns.taken else shared
     if shared and "count" not in columns.declined:
         after = {s: [c for c in shared if c.position == times[s][0].position + 1] for s in _NOUNS}
         if len(shared) == 2 and all(after.values()) and not any(counts.values()):
             counts = after
-        elif (
-            len(shared) == 1
-            and not any(counts.values())
-            and not np.any(_present(failed) & _present(suspended))
-        ):
+        elif len(shared) == 1 and not any(counts.values()) and not overlap:
             counts = dict.fromkeys(_NOUNS, shared)
         else:
             raise table.error(
@@ -148,6 +147,16 @@ def _lists_of_times(columns: Columns, sided: dict[str, list[Column]]) -> list[_P
             present |= _present(count) & ~count.holds(["0"])
         parts.append(_Part(status, time, count, np.flatnonzero(present)))
     return parts
+
+
+def _refuse_gaps(column: Column, places: Places) -> None:
+    """Refuse an NA inside a list. After its end, NA is only padding."""
+    present = _present(column)
+    is_inside = np.cumsum(present[::-1])[::-1] > 0
+    places.refuse(
+        is_inside & column.filled & ~present,
+        lambda row: f"{column.title} is {column.cell(row)}. Give the time, or clear the cell.",
+    )
 
 
 def _refuse_other_meanings(columns: Columns, failed: Column, suspended: Column) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from mixbayes.arrays import Array
-from mixbayes.data.table import Cell, Column, Places, quoted
+from mixbayes.data.table import HALF_WIDTH, Cell, Column, Places, quoted
 from mixbayes.data.vocabulary import FAULTY_CELLS, MISSING
 
 _GROUPERS = " '’\xa0\u2009\u202f"
@@ -34,7 +34,9 @@ _DATE = re.compile(
 
 def is_number(cell: Cell) -> bool:
     """Say whether a cell is a number under either decimal mark."""
-    return not isinstance(cell, str) or any(form.fullmatch(cell) for form in _NUMBER.values())
+    if not isinstance(cell, str):
+        return True
+    return any(form.fullmatch(cell.translate(HALF_WIDTH)) for form in _NUMBER.values())
 
 
 def is_date(cell: Cell) -> bool:
@@ -136,6 +138,8 @@ def _parse_distinct(column: Column, places: Places, mark: str, noun: str) -> Arr
             numbers[at] = value
         elif form.fullmatch(value):
             numbers[at] = float(value.translate(to_python))
+        elif form.fullmatch(narrow := value.translate(HALF_WIDTH)) and "，" not in value:
+            numbers[at] = float(narrow.translate(to_python))
         elif value.casefold() in MISSING:
             numbers[at] = np.nan
         elif _INFINITY.fullmatch(value):

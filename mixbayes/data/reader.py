@@ -118,7 +118,7 @@ def _table(
     if sheet is not None:
         raise InputError(f"{name} is not a workbook, so it has no sheets. Leave out --sheet.")
     if content is None:
-        return frame_table(source)
+        return frame_table(source, notes)
     content = as_utf8(name, content, encoding, notes)
     return text_table(name, content, wanted, notes)
 
@@ -127,8 +127,9 @@ def _values(censored: Cell | Iterable[Cell] | None) -> dict[str, str]:
     """Return the values of --censored as typed, by their folded form."""
     if censored is None:
         return {}
-    several = isinstance(censored, Iterable) and not isinstance(censored, str)
-    cells = [as_cell(value) for value in (censored if several else [censored])]  # type: ignore[union-attr]
+    if isinstance(censored, str) or not isinstance(censored, Iterable):
+        censored = [censored]
+    cells = [as_cell(value) for value in censored]
     return {folded(cell): as_text(cell) for cell in cells}
 
 
@@ -137,15 +138,18 @@ def _outcomes(
 ) -> tuple[Integers, Integers, list[str]]:
     """Return each row's status and label, and the names of the components if there are any."""
     roles, places = times.roles, times.places
-    in_status = set(roles.status.keys) if roles.status and censored else set()
-    labels = None
+    for_status, labels = set(censored), None
     if roles.component:
-        labels = Labels(roles.component, places, censored.keys() - in_status)
+        in_status = set(roles.status.keys) if roles.status and censored else set()
+        # A status code such as 1 or C may be a component's name too; a word such as "lost" is not.
+        for_labels = {key for key in censored if key not in in_status or len(key) > 2}
+        labels = Labels(roles.component, places, for_labels, "component" in roles.declined)
+        for_status -= set(roles.component.keys) - in_status
     _check_censored(roles, censored, places.source, notes)
     unlabelled: set[str] = set()
     if roles.status:
         named = labels.named() if labels else None
-        statuses = read_statuses(roles.status, places, set(censored), named, notes)
+        statuses = read_statuses(roles.status, places, for_status, named, notes)
     elif labels and not times.are_bounds:
         trusted = "status" in roles.declined
         right, unlabelled = labels.censoring(times.time, units, trusted=trusted, notes=notes)
@@ -155,7 +159,7 @@ def _outcomes(
         statuses = times.statuses(marked, notes)
     if labels and (roles.status or times.are_bounds):
         unlabelled = labels.unlabelled_given(statuses == RIGHT, notes)
-    if labels and "component" in roles.declined:
+    if labels and labels.pooled:
         notes.append("The components are pooled.")
     elif labels:
         return statuses, *labels.indexed(unlabelled, units, notes)

@@ -67,14 +67,14 @@ def read_statuses(
     meanings |= dict.fromkeys(keys & censored, "right")
     reason = ""
     # In a complete sample the code for censored never occurs, yet it still settles the other.
-    is_complete = is_coded and len(keys) == 1 and any(map(_is_code, censored))
+    is_complete = is_coded and len(keys) == 1 and any(_are_a_pair(min(keys), c) for c in censored)
     if keys & censored or is_complete:
         rest = keys - meanings.keys()
         # A blank beside a mark such as "x" is a failure; beside a code it is a gap.
         doubtful = UNKNOWN | (MISSING if is_coded else MISSING - {""})
         if len(rest) == 1 and "failed" not in meanings.values() and not rest & doubtful:
             meanings[rest.pop()] = "failed"
-    elif is_coded and not keys & MISSING:
+    elif is_coded and not censored and not keys & MISSING:
         meanings, reason = _settle_codes(column, keys, named)
     if unknown := keys - meanings.keys():
         gaps = unknown & MISSING if is_coded else set()
@@ -87,6 +87,11 @@ def read_statuses(
 
 def _is_code(key: str) -> bool:
     return is_number(key) or key in TRUE or key in FALSE
+
+
+def _are_a_pair(one: str, other: str) -> bool:
+    codes = {one, other}
+    return bool(codes & TRUE and codes & FALSE) or codes == {"1", "2"}
 
 
 def _settle_codes(column: Column, keys: set[str], named: Mask | None) -> tuple[dict[str, str], str]:
@@ -132,7 +137,9 @@ def _not_understood(
         )
     codes = sorted(spelling.keys() - MISSING)
     if is_coded and len(codes) <= 2 and not meanings:
-        choices = codes if len(codes) == 2 else sorted({*codes, "1" if "0" in codes else "0"})
+        choices = (
+            codes if len(codes) == 2 else sorted({*codes, "1" if set(codes) <= FALSE else "0"})
+        )
         return (
             f"{column.title} holds the code{'s' * (len(codes) - 1)} {listed(codes)}, and programs "
             "differ on which means failed. Name the one that means right-censored: "

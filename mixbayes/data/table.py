@@ -21,6 +21,8 @@ MAX_CELLS = 50 * 10**6
 Cell = str | int | float
 
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
+# East Asian keyboards type digits and letters at full width.
+HALF_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _PADDING = _INVISIBLE + "".join(filter(str.isspace, map(chr, range(0x3001))))
 
 
@@ -49,7 +51,7 @@ def as_text(cell: Cell) -> str:
 
 def folded(cell: Cell) -> str:
     """Return the form in which two spellings of one label or code are equal."""
-    text = unicodedata.normalize("NFC", as_text(cell)).casefold()
+    text = unicodedata.normalize("NFC", as_text(cell)).translate(HALF_WIDTH).casefold()
     # A column of codes with gaps is often exported as floats.
     return re.sub(r"^(-?\d+)[.,]0+$", r"\1", re.sub(rf"[\s{_INVISIBLE}]", "", text))
 
@@ -188,7 +190,7 @@ class Table:
         return InputError(f"{self.places.source}: {problem}")
 
 
-def frame_table(frame: pd.DataFrame) -> Table:
+def frame_table(frame: pd.DataFrame, notes: list[str]) -> Table:
     """Return a DataFrame's columns, and the named levels of its index, without blank rows."""
     source = "the DataFrame"
     require_size(source, *frame.shape)
@@ -206,4 +208,8 @@ def frame_table(frame: pd.DataFrame) -> Table:
         # A missing value has the code -1, which picks the blank at the end.
         columns.append(Column.of(header, position, [*map(as_cell, values.tolist()), ""], codes))
     table = Table(columns, Places(source, "index", frame.index.to_numpy()))
-    return table.take(table.cells_per_row() > 0)
+    # Among times alone, NaN is a faulty time rather than a blank row.
+    kept = (table.cells_per_row() > 0) | (len(columns) == 1)
+    if not kept.all():
+        notes.append(f"Skipped as blank: index {listed(frame.index[~kept], most=4)}.")
+    return table.take(kept)

@@ -21,6 +21,11 @@ _STATUS_WORDS = {
 _STATUS_OF = {word: status for status, words in _STATUS_WORDS.items() for word in words.split()}
 # Status words that are also the names of parts or of failure modes.
 ALSO_NAMES = _set("c s r rc right suspension running left interval")
+# Labels that may be components, or may be another way to say that a unit did not fail.
+MAY_MARK_CENSORING = re.compile(
+    r"censor|suspend|surviv|alive|running|notfail|unfail|nofail|withdrawn|inservice|endoftest"
+    r"|^(cen|ok|good|pass|passed|lost|removed|suspension|right)\.?$"
+)
 TRUE, FALSE = _set("1 true t yes y"), _set("0 false f no n")
 # How programs and people write an empty cell.
 MISSING = _set("na n/a n.a. #n/a <na> nan null none - -- – — . *") | {""}
@@ -64,8 +69,10 @@ _TIME = _set(
 _PERIOD = _set("x second minute hour day week month year cycle")
 _SHORT_TIME = _set("t h sec min")
 _LOWER, _UPPER = _set("lower start from begin left"), _set("upper end to stop right")
+_LAST_SEEN = (_set("last inspected"), _set("last inspection"))
 _FILLERS = _set("of the in at is bound limit right thousands hundreds millions")
 _COMPONENT = _set("component components mode modes cause causes mechanism")
+_DESCRIPTORS = _set("code name type root description label id no number")
 _GROUP = _set("group subpopulation")
 _STATUS = _set("status state outcome censor cens censoring censorship delta event")
 _FAILED = _set("fail fails failed failure failures dead death deaths died")
@@ -97,7 +104,14 @@ def is_about_time(header: str) -> bool:
         r"/\s*(h|hr|s|min|day)\b.", header + " "
     ):
         return bool(every & {"time"}) and not every & {"date", "stamp"}
+    if every & (_PERIOD - {"x"}) and every & {"count", "counter", "meter"}:
+        return True
     return bool(every & _TIME) or (bool(every & _SHORT_TIME) and every <= _SHORT_TIME)
+
+
+def is_unit_of_time(text: str) -> bool:
+    """Say whether a text is nothing but a unit, such as "hours"."""
+    return text.casefold() in (_TIME | _SHORT_TIME) - {"time", "t"}
 
 
 def is_about_counts(header: str) -> bool:
@@ -107,7 +121,8 @@ def is_about_counts(header: str) -> bool:
 
 def is_bare_bound(header: str) -> bool:
     """Say whether a header names a bound without saying of what."""
-    return _outside_brackets(header) <= _LOWER | _UPPER | _FILLERS
+    main = _outside_brackets(header)
+    return main <= _LOWER | _UPPER | _FILLERS or main in _LAST_SEEN
 
 
 def kind(header: str) -> Kind:
@@ -117,12 +132,14 @@ def kind(header: str) -> Kind:
     timed = is_about_time(header)
     if not main:
         return Kind.OTHER
+    if main in _LAST_SEEN:
+        return Kind.LOWER
     if not every & (_FAILED | _SUSPENDED | _STATUS - {"state", "event"}):
-        rest = main - _LOWER - _UPPER - _FILLERS - _PERIOD - _TIME - _SHORT_TIME
+        rest = main - _LOWER - _UPPER - _FILLERS - _PERIOD - _TIME - _SHORT_TIME - {"state"}
         for bound, names, plain in ((Kind.LOWER, _LOWER, "lower"), (Kind.UPPER, _UPPER, "upper")):
             if plain in every or (main & names and not rest):
                 return bound
-    if named & _COMPONENT and named <= _COMPONENT | _FAILED | {"code", "name", "type", "root"}:
+    if named & _COMPONENT and named <= _COMPONENT | _FAILED | _DESCRIPTORS:
         return Kind.COMPONENT
     if named in ({"failure", "type"}, {"failure", "reason"}):
         return Kind.COMPONENT

@@ -1,0 +1,116 @@
+import datetime
+import zipfile
+
+import openpyxl
+import pytest
+
+from mixbayes import read
+
+TABLE = [["Hours", "Failure Mode"], [1.234, 1.0], [950, 2], ["2.5", "2"], [3000, None]]
+ROWS = {"1 1.234", "2 950", "2 2.5", "? 3000+"}
+
+
+@pytest.fixture
+def book(tmp_path):
+    def write(merge=None, hide=None, **sheets):
+        workbook = openpyxl.Workbook()
+        workbook.remove(workbook.active)
+        for title, table in sheets.items():
+            sheet = workbook.create_sheet(title)
+            for row in table:
+                sheet.append(row)
+        if merge:
+            sheet.merge_cells(merge)
+        if hide:
+            sheet.row_dimensions[hide].hidden = True
+        workbook.save(tmp_path / "test.xlsx")
+        return tmp_path / "test.xlsx"
+
+    return write
+
+
+def rewrite(path, old, new):
+    """Change the first sheet's XML, as another program might have written it."""
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    assert old in members["xl/worksheets/sheet1.xml"]
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content.replace(old, new) if "sheet1" in name else content)
+    return path
+
+
+def test_a_table_below_a_title_and_off_the_margin(book, rows):
+    assert rows(read(book(Data=[["Pump test"], [], *([None, *row] for row in TABLE)]))) == ROWS
+
+
+def test_the_only_sheet_with_a_table_is_chosen(book, rows):
+    data = read(book(About=[["Notes"], ["Time is in hours"]], Blank=[], Data=TABLE))
+    assert rows(data) == ROWS
+    assert 'Read the sheet "Data", and not "About".' in data.reading
+
+
+def test_two_tables_need_the_flag(book, rows, refusal):
+    path = book(Old=[["time"], [7]], New=TABLE)
+    assert '--sheet "Old" or "New"' in refusal(path)
+    assert 'no sheet "Newer"' in refusal(path, sheet="Newer")
+    assert rows(read(path, sheet="new")) == ROWS
+    assert rows(read(path, sheet=1)) == {"all 7"}
+
+
+def test_a_declared_range_that_is_too_small_loses_no_rows(book, rows):
+    assert rows(read(rewrite(book(Data=TABLE), b'ref="A1:B5"', b'ref="A1:A2"'))) == ROWS
+
+
+def test_hidden_rows_are_included_and_reported(book, rows):
+    data = read(book(Data=TABLE, hide=3))
+    assert rows(data) == ROWS
+    assert "hidden or filtered rows" in " ".join(data.reading)
+
+
+def test_a_merged_label_covers_its_rows(book, rows):
+    data = read(book(Data=[["time", "mode"], [1, "A"], [2], [3]], merge="B2:B3"))
+    assert rows(data) == {"A 1", "A 2", "? 3+"}
+
+
+def test_a_merged_count_is_refused(book, refusal):
+    message = refusal(book(Data=[["time", "count"], [1, 4], [2]], merge="B2:B3"))
+    assert "row 3" in message
+    assert "merged with the cell above" in message
+
+
+def test_a_formula_needs_its_result(book, rows, refusal):
+    path = book(Data=[["time", "mode"], [1, "A"], [2, "=B2"]])
+    assert "a formula without a saved result" in refusal(path)
+    rewrite(path, b'<c r="B3">', b'<c r="B3" t="str">')
+    assert rows(read(path)) == {"A 1", "? 2+"}
+
+
+@pytest.mark.parametrize(
+    ("cell", "expected"),
+    [
+        (-3, "time is -3"),
+        (True, 'time is "TRUE"'),
+        (datetime.datetime(2021, 3, 4), 'time is "2021-03-04 00:00:00", a date'),
+        (datetime.timedelta(hours=30), 'time is "1 day, 6:00:00", a date or a clock time'),
+    ],
+)
+def test_a_faulty_cell_is_placed(book, refusal, cell, expected):
+    message = refusal(book(Data=[["time"], [1], [], [cell]]))
+    assert f'test.xlsx, sheet "Data", row 4: {expected}' in message
+
+
+def test_damage(book, file, refusal):
+    assert "damaged" in refusal(file(book(Data=TABLE).read_bytes()[:-200]))
+    assert "damaged" in refusal(rewrite(book(Data=TABLE), b"</sheetData>", b"</sheet>"))
+
+
+def test_another_kind_of_archive(tmp_path, refusal):
+    with zipfile.ZipFile(tmp_path / "test.ods", "w") as archive:
+        archive.writestr("content.xml", "<a/>")
+    assert "not an .xlsx workbook" in refusal(tmp_path / "test.ods")
+
+
+def test_a_workbook_that_unpacks_to_far_more_is_refused(book, refusal):
+    path = rewrite(book(Data=TABLE), b"</sheetData>", b" " * 20_000_000 + b"</sheetData>")
+    assert "unpacks to 20 MB" in refusal(path)
