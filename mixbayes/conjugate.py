@@ -1,0 +1,90 @@
+"""Each family's conjugate priors, and the prior predictive distribution that they give.
+
+If T(X) ~ Gamma(k, rate η) and η ~ Gamma(a, rate b), then T(X)/b is beta prime (k, a).
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betainc, betaincinv, expit
+
+from mixbayes.arrays import Array
+from mixbayes.errors import InputError
+from mixbayes.families import GammaFamily, parse_family
+from mixbayes.specs import shortest, spell
+
+
+@dataclass(frozen=True)
+class Conjugate:
+    """A named prior under which θ^degree ~ Gamma(a, rate b).
+
+    Its spec gives `multiple` times a and b, or b alone where a is fixed.
+    """
+
+    name: str
+    degree: float
+    multiple: float = 1
+    fixed_shape: float | None = None
+
+    def spec(self, a: float, b: float) -> str:
+        numbers = (b,) if self.fixed_shape else (self.multiple * a, self.multiple * b)
+        return spell(self.name, *numbers)
+
+
+# The first for each degree is its default.
+_CONJUGATES = (
+    Conjugate("gamma", 1),
+    Conjugate("exponential", 1, fixed_shape=1),
+    Conjugate("inverse-gamma", -1),
+    Conjugate("inverse-chi2", -1, multiple=2),
+    Conjugate("sqrt-inverse-gamma", -2),
+    Conjugate("inverse-chi", -2, multiple=2),
+)
+
+
+def conjugate_pair(family_spec: str, prior_name: str | None) -> tuple[GammaFamily, Conjugate]:
+    """Return a family and the conjugate prior of that name, or by default its first."""
+    family = parse_family(family_spec)
+    if not isinstance(family, GammaFamily):
+        raise InputError(
+            f"{family.spec} has two unknown parameters, and no conjugate prior to elicit. Choose "
+            "a family with one, such as exponential, rayleigh or weibull(shape=2)."
+        )
+    choices = {prior.name: prior for prior in _CONJUGATES if prior.degree == family.degree}
+    if not choices:
+        raise InputError(
+            f"{family.spec} has no conjugate prior among those that fit takes. Raise the "
+            f"intervals' ends and the data's times to the power {shortest(-family.degree)}, and "
+            "use the exponential family: it is the same model."
+        )
+    name = next(iter(choices)) if prior_name is None else str(prior_name)
+    if (prior := choices.get(name.strip().lower().replace("_", "-"))) is None:
+        raise InputError(
+            f'"{name}" is not the name of a conjugate prior for {family.spec}. Write '
+            f"{' or '.join(choices)}, without numbers."
+        )
+    return family, prior
+
+
+def predictive_probabilities(k: float, a: Array, log_b: Array, low: Array, high: Array) -> Array:
+    """Return P(low < log T(X) ≤ high) for each a and log b, with the intervals on a last axis."""
+    shape, ends = a[..., None, None], np.stack([low, high]) - log_b[..., None, None]
+    below, above = betainc(k, shape, expit(ends)), betainc(shape, k, expit(-ends))
+    # Each tail is accurate where its own argument is small.
+    differences = np.where(ends[..., 1:, :] < 0, np.diff(below, axis=-2), -np.diff(above, axis=-2))
+    return np.asarray(differences[..., 0, :])
+
+
+def predictive_log_median(k: float, a: Array, log_b: Array) -> Array:
+    """Return the median of log T(X)."""
+    return np.asarray(log_b + np.log(betaincinv(k, a, 0.5)) - np.log(betaincinv(a, k, 0.5)))
+
+
+def require_representable(family: GammaFamily, log_b: Array) -> None:
+    """Refuse a rate b that a spec could not hold."""
+    if np.abs(log_b).max() > 300 * math.log(10):
+        raise InputError(
+            f"{family.spec}: with these intervals the prior's rate is beyond floating-point "
+            "numbers. Use a unit of time that brings the intervals' ends nearer to 1."
+        )

@@ -1,0 +1,213 @@
+"""Conjugate priors from an expert's probabilities for intervals of lifetime."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from mixbayes import caveats, specs
+from mixbayes.arrays import Array
+from mixbayes.conjugate import (
+    Conjugate,
+    conjugate_pair,
+    predictive_log_median,
+    require_representable,
+)
+from mixbayes.data.lifedata import natural_order
+from mixbayes.errors import InputError
+from mixbayes.explanations import as_html
+from mixbayes.families import GammaFamily
+from mixbayes.judgements import Statements, degrees_of_freedom, read_judgements, unattainable
+from mixbayes.matching import MIN_SHAPE, WEIGHT_RATIO, Match, Target, search
+from mixbayes.numerics import exp
+from mixbayes.options import require_count
+from mixbayes.problem import WEIGHT, label
+
+# The search takes minutes beyond this, and no expert gives the 60 intervals it would need.
+_MOST_COMPONENTS = 20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Elicitation:
+    """An elicited prior and what it achieves. Every figure is that of the prior as spelled.
+
+    Attributes:
+        family: The family's spec.
+        prior: Arguments for `--prior`, or together the `prior` of a Mixture.
+        objective: Σ((p - p0)/p)² over the achieved probabilities p and the stated ones p0.
+        intervals: Each interval's `lower` and `upper` end, and its `stated` and `achieved`
+            probability.
+        components: By name, shortest-lived first: the `prior`, the mean `weight`, the Dirichlet
+            `concentration`, the prior predictive `median` lifetime, and the number of `failures`
+            that the prior counts as.
+        bounds: The limits of the search. `shape` is a and `scale` is b/a, for η ~ Gamma(a, rate b);
+            `weight_ratio` is the ratio of two mean weights.
+        poor: Whether some achieved probability is far from the stated one.
+        alternative: A clearly different prior that fits equally well, if the search met one.
+        notes: What to know before using the prior.
+    """
+
+    family: str
+    prior: list[str]
+    objective: float
+    intervals: pd.DataFrame
+    components: pd.DataFrame
+    bounds: dict[str, tuple[float, float]]
+    poor: bool
+    alternative: list[str] | None
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        tables = self.intervals.to_string(index=False), self.components.to_string()
+        return "\n".join([self._title, *tables, *self.notes])
+
+    def _repr_html_(self) -> str:
+        intervals = as_html(self._title, self.intervals.set_index(["lower", "upper"]), ())
+        return intervals + as_html("Priors", self.components, self.notes)
+
+    @property
+    def _title(self) -> str:
+        return f"Elicitation for {self.family}, with objective {self.objective:.3g}"
+
+
+def elicit(
+    family: str,
+    intervals: Statements,
+    *,
+    components: int | Sequence[str] = 1,
+    prior: str | None = None,
+    concentration: float | None = None,
+    max_shape: float = 30,
+    starts: int = 20,
+    seed: int = 1,
+) -> Elicitation:
+    """Find the conjugate prior whose predictive distribution best matches stated probabilities.
+
+    Minimises Σ((p - p0)/p)² over the components' priors and mean weights. A poor fit warns.
+
+    Args:
+        family: A one-parameter family, for every component.
+        intervals: The probability of failing in each interval, for a unit of unknown component:
+            {(0, 100): 0.25}, [(0, 100, 0.25)] or ["0:100=0.25"]. An upper end may be inf.
+        components: Their number, or their names from the shortest-lived to the longest-lived.
+        prior: The conjugate prior's name, without numbers. By default the gamma, inverse-gamma
+            or sqrt-inverse-gamma, whichever the family has.
+        concentration: The sum of the Dirichlet's numbers, which the intervals cannot determine.
+            The default is the number of components, as in the flat Dirichlet.
+        max_shape: The largest gamma shape to try. It limits how strong the prior can be.
+        starts: How many random points to search from.
+        seed: Chooses those points.
+    """
+    lifetime, conjugate = conjugate_pair(family, prior)
+    judgements = read_judgements(intervals)
+    names = _names(components)
+    total = len(names) if concentration is None else concentration
+    _require_between("the concentration", total, 1e-3, 1e9)
+    _require_between("the largest shape", max_shape, 2 * MIN_SHAPE, 1e4)
+    fixed = conjugate.fixed_shape
+    shapes = (fixed, fixed) if fixed else (MIN_SHAPE, float(max_shape))
+    lower, upper, stated = np.array(judgements).T
+    target = Target(lifetime.k, *lifetime.log_bounds(lower, upper), stated, len(names), shapes)
+    require_representable(lifetime, target.log_scales + np.log(shapes))
+
+    best, rival = search(target, require_count("starts", starts), require_count("seed", seed, 0))
+    table, a, log_b = _spell(best, lifetime, conjugate, names, total)
+    weight = table["weight"].to_numpy()
+    achieved = target.probabilities(a, log_b, weight)
+    # A single unnamed component takes its prior whatever the data call it.
+    targeted = len(names) > 1 or isinstance(components, Sequence)
+    alternative = None
+    if rival:
+        other = _spell(rival, lifetime, conjugate, names, total)[0]
+        alternative = _arguments(other, lifetime, targeted)
+
+    poor = caveats.poor_fit(judgements, achieved)
+    unknowns = len(names) * (2 if fixed else 3) - 1
+    notes = (
+        *poor,
+        *unattainable(judgements),
+        *caveats.not_unique(unknowns, degrees_of_freedom(judgements), alternative),
+        *caveats.set_by_bounds(target, names, a, log_b, weight),
+        *caveats.unidentified(names, total, given=concentration is not None),
+    )
+    if poor:
+        warnings.warn(poor[0], stacklevel=2)
+    least, greatest = exp(target.log_scales).tolist()
+    return Elicitation(
+        family=lifetime.spec,
+        prior=_arguments(table, lifetime, targeted),
+        objective=float(np.square(target.misses(achieved)).sum()),
+        intervals=pd.DataFrame(judgements).assign(achieved=achieved),
+        components=table,
+        bounds={
+            "shape": shapes,
+            "scale": (least, greatest),
+            "weight_ratio": (1 / WEIGHT_RATIO, WEIGHT_RATIO),
+        },
+        poor=bool(poor),
+        alternative=alternative,
+        notes=notes,
+    )
+
+
+def _spell(
+    match: Match, family: GammaFamily, conjugate: Conjugate, names: Sequence[str], total: float
+) -> tuple[pd.DataFrame, Array, Array]:
+    """Return the components, shortest-lived first, with the a and log b that their specs hold."""
+    order = slice(None, None, 1 if family.transform.increasing else -1)
+    # Rounded before anything is derived, so that every figure is true of the printed prior.
+    a = _six_digits(conjugate.multiple * match.a[order]) / conjugate.multiple
+    b = _six_digits(conjugate.multiple * np.exp(match.log_b[order])) / conjugate.multiple
+    alpha = _six_digits(total * match.weight[order])
+    columns = {
+        "prior": list(map(conjugate.spec, a, b)),
+        "weight": alpha / alpha.sum(),
+        "concentration": alpha,
+        "median": family.transform.invert(predictive_log_median(family.k, a, np.log(b))),
+        # Each failure adds k to the posterior's shape.
+        "failures": a / family.k,
+    }
+    return pd.DataFrame(columns, index=pd.Index(names, name="component")), a, np.log(b)
+
+
+def _arguments(components: pd.DataFrame, family: GammaFamily, targeted: bool) -> list[str]:
+    arguments = [
+        f"{label((family.parameters[0], name if targeted else ''))}={spec}"
+        for name, spec in components["prior"].items()
+    ]
+    if len(components) == 1:
+        return arguments
+    # A Dirichlet's numbers follow the names' sort order, not the order of their lifetimes.
+    alpha = components["concentration"][list(natural_order(components.index))]
+    return [*arguments, f"{WEIGHT}={specs.spell('dirichlet', *alpha)}"]
+
+
+def _six_digits(values: Array) -> Array:
+    return np.array([float(f"{value:.6g}") for value in values])
+
+
+def _names(components: int | Sequence[str]) -> list[str]:
+    if isinstance(components, str):
+        raise InputError(f'components is "{components}". Give a number, or a list of names.')
+    count = len(components) if isinstance(components, Sequence) else components
+    if require_count("the number of components", count) > _MOST_COMPONENTS:
+        raise InputError(f"{count} components are too many. Elicit at most {_MOST_COMPONENTS}.")
+    given = components if isinstance(components, Sequence) else range(1, count + 1)
+    names = [str(name).strip() for name in given]
+    for name in names:
+        if not name or not name.isprintable():
+            raise InputError(
+                f"the component name {name!r} is blank or holds a control character. "
+                "Give the name that the data file has."
+            )
+        if names.count(name) > 1:
+            raise InputError(f'the component "{name}" is named twice. Give each its own name.')
+    return names
+
+
+def _require_between(name: str, value: float, least: float, greatest: float) -> None:
+    if not isinstance(value, Real) or not least <= value <= greatest:
+        raise InputError(f"{name} is {value}; it must be a number from {least:g} to {greatest:g}.")
