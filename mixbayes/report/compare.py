@@ -22,7 +22,8 @@ def comparison_document(
     if gap > max(4, 2 * error):
         conclusion = f"{best['family']} predicts best: it leads {second['family']}"
     else:
-        conclusion = f"The data do not clearly separate {best['family']} from {second['family']}: the first leads"
+        names = f"{best['family']} from {second['family']}"
+        conclusion = f"The data do not clearly separate {names}: the first leads"
     conclusion += f" by {gap:.1f}, with standard error {error:.1f}."
     converged = all(row["converged"] for row in rows)
     if not converged:

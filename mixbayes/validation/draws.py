@@ -65,8 +65,8 @@ def checked_moments(closed_form: Any, shapes: Mapping[str, tuple[int, ...]]) -> 
             means, variances = (np.asarray(part, dtype=float) for part in pair)
         except (TypeError, ValueError):
             raise InputError(
-                f'the closed form of "{name}" must be a pair of numbers or arrays: "
-                "(means, variances).'
+                f'the closed form of "{name}" must be a pair of numbers or arrays: '
+                "(means, variances)."
             ) from None
         for kind, values in (("means", means), ("variances", variances)):
             if values.shape != shapes[name] and not values.size == np.prod(shapes[name]) == 1:
