@@ -62,7 +62,7 @@ def reading(data: LifeData) -> list[str]:
     for status, word in _STATUS_WORDS.items():
         counts = tally[status][tally[status] > 0]
         if counts.any():
-            each = ", ".join(f"{n:,} {name or 'unlabelled'}" for name, n in counts.items())
+            each = ", ".join(f"{name or 'unlabelled'}: {n:,}" for name, n in counts.items())
             named = len(data.components) > 1 and list(counts.index) != [""]
             parts.append(f"{counts.sum():,} {word}" + (f" ({each})" if named else ""))
     return [*data.reading, f"{data.units:,} units: {'; '.join(parts)}."]

@@ -1,0 +1,168 @@
+"""An independent route to any small posterior: SciPy's distributions, every allocation, and
+Gauss-Legendre panels. It shares no code with the library."""
+
+from functools import cache
+from itertools import product
+from math import inf, prod
+
+import numpy as np
+from scipy import stats
+from scipy.special import factorial, gammaln
+
+from mixbayes.data.lifedata import life_data
+
+FAMILIES = {
+    "exponential": ("rate", lambda t: stats.expon(scale=1 / t)),
+    "burr": ("lam", lambda t: stats.lomax(t)),
+    "rayleigh": ("scale", lambda t: stats.rayleigh(scale=t)),
+    "weibull(shape=0.7)": ("scale", lambda t: stats.weibull_min(0.7, scale=t)),
+    "weibull(shape=3)": ("scale", lambda t: stats.weibull_min(3, scale=t)),
+    "maxwell": ("theta", lambda t: stats.maxwell(scale=np.sqrt(t / 2))),
+    "gumbel2": ("beta", lambda t: stats.invweibull(1, scale=t)),
+    "gumbel2(shape=1.5)": ("beta", lambda t: stats.invweibull(1.5, scale=t ** (1 / 1.5))),
+    "inverse-rayleigh": ("theta", lambda t: stats.invweibull(2, scale=np.sqrt(t))),
+}
+PRIORS = {
+    "uniform": np.ones_like,
+    "jeffreys": lambda t: 1 / t,
+    "gamma(2,1.5)": stats.gamma(2, scale=1 / 1.5).pdf,
+    "exponential(0.8)": stats.expon(scale=1 / 0.8).pdf,
+    "inverse-gamma(3,2)": stats.invgamma(3, scale=2).pdf,
+    "inverse-chi2(5,3)": stats.invgamma(2.5, scale=1.5).pdf,
+    "sqrt-inverse-gamma(2,3)": lambda t: 2 * t * stats.invgamma(2, scale=3).pdf(t**2),
+    "inverse-chi(5,4)": lambda t: 2 * t * stats.invgamma(2.5, scale=2).pdf(t**2),
+    "lognormal(0.2,0.6)": stats.lognorm(0.6, scale=np.exp(0.2)).pdf,
+    "half-normal(2)": stats.halfnorm(scale=2).pdf,
+    "half-cauchy(1.5)": stats.halfcauchy(scale=1.5).pdf,
+    "uniform(0.5,2)": stats.uniform(0.5, 1.5).pdf,
+    "uniform(0,2)": stats.uniform(0, 2).pdf,
+}
+
+
+def make_data(rows, components=None):
+    """Build data from (lower, upper, component or None, count)."""
+    names = components or sorted({row[2] for row in rows} - {None})
+    lower, upper, given, count = zip(*rows, strict=True)
+    return life_data(
+        lower, upper, [-1 if c is None else names.index(c) for c in given], count, names
+    )
+
+
+def failures(component, *times):
+    return [(time, time, component, 1) for time in times]
+
+
+TWO = [
+    *failures("A", 0.3, 0.5, 0.7, 0.9, 1.2, 1.4, 0.6),
+    *failures("B", 0.8, 1.1, 1.5, 1.9, 1.3, 2, 1),
+]
+RIGHT_CENSORED = [*TWO, (2.0, inf, None, 6)]
+EVERY_KIND = [
+    *TWO,
+    (0, 0.4, "A", 2),
+    (1.6, inf, "B", 1),
+    (0.5, 1.0, "B", 2),
+    (2.0, inf, None, 3),
+    (0, 0.6, None, 1),
+    (0.7, 1.3, None, 2),
+    (1.05, 1.05, None, 1),
+]
+
+
+@cache
+def _rule(top):
+    # The panels' edges include the bounds of the bounded priors.
+    edges = np.union1d(np.linspace(-16, 24, 321), np.log([0.5, 2]))
+    edges = edges if top == inf else np.append(edges[edges < np.log(top)], np.log(top))
+    x, w = np.polynomial.legendre.leggauss(12)
+    half = np.diff(edges)[:, None] / 2
+    theta = np.exp(edges[:-1, None] + half * (x + 1))
+    return theta.ravel(), (half * w * theta).ravel()
+
+
+def _chance(distribution, lower, upper):
+    if lower == upper:
+        return distribution.pdf(lower)
+    if upper == inf:
+        return distribution.sf(lower)
+    from_below = distribution.cdf(upper) - distribution.cdf(lower)
+    from_above = distribution.sf(lower) - distribution.sf(upper)
+    return np.where(distribution.cdf(lower) < 0.5, from_below, from_above)
+
+
+class Oracle:
+    """`models` maps each component to its (family, prior), or to None if it never fails."""
+
+    def __init__(self, rows, models, alpha=None):
+        self.rows, self.models, self.names = rows, models, list(models)
+        self.free = [row for row in rows if row[2] is None]
+        alpha = np.array(alpha or [1.0] * len(models))
+        labelled = [sum(row[3] for row in rows if row[2] == name) for name in models]
+        shares = [
+            [s for s in product(range(row[3] + 1), repeat=len(models)) if sum(s) == row[3]]
+            for row in self.free
+        ]
+        self.terms = []
+        for allocation in product(*shares):
+            table = np.reshape(allocation, (len(self.free), len(models))).astype(int)
+            ways = prod(factorial(r.sum()) / factorial(r).prod() for r in table)
+            a = alpha + labelled + table.sum(axis=0)
+            log_beta = (
+                gammaln(a).sum() - gammaln(a.sum()) - gammaln(alpha).sum() + gammaln(alpha.sum())
+            )
+            cells = dict(zip(models, map(tuple, table.T), strict=True))
+            mass = ways * np.exp(log_beta) * prod(self._integral(n, cells[n]) for n in models)
+            if mass > 0:
+                self.terms.append((mass, cells, dict(zip(models, a, strict=True)), a.sum()))
+        self.evidence = sum(term[0] for term in self.terms)
+
+    @cache  # noqa: B019
+    def _factors(self, name, top):
+        theta, weights = _rule(top)
+        family, prior = self.models[name]
+        with np.errstate(all="ignore"):
+            distribution = FAMILIES[family][1](theta)
+            base = weights * PRIORS[prior](theta)
+            for lower, upper, component, count in self.rows:
+                if component == name:
+                    base = base * _chance(distribution, lower, upper) ** count
+            return theta, base, [_chance(distribution, *row[:2]) for row in self.free]
+
+    def _integral(self, name, cell, f=np.ones_like, top=inf):
+        if self.models[name] is None:
+            return float(
+                all(i == 0 or row[1] == inf for i, row in zip(cell, self.free, strict=True))
+            )
+        theta, base, chances = self._factors(name, top)
+        density = base * prod(chance**i for chance, i in zip(chances, cell, strict=True))
+        return np.sum(density[density > 0] * f(theta[density > 0]))
+
+    def expect(self, name, f, top=inf, weighted=False):
+        """Return E[f(θ); θ < top], times the component's weight if asked."""
+        given = cache(lambda cell: self._integral(name, cell, f, top) / self._integral(name, cell))
+        terms = (
+            m * given(cells[name]) * (a[name] / n if weighted else 1)
+            for m, cells, a, n in self.terms
+        )
+        return sum(terms) / self.evidence
+
+    def of_weight(self, name, f):
+        """Average f(the weight's Beta distribution) over the allocations."""
+        given = cache(lambda a, total: f(stats.beta(a, total - a)))
+        return sum(m * given(a[name], total) for m, _, a, total in self.terms) / self.evidence
+
+    def moments(self, name):
+        """Return the mean and the variance of θ, and those of the weight."""
+        mean, weight = self.expect(name, lambda t: t), self.of_weight(name, lambda b: b.mean())
+        second = self.of_weight(name, lambda b: b.var() + (b.mean() - weight) ** 2)
+        return mean, self.expect(name, lambda t: (t - mean) ** 2), weight, second
+
+    def allocation(self, name):
+        units = [sum(cells[name]) for _, cells, _, _ in self.terms]
+        size = sum(row[3] for row in self.free) + 1
+        return np.bincount(units, [term[0] for term in self.terms], size) / self.evidence
+
+    def predictive(self, name, method, time):
+        """Return this component's part of the predictive pdf, cdf or sf."""
+        distribution = FAMILIES[self.models[name][0]][1]
+        return self.expect(name, lambda t: getattr(distribution(t), method)(time), weighted=True)
