@@ -9,7 +9,6 @@ import subprocess
 import pytest
 
 import mixbayes as mb
-from mixbayes.cli.main import main
 
 INTERVALS = ["0:100=0.3", "100:500=0.25", "500:2000=0.25", "2000:inf=0.2"]
 STATED = [f"--interval={interval}" for interval in INTERVALS]
@@ -17,12 +16,11 @@ TWO = ["elicit", "--family", "exponential", "--components", "2", "--starts", "4"
 
 
 @pytest.fixture
-def run(capsys):
+def run(command):
     def run(*arguments, code=0):
-        with pytest.raises(SystemExit) as stop:
-            main(arguments)
-        assert stop.value.code == code
-        return capsys.readouterr()
+        outcome = command(*arguments)
+        assert outcome.code == code, outcome.err
+        return outcome
 
     return run
 
