@@ -15,9 +15,11 @@ if TYPE_CHECKING:
     from mixbayes.errors import OverBudgetError as OverBudgetError
     from mixbayes.mixture import Mixture as Mixture
     from mixbayes.posterior import Posterior as Posterior
+    from mixbayes.report import plots as plots
     from mixbayes.sampling.step import AllocationStep as AllocationStep
     from mixbayes.storage import load as load
     from mixbayes.storage import save as save
+    from mixbayes.study.run import run_study as run_study
     from mixbayes.sufficient import from_statistics as from_statistics
     from mixbayes.validation.draws import validate_draws as validate_draws
     from mixbayes.validation.harness import validate as validate
@@ -37,8 +39,10 @@ _HOMES = {
     "Posterior": "posterior",
     "elicit": "elicitation",
     "from_statistics": "sufficient",
+    "plots": "report.plots",
     "priors": "priors",
     "read": "data.reader",
+    "run_study": "study.run",
     "AllocationStep": "sampling.step",
     "Validation": "validation.verdict",
     "compare": "comparison",
@@ -55,7 +59,7 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'mixbayes' has no attribute {name!r}")
     module = import_module(f"mixbayes.{_HOMES[name]}")
-    globals()[name] = module if name == _HOMES[name] else getattr(module, name)
+    globals()[name] = module if name in ("plots", "priors") else getattr(module, name)
     return globals()[name]
 
 

@@ -1,0 +1,66 @@
+"""`mixbayes study`"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from mixbayes.cli import options as o
+from mixbayes.cli.output import INCONCLUSIVE, check_destinations, emit
+from mixbayes.papers import NAMES
+
+DesignArgument = Annotated[
+    str,
+    Argument(metavar="MODEL|DESIGN.toml", help=f"A design file, or one of: {', '.join(NAMES)}."),
+]
+
+
+def study(
+    design: DesignArgument,
+    replicates: Annotated[int | None, Option(help="Replaces the design's number.")] = None,
+    intervals: Annotated[
+        bool | None,
+        Option(
+            "--intervals/--no-intervals",
+            help="Coverage and predictive limits, which take most of the time.",
+            show_default=False,
+        ),
+    ] = None,
+    show: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="A prior or loss to tabulate, or all. Repeatable. A large study shows its first.",
+        ),
+    ] = None,
+    jobs: Annotated[int, Option(help="Processes to run, or 0 for one on each core.")] = 1,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Keep finished blocks here, and go on from them.")
+    ] = None,
+    seed: o.SeedOption = 1,
+    report: o.ReportOption = None,
+    format: o.FormatOption = o.Format.table,
+) -> None:
+    """Run a Monte Carlo study: mean estimates and risks, bias, RMSE and coverage."""
+    from mixbayes.report.study import check_shown, study_document
+    from mixbayes.study.design_file import read_design
+    from mixbayes.study.run import run_study
+
+    check_destinations(report, source=design)
+    written = read_design(design)
+    check_shown(show or (), list(written.priors), written.losses)
+    result = run_study(
+        design,
+        replicates=replicates,
+        intervals=intervals,
+        seed=seed,
+        jobs=jobs,
+        scheduler=scheduler,
+        out=out,
+    )
+    emit(study_document(result, show or ()), format, report)
+    if result["unconverged"].any():
+        raise Exit(INCONCLUSIVE)

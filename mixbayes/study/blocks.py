@@ -1,0 +1,71 @@
+"""A study's units of work. The design and the seed alone fix each one's replicates."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from mixbayes.data.lifedata import Rows
+from mixbayes.losses import DEFAULT_LOSSES
+from mixbayes.study.design import Design
+from mixbayes.study.simulation import simulate
+
+# Replicates are drawn in batches of one of these sizes, each from its own stream. Each size
+# divides the one before, so no block straddles two batches. Changing them changes every result.
+_BATCHES = (1000, 500, 100, 50, 10, 5, 1)
+_UNITS_PER_BATCH = 2**19
+_DATA, _CHAINS = 0, 1
+
+
+@dataclass(frozen=True)
+class Block:
+    """A run of one scenario's replicates at one sample size. Indices count from 0."""
+
+    scenario: int
+    n: int
+    first: int
+    size: int
+
+
+def plan(design: Design) -> list[Block]:
+    """Split a study into blocks that repay their overhead, fit in memory and end in seconds."""
+    on_grid = design.intervals or not set(design.losses) <= set(DEFAULT_LOSSES)
+    longest = 5 if design.model.sampled else 100 if on_grid else 1000
+    blocks = []
+    for scenario, n in product(range(len(design.scenarios)), design.n):
+        size = min(longest, _batch(n))
+        for first in range(0, design.replicates, size):
+            blocks.append(Block(scenario, n, first, min(size, design.replicates - first)))
+    return blocks
+
+
+def draw_block(design: Design, block: Block, seed: int, condensed: bool) -> Rows:
+    """Return a block's life tests.
+
+    The whole batch is drawn and then cut, which costs little beside fitting. So a replicate is the
+    same whatever the priors, the losses, the size of the blocks and the number of replicates.
+    """
+    scenario, length = design.scenarios[block.scenario], _batch(block.n)
+    batch, first = divmod(block.first, length)
+    stream = np.random.SeedSequence(seed, spawn_key=(_DATA, block.scenario, block.n, batch))
+    rows = simulate(
+        design.model.population(scenario),
+        block.n,
+        scenario.censoring,
+        np.random.default_rng(stream),
+        length,
+        fixed=design.fixed,
+        condensed=condensed,
+    )
+    part = slice(first, first + block.size)
+    return Rows(rows.lower[part], rows.upper[part], rows.label, rows.count[part])
+
+
+def sampler_seed(block: Block, seed: int, at: int) -> int:
+    """Return the seed of the chains for one replicate of a block."""
+    key = (_CHAINS, block.scenario, block.n, block.first + at)
+    return int(np.random.SeedSequence(seed, spawn_key=key).generate_state(1)[0])
+
+
+def _batch(n: int) -> int:
+    return next((size for size in _BATCHES if size * n <= _UNITS_PER_BATCH), 1)

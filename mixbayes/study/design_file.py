@@ -1,0 +1,188 @@
+"""Reading a design from a TOML file, a paper's name or a mapping."""
+
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from itertools import product
+from math import fsum, inf
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mixbayes import papers
+from mixbayes.data.lifedata import MAX_COMPONENTS, Rows
+from mixbayes.errors import InputError
+from mixbayes.families import REAL_PARAMETER, parse_family
+from mixbayes.losses import DEFAULT_LOSSES, parse_loss
+from mixbayes.options import require_probability
+from mixbayes.problem import WEIGHT
+from mixbayes.study.design import Design, Model, Scenario
+from mixbayes.study.entries import Entry
+from mixbayes.study.simulation import Censoring, apportion
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+
+MAX_REPLICATES = 10**7
+# One replicate's units are all held at once.
+MAX_N = 10**7
+# The Monte Carlo error of a variance involves a true value's fourth power, which must be a float.
+_SMALLEST, _LARGEST = 1e-50, 1e50
+_KEYS = (
+    *("title", "notes", "family", "cure", "population", "censoring", "n", "sizes"),
+    *("priors", "losses", "replicates", "level", "intervals", "draws"),
+)
+
+
+def paper_of(source: Source) -> str | None:
+    """Return the paper that a source names, if it names one."""
+    return source if isinstance(source, str) and source in papers.NAMES else None
+
+
+def read_design(source: Source) -> Design:
+    """Return a checked design. A mistake is reported with its key."""
+    root = _load(source)
+    root.table(_KEYS)
+    model = _model(root)
+    n = root["n"].distinct(lambda entry: entry.count(1, MAX_N))
+    fixed = root["sizes"].default("random").choice("random", "fixed") == "fixed"
+    level = root["level"].default(0.9).number(0, 1)
+    with root["level"].blamed():
+        require_probability("the level", level)
+    if root["draws"].given and not model.sampled:
+        root["draws"].refuse("these families are fitted exactly, with no draws. Remove it.")
+    return Design(
+        model=model,
+        scenarios=tuple(_scenarios(root, model, n, fixed)),
+        n=n,
+        fixed=fixed,
+        priors=_priors(root["priors"], model),
+        losses=root["losses"].default(DEFAULT_LOSSES).distinct(_loss),
+        replicates=root["replicates"].default(1000).count(2, MAX_REPLICATES),
+        level=level,
+        intervals=root["intervals"].default(True).flag(),
+        draws=root["draws"].count(20, 10**6) if root["draws"].given else None,
+        title=root["title"].default("Monte Carlo study").text("Seal wear"),
+        notes=tuple(e.text("A caveat.") for e in root["notes"].items() if root["notes"].given),
+    )
+
+
+def _load(source: Source) -> Entry:
+    if isinstance(source, Mapping):
+        return Entry("the design", "", source)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError("a design is a paper's name, a TOML file's path or a mapping.")
+    paper = paper_of(source)
+    file = papers.data_file(paper, "-study.toml") if paper else Path(source)
+    try:
+        return Entry(str(source), "", tomllib.loads(file.read_text(encoding="utf-8-sig")))
+    except OSError as error:
+        raise InputError(
+            f"cannot read {source}: {error.strerror}. Give a design's TOML file, or one of: "
+            f"{', '.join(papers.NAMES)}."
+        ) from None
+    except UnicodeDecodeError:
+        raise InputError(f"{source} is not UTF-8 text. Save the design as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{source} is not valid TOML: {error}. Correct that line.") from None
+
+
+def _model(root: Entry) -> Model:
+    """Read the families. A single one is for as many components as the first population has."""
+    cure = root["cure"].default(False).flag()
+    families = []
+    for entry in root["family"].items():
+        spec = entry.text("weibull(shape=2)")
+        with entry.blamed():
+            families.append(parse_family(spec))
+    if not root["population"].given:
+        root["population"].refuse("it is missing. Add a [[population]] table of true values.")
+    if isinstance(root["family"].value, str):
+        first = root["population"].items()[0]
+        first.table([*families[0].parameters, WEIGHT, "censoring"])
+        families *= len(first[families[0].parameters[0]].items())
+    if len(families) > MAX_COMPONENTS:
+        root["population"].refuse(
+            f"it has {len(families)} components; give up to {MAX_COMPONENTS}."
+        )
+    return Model(tuple(family.spec for family in families), cure)
+
+
+def _scenarios(root: Entry, model: Model, n: tuple[int, ...], fixed: bool) -> Iterator[Scenario]:
+    shared = _censorings(root["censoring"], min(n))
+    for number, entry in enumerate(root["population"].items(), 1):
+        entry.table([*model.owners, "censoring"])
+        truth = {p: _true_values(entry[p], p, owners) for p, owners in model.owners.items()}
+        if fixed and WEIGHT in truth and not apportion(min(n), np.array(truth[WEIGHT])).all():
+            entry[WEIGHT].refuse(
+                f'a component gets no unit when n = {min(n)}. Raise n, or use sizes = "random".'
+            )
+        own = entry["censoring"]
+        for censoring in _censorings(own, min(n)) if own.given else shared:
+            if model.cure and censoring.stop == inf:
+                (own if own.given else root["censoring"])["stop"].refuse(
+                    "with cure = true some units never fail, so the test needs a finite stop."
+                )
+            yield Scenario(number, truth, censoring)
+
+
+def _true_values(entry: Entry, parameter: str, owners: list[str]) -> tuple[float, ...]:
+    least = -_LARGEST if parameter == REAL_PARAMETER else _SMALLEST
+    values = [item.number(least, 1 if parameter == WEIGHT else _LARGEST) for item in entry.items()]
+    if len(values) != len(owners):
+        entry.refuse(
+            f"it needs {len(owners)} values, not {len(values)}. Give one for each of these "
+            f"components: {', '.join(owners)}."
+        )
+    if parameter != WEIGHT:
+        return tuple(values)
+    # Thirds cannot be written exactly.
+    if abs((total := fsum(values)) - 1) > 1e-5:
+        entry.refuse(f"the weights add up to {total:g}. Make them add up to 1.")
+    return tuple(value / total for value in values)
+
+
+def _censorings(entry: Entry, n: int) -> list[Censoring]:
+    """Read a table of censoring, whose lists are crossed with each other."""
+    entry.default({}).table(("start", "stop", "failures"))
+    starts = entry["start"].default(0).distinct(lambda item: item.number(0, inf))
+    stops = entry["stop"].default(inf).distinct(lambda item: item.number(0, inf))
+    if max(starts) >= min(stops):
+        entry["start" if max(starts) else "stop"].refuse(
+            f"the test would start at {max(starts):g} and stop at {min(stops):g}. "
+            "It must stop after it starts."
+        )
+    failures: tuple[int | None, ...] = (None,)
+    if entry["failures"].given:
+        failures = entry["failures"].distinct(lambda item: item.count(1, n))
+        if max(starts) > 0:
+            entry["start"].refuse(
+                "a test that ends at a failure could end before it starts. Use start with stop, "
+                "and without failures."
+            )
+    return [Censoring(stop, r, start) for start, stop, r in product(starts, stops, failures)]
+
+
+def _priors(entry: Entry, model: Model) -> dict[str, tuple[str, ...]]:
+    if not entry.given:
+        return {"default": ()}
+    if isinstance(entry.value, Mapping):
+        named = {name: entry[name] for name in entry.table()}
+    else:
+        names = entry.distinct(lambda item: item.text("jeffreys"))
+        named = dict(zip(names, entry.items(), strict=True))
+    if not named:
+        entry.refuse('the table is empty. Add a prior, such as flat = "uniform".')
+    one_failure = Rows(np.ones(1), np.ones(1), np.zeros(1, int), np.ones(1, int))
+    priors = {}
+    for name, given in named.items():
+        priors[name] = tuple(item.text("jeffreys") for item in given.items())
+        with given.blamed():
+            model.problem(priors[name], one_failure)
+    return priors
+
+
+def _loss(entry: Entry) -> str:
+    spec = entry.text("squared")
+    with entry.blamed():
+        return parse_loss(spec).spec

@@ -1,0 +1,136 @@
+"""Fitting a block of replicates under every prior and loss, with the code of a single fit."""
+
+from collections.abc import Iterator
+from threading import Lock
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mixbayes.arrays import Array, Integers
+from mixbayes.data.lifedata import Rows
+from mixbayes.errors import OverBudgetError
+from mixbayes.exact.solution import ExactSolution
+from mixbayes.losses import parse_loss
+from mixbayes.predictive import Nodes, Predictive
+from mixbayes.study.blocks import Block, draw_block, sampler_seed
+from mixbayes.study.design import Design
+from mixbayes.study.simulation import Population, replicate
+from mixbayes.study.tally import Tallies, tally
+
+if TYPE_CHECKING:
+    from mixbayes.posterior import Solution
+
+# A process has one compiled model, whose data are swapped. A Dask worker's threads take turns.
+_SAMPLER = Lock()
+
+# Some replicates, and their solution: None where the posterior is proper but was not found.
+_Fits = Iterator[tuple[Integers | slice, "Solution | None"]]
+
+
+def evaluate_block(design: Design, block: Block, seed: int) -> Tallies:
+    """Simulate a block, fit it and summarise it."""
+    return {name: tally(values) for name, values in replicate_values(design, block, seed).items()}
+
+
+def replicate_values(design: Design, block: Block, seed: int) -> dict[str, Array]:
+    """Return each quantity, with replicates on the last axis and NaN where one has no value.
+
+    The leading axes are those of prior, loss and parameter that the quantity depends on.
+    """
+    model, scenario = design.model, design.scenarios[block.scenario]
+    keys, truth = model.keys, model.truth(scenario)
+    losses = [parse_loss(spec) for spec in design.losses]
+    rows = draw_block(design, block, seed, condensed=not model.sampled)
+    priors, size = len(design.priors), block.size
+    estimate, risk = np.full((2, priors, len(losses), len(keys), size), np.nan)
+    covered = np.full((priors, len(keys), size), np.nan)
+    lower, upper, proper, converged = np.full((4, priors, size), np.nan)
+    tail = (1 - design.level) / 2
+    fits = _sampled_fits if model.sampled else _exact_fits
+    for p, (name, prior) in enumerate(design.priors.items()):
+        try:
+            for which, solution in fits(design, prior, rows, block, seed):
+                proper[p, which] = 1
+                if solution is None:
+                    continue
+                converged[p, which] = 1
+                for k, key in enumerate(keys):
+                    marginal = solution.marginals[key]
+                    for at, loss in enumerate(losses):
+                        estimate[p, at, k, which], risk[p, at, k, which] = loss.apply(marginal)
+                    if design.intervals:
+                        # The truth is in the equal-tailed interval if its rank is, and a rank
+                        # needs no search.
+                        rank = marginal.cdf(np.full(len(marginal.mean), truth[k]))
+                        inside = np.abs(rank - 0.5) <= design.level / 2
+                        covered[p, k, which] = np.where(np.isnan(rank), np.nan, inside)
+                if design.intervals:
+                    lower[p, which] = solution.predictive.quantile(tail)
+                    upper[p, which] = solution.predictive.quantile(1 - tail)
+        except OverBudgetError as reason:
+            place = f'scenario {block.scenario + 1}, n = {block.n}, prior "{name}"'
+            raise OverBudgetError(f"{place}: {reason}") from None
+    with np.errstate(over="ignore"):
+        squared_error = (estimate - truth[:, None]) ** 2
+    values = {
+        "censoring_rate": (rows.count * (rows.lower < rows.upper)).sum(axis=1) / block.n,
+        "proper": proper,
+        "converged": converged,
+        "estimate": estimate,
+        "risk": risk,
+        "squared_error": squared_error,
+    }
+    if design.intervals:
+        values["coverage"] = covered
+        values["predictive_lower"], values["predictive_upper"] = lower, upper
+        values["predictive_coverage"] = _share_between(model.population(scenario), lower, upper)
+    return values
+
+
+def _exact_fits(
+    design: Design, prior: tuple[str, ...], rows: Rows, block: Block, seed: int
+) -> _Fits:
+    problem = design.model.problem(prior, rows)
+    proper = problem.proper()
+    if proper.all():
+        yield slice(None), ExactSolution(problem)
+    elif proper.any():
+        yield np.flatnonzero(proper), ExactSolution(problem.take(proper))
+
+
+def _sampled_fits(
+    design: Design, prior: tuple[str, ...], rows: Rows, block: Block, seed: int
+) -> _Fits:
+    from mixbayes.sampling.mixture import sample_problem
+    from mixbayes.sampling.posterior import DrawnSolution, by_key
+    from mixbayes.sampling.run import Settings
+
+    for at in range(block.size):
+        # Bound one at a time, since the default priors are scaled to each data set.
+        problem = design.model.problem(prior, replicate(rows, at))
+        if not problem.proper().all():
+            continue
+        settings = Settings(sampler_seed(block, seed, at), design.draws, progress=False)
+        with _SAMPLER:
+            run = sample_problem(problem, "marginal", settings)
+        draws = {key: v.reshape(1, -1) for key, v in by_key(problem, run.posterior).items()}
+        solution = DrawnSolution(problem, draws) if run.diagnostics.converged else None
+        yield slice(at, at + 1), solution
+
+
+def _share_between(population: Population, lower: Array, upper: Array) -> Array:
+    """Return the true chance that a new unit's lifetime lies between the limits."""
+    true = Predictive(
+        [
+            Nodes(family, population.unconstrained(j), np.full((1, 1), population.weights[j]))
+            for j, family in enumerate(population.families)
+        ]
+    )
+
+    def survival(time: Array) -> Array:
+        # An upper limit at infinity takes in the units that never fail.
+        inside = (time > 0) & np.isfinite(time)
+        return np.where(inside, true.survival(np.where(inside, time, 1.0)), time == 0)
+
+    share = (survival(lower.ravel()) - survival(upper.ravel())).reshape(lower.shape)
+    return np.where(np.isfinite(lower), share, np.nan)

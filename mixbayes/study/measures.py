@@ -1,0 +1,120 @@
+"""A study's performance measures and their Monte Carlo errors, as a labelled Dataset."""
+
+from collections.abc import Iterator, Mapping
+from functools import reduce
+from itertools import groupby
+from math import inf
+
+import numpy as np
+import xarray as xr
+
+from mixbayes.arrays import Array
+from mixbayes.study.blocks import Block, plan
+from mixbayes.study.design import Design
+from mixbayes.study.tally import Tallies, Tally, merge
+
+_PER_SAMPLE = ("scenario", "n")
+_PER_PRIOR = (*_PER_SAMPLE, "prior")
+_PER_KEY = ("parameter", "component")
+_PER_CELL = (*_PER_PRIOR, "loss", *_PER_KEY)
+
+
+def measures(design: Design, finished: Mapping[Block, Tallies]) -> xr.Dataset:
+    """Return every measure. A parameter that a component lacks has NaN, and counts of zero."""
+    model, total = design.model, _totals(design, finished)
+    parameters, components = list(model.owners), list(model.components)
+    row, column = np.array([(parameters.index(p), components.index(c)) for p, c in model.keys]).T
+    variables = {}
+
+    def put(name: str, dims: tuple[str, ...], values: Array) -> None:
+        if dims[-2:] == _PER_KEY:
+            shape = (*values.shape[:-1], len(parameters), len(components))
+            grid = np.full(shape, np.nan if values.dtype == float else 0)
+            grid[..., row, column] = values
+            values = grid
+        variables[name] = (dims, values)
+
+    def put_mean(name: str, dims: tuple[str, ...]) -> None:
+        put(name, dims, total[name].mean)
+        put(f"{name}_mcse", dims, total[name].error)
+
+    truth = np.array([model.truth(scenario) for scenario in design.scenarios])
+    put("truth", ("scenario", *_PER_KEY), truth)
+    put_mean("estimate", _PER_CELL)
+    put_mean("risk", _PER_CELL)
+    put("bias", _PER_CELL, total["estimate"].mean - truth[:, None, None, None])
+    put("bias_mcse", _PER_CELL, total["estimate"].error)
+    rmse = np.sqrt(total["squared_error"].mean)
+    put("rmse", _PER_CELL, rmse)
+    # The delta method, for the square root of a mean.
+    put("rmse_mcse", _PER_CELL, total["squared_error"].error / (2 * np.where(rmse > 0, rmse, 1)))
+    put_mean("censoring_rate", _PER_SAMPLE)
+    proper, fitted = total["proper"].size, total["converged"].size
+    put("improper", _PER_PRIOR, design.replicates - proper)
+    put("unconverged", _PER_PRIOR, proper - fitted)
+    for name in ("estimate", "risk"):
+        put(f"no_{name}", _PER_CELL, fitted[..., None, None] - total[name].size)
+    if design.intervals:
+        put_mean("coverage", (*_PER_PRIOR, *_PER_KEY))
+        for name in ("lower", "upper", "coverage"):
+            put_mean(f"predictive_{name}", _PER_PRIOR)
+        for name in ("lower", "upper"):
+            put(f"no_{name}", _PER_PRIOR, fitted - total[f"predictive_{name}"].size)
+    schemes = [scenario.censoring for scenario in design.scenarios]
+    coordinates = {
+        "scenario": np.arange(1, len(schemes) + 1),
+        "population": ("scenario", [scenario.population for scenario in design.scenarios]),
+        "start": ("scenario", [scheme.start for scheme in schemes]),
+        "stop": ("scenario", [scheme.stop for scheme in schemes]),
+        "failures": ("scenario", [float(scheme.failures or inf) for scheme in schemes]),
+        "n": list(design.n),
+        "prior": list(design.priors),
+        "loss": list(design.losses),
+        "parameter": parameters,
+        "component": components,
+        "family": ("component", [family.spec for family in model.components.values()]),
+    }
+    return xr.Dataset(variables, coordinates)
+
+
+def shortfalls(result: xr.Dataset, replicates: int) -> Iterator[str]:
+    """Say which replicates the means leave out, and why."""
+    fits = f"of the {replicates * result['improper'].size:,} fits"
+    if count := int(result["unconverged"].sum()):
+        yield (
+            f"The sampler did not converge in {count:,} {fits}. They are counted as unconverged "
+            "and left out of the means, which may bias them. Allow more draws, or use more "
+            "informative priors."
+        )
+    if count := int(result["improper"].sum()):
+        yield (
+            f"In {count:,} {fits} the posterior is improper, as a component has too few failures "
+            "for its prior. They are counted as improper. The means are over the other "
+            "replicates, so priors are no longer compared on the same data."
+        )
+    if result["no_estimate"].any() or result["no_risk"].any():
+        yield (
+            "Some estimates or risks need a moment that is infinite or undefined. Those "
+            "replicates are counted as no_estimate and no_risk. Each mean is over the replicates "
+            "that have a value; over all of them it would be infinite or undefined."
+        )
+    if "no_upper" in result and (result["no_lower"].any() or result["no_upper"].any()):
+        yield (
+            "Some predictive limits are infinite. Those replicates are counted as no_lower and "
+            "no_upper, and each mean is over the finite limits."
+        )
+
+
+def _totals(design: Design, finished: Mapping[Block, Tallies]) -> Tallies:
+    """Join the blocks by scenario and n, in the plan's order, as rounding depends on the order."""
+    samples = [
+        [finished[block] for block in blocks]
+        for _, blocks in groupby(plan(design), key=lambda block: (block.scenario, block.n))
+    ]
+    shape = len(design.scenarios), len(design.n)
+    totals = {}
+    for name in samples[0][0]:
+        merged = [reduce(merge, (tallies[name] for tallies in sample)) for sample in samples]
+        fields = map(np.array, zip(*merged, strict=True))
+        totals[name] = Tally(*(field.reshape(*shape, *field.shape[1:]) for field in fields))
+    return totals

@@ -1,0 +1,42 @@
+"""One of a study's life tests, as a data file."""
+
+import numpy as np
+import pandas as pd
+
+from mixbayes.data.lifedata import LifeData, Rows
+from mixbayes.errors import InputError
+from mixbayes.options import require_count
+from mixbayes.study.blocks import Block, draw_block
+from mixbayes.study.design import Design
+from mixbayes.study.design_file import MAX_N
+from mixbayes.study.simulation import replicate
+
+
+def one_sample(
+    design: Design, scenario: int, n: int | None, number: int, seed: int
+) -> tuple[pd.DataFrame, str]:
+    """Return the test that the study with this seed fits, and a line that says which it is.
+
+    Scenarios and replicates count from 1.
+    """
+    n = design.n[0] if n is None else n
+    if not 1 <= scenario <= len(design.scenarios):
+        raise InputError(f"there is no scenario {scenario}. Give 1 to {len(design.scenarios)}.")
+    chosen = design.scenarios[scenario - 1]
+    if not (least := chosen.censoring.failures or 1) <= n <= MAX_N:
+        raise InputError(f"n is {n:,}; this scenario takes from {least:,} to {MAX_N:,} units.")
+    block = Block(scenario - 1, n, require_count("the replicate", number) - 1, size=1)
+    rows = replicate(draw_block(design, block, seed, condensed=False), 0)
+    # A component with no failures gets an empty row, or `fit` would never hear of it.
+    unseen = np.setdiff1d(np.arange(len(design.model.families)), rows.label)
+    time = np.full(len(unseen), rows.lower.max() or rows.upper.max())
+    rows = Rows(
+        np.r_[rows.lower, time],
+        np.r_[rows.upper, time],
+        np.r_[rows.label, unseen],
+        np.r_[rows.count, np.zeros_like(unseen)],
+    )
+    frame = LifeData(rows, tuple(design.model.components)).to_frame()
+    pairs = zip(design.model.keys, design.model.truth(chosen), strict=True)
+    truth = ", ".join(f"{name}[{component}] = {value:g}" for (name, component), value in pairs)
+    return frame, f"Scenario {scenario}, replicate {number}, seed {seed}: {n:,} units with {truth}."

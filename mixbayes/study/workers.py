@@ -1,0 +1,136 @@
+"""Where blocks are evaluated: in this process, on this machine's cores, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from functools import cache, partial
+
+from threadpoolctl import ThreadpoolController
+
+from mixbayes import __version__
+from mixbayes.errors import InputError
+from mixbayes.options import require_count
+from mixbayes.study.blocks import Block
+from mixbayes.study.design import Design
+from mixbayes.study.evaluation import evaluate_block
+from mixbayes.study.tally import Tallies
+
+Finished = tuple[Block, Tallies]
+
+_CONNECTION_SECONDS = 10
+_RESUME = "With --out, the same command goes on from the finished blocks."
+
+
+@dataclass(frozen=True)
+class Workers:
+    """A place to run, in words, and a function that yields blocks as they finish there."""
+
+    place: str
+    run: Callable[[Sequence[Block]], Iterator[Finished]]
+
+
+def workers(
+    design: Design, seed: int, jobs: int, scheduler: str | None
+) -> AbstractContextManager[Workers]:
+    """Return the workers asked for, to be entered. `jobs` = 0 means every core."""
+    require_count("the number of jobs", jobs, least=0)
+    task = partial(_evaluate, __version__, design, seed)
+    if scheduler is None:
+        return _on_this_machine(task, jobs or _cores())
+    if jobs != 1:
+        raise InputError("a cluster has its own workers. Give --jobs or --scheduler, not both.")
+    return _on_cluster(task, scheduler)
+
+
+def _evaluate(version: str, design: Design, seed: int, block: Block) -> Finished:
+    if version != __version__:
+        raise InputError(
+            f"a worker has mixbayes {__version__}, not {version}. Install one version everywhere."
+        )
+    # Threads in BLAS would compete with the other workers, and their number can change rounding.
+    with _thread_pools().limit(limits=1):
+        return block, evaluate_block(design, block, seed)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def _on_this_machine(task: Callable[[Block], Finished], jobs: int) -> Iterator[Workers]:
+    if jobs == 1:
+        yield Workers("one core", partial(map, task))
+        return
+    # Forking is not safe once BLAS or a progress bar has started threads.
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _serve_parent)
+
+    def run(blocks: Sequence[Block]) -> Iterator[Finished]:
+        for future in as_completed([pool.submit(task, block) for block in blocks]):
+            yield future.result()
+
+    try:
+        yield Workers(f"{jobs} processes", run)
+    except BrokenProcessPool:
+        raise InputError(
+            "a worker process died. If memory ran out, use fewer jobs. In a script, call "
+            f'run_study under `if __name__ == "__main__":`. {_RESUME}'
+        ) from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _serve_parent() -> None:
+    """Leave Ctrl-C to the parent, and end with it: after a kill, nothing else would end us."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        parent = multiprocessing.parent_process()
+        assert parent is not None
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def _on_cluster(task: Callable[[Block], Finished], address: str) -> Iterator[Workers]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError('--scheduler needs Dask. Run: pip install "mixbayes[dask]"') from None
+    advice = "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
+    if not address.strip():  # Dask would start a cluster of its own.
+        raise InputError(f"the scheduler's address is empty. {advice}")
+    try:
+        client = distributed.Client(address, timeout=_CONNECTION_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"cannot reach a scheduler at {address}: {error}. {advice}") from None
+
+    def run(blocks: Sequence[Block]) -> Iterator[Finished]:
+        futures = client.map(task, blocks, key="mixbayes-block", pure=False)
+        for future in distributed.as_completed(futures, loop=client.loop):
+            yield future.result()
+
+    with client:
+        try:
+            yield Workers(f"{len(client.nthreads())} workers at {address}", run)
+        except (
+            CancelledError,
+            distributed.KilledWorker,
+            distributed.comm.CommClosedError,
+        ) as error:
+            raise InputError(
+                f"the cluster at {address} lost a block: {error} Check its logs, and that the "
+                f"scheduler and every worker have mixbayes installed. {_RESUME}"
+            ) from None
