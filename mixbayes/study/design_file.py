@@ -43,6 +43,7 @@ def read_design(source: Source) -> Design:
     """Return a checked design. A mistake is reported with its key."""
     root = _load(source)
     root.table(_KEYS)
+    _refuse_misplaced(root)
     model = _model(root)
     n = root["n"].distinct(lambda entry: entry.count(1, MAX_N))
     fixed = root["sizes"].default("random").choice("random", "fixed") == "fixed"
@@ -87,6 +88,16 @@ def _load(source: Source) -> Entry:
         raise InputError(f"{source} is not valid TOML: {error}. Correct that line.") from None
 
 
+def _refuse_misplaced(root: Entry) -> None:
+    """In TOML a key belongs to the last heading above it, which is easily forgotten."""
+    for table in (root["censoring"], root["priors"], *root["population"].items()):
+        for key in table.value if isinstance(table.value, Mapping) else ():
+            if key in _KEYS and key != "censoring":
+                table[key].refuse(
+                    "it is a key of the whole design. Put it above the first [heading]."
+                )
+
+
 def _model(root: Entry) -> Model:
     """Read the families. A single one is for as many components as the first population has."""
     cure = root["cure"].default(False).flag()
@@ -100,7 +111,10 @@ def _model(root: Entry) -> Model:
     if isinstance(root["family"].value, str):
         first = root["population"].items()[0]
         first.table([*families[0].parameters, WEIGHT, "censoring"])
-        families *= len(first[families[0].parameters[0]].items())
+        values = first[families[0].parameters[0]]
+        if not values.given:
+            values.refuse("it is missing. Give a list with a true value for each component.")
+        families *= len(values.items())
     if len(families) > MAX_COMPONENTS:
         root["population"].refuse(
             f"it has {len(families)} components; give up to {MAX_COMPONENTS}."

@@ -37,6 +37,7 @@ def one_sample(
         np.r_[rows.count, np.zeros_like(unseen)],
     )
     frame = LifeData(rows, tuple(design.model.components)).to_frame()
+    frame = frame.sort_values(["time", "status"], kind="stable", ignore_index=True)
     pairs = zip(design.model.keys, design.model.truth(chosen), strict=True)
     truth = ", ".join(f"{name}[{component}] = {value:g}" for (name, component), value in pairs)
     return frame, f"Scenario {scenario}, replicate {number}, seed {seed}: {n:,} units with {truth}."
