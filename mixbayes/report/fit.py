@@ -134,7 +134,7 @@ def fit_document(posterior: Posterior, asked: Questions) -> Document:
     def figures() -> Sequence[tuple[str, "Figure"]]:
         from mixbayes.report.figures import fit_figures
 
-        return fit_figures(posterior, level)
+        return fit_figures(posterior, level, asked.seed)
 
     return Document(
         title="Mixture fit" if posterior.converged else "Mixture fit: NOT CONVERGED",

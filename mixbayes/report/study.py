@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from math import floor, isfinite, log10
 from operator import itemgetter
+from typing import TYPE_CHECKING
 
 import xarray as xr
 
@@ -18,6 +19,9 @@ from mixbayes.report.study_records import (
     cell_records,
     predictive_records,
 )
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 EVERYTHING = "all"
 # A larger study shows its first prior and loss, unless it is asked for others.
@@ -69,7 +73,13 @@ def study_document(result: xr.Dataset, shown: Sequence[str] = ()) -> Document:
             f"{Z_LIMIT} standard errors of this study's. If the paper did as it does, about 99.7% "
             "would be."
         )
-    return Document(title, payload, tables, conclusion, facts=facts, notes=notes)
+
+    def draw() -> Sequence[tuple[str, "Figure"]]:
+        from mixbayes.report.figures import study_figures
+
+        return study_figures(result)
+
+    return Document(title, payload, tables, conclusion, facts=facts, notes=notes, figures=draw)
 
 
 def with_error(value: float, error: float) -> str:

@@ -1,0 +1,148 @@
+"""Each command's figures with their captions. None of them is known to pyplot."""
+
+from collections.abc import Callable, Sequence
+from itertools import product
+from math import ceil
+from typing import TYPE_CHECKING, TypeVar
+
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+
+from mixbayes.posterior import Posterior
+from mixbayes.problem import Key, label
+from mixbayes.report import plots
+from mixbayes.report.plots import canvas, checks, curves, performance
+
+if TYPE_CHECKING:
+    from mixbayes.validation.verdict import Validation
+
+Captioned = tuple[str, Figure]
+Item = TypeVar("Item")
+
+_WIDTH = 9.0
+_MOST_PANELS = 30
+_MOST_SCENARIOS = 6
+
+
+def fit_figures(posterior: Posterior, level: float, seed: int = 1) -> list[Captioned]:
+    """Return the model over the data, then the posteriors, then the priors against them."""
+    keys, names = posterior._problem.unknowns, curves.mortal(posterior)
+    source = ""
+    if posterior.method == "exact":
+        source = f" The band's limits come from independent draws, with seed {seed}."
+    figures = [
+        _single(
+            "Survival. The band is for the population's curve at each time, so the data's steps "
+            f"may stray a little outside it. A long departure points to a wrong family.{source}",
+            lambda ax: plots.survival(posterior, level=level, seed=seed, ax=ax),
+        )
+    ]
+    if len(names) > 1:
+        draw = curves.incidences(posterior, level, None, seed)
+        caption = (
+            "Cumulative incidence: the share of all units that have failed as each component. "
+            "A wrong family for one component shows here even when the overall survival fits."
+        )
+        figures.append(_panels(caption, names, lambda name, ax: draw([name], ax)))
+    return [
+        *figures,
+        _panels(
+            "Marginal posteriors, with their equal-tailed credible intervals.",
+            keys,
+            lambda key, ax: plots.marginal(posterior, *key, level=level, ax=ax),
+        ),
+        _panels(
+            "Priors against posteriors. Where the two are alike, the data have added little.",
+            keys,
+            lambda key, ax: plots.prior(posterior, *key, ax=ax),
+        ),
+    ]
+
+
+def validation_figures(validation: "Validation") -> list[Captioned]:
+    """Return the z-scores, then each parameter's draws against what is claimed for it."""
+    return [
+        _single(
+            f"How far each sampled moment lies from {validation.reference}.",
+            lambda ax: plots.z_scores(validation, ax=ax),
+            checks.z_height(validation),
+        ),
+        _panels(
+            "The draws of each parameter. The verdict rests on the z-scores, which show errors "
+            "too small to see here.",
+            [*checks.worst_scores(validation)],
+            lambda key, ax: plots.marginal(validation, *key, ax=ax),
+            total=len(validation._claims),
+        ),
+    ]
+
+
+def calibration_figures(result: xr.Dataset) -> list[Captioned]:
+    """Return each parameter's ranks against the uniform distribution."""
+    caption = (
+        "The ranks of the true values, as their distribution function less the uniform one. A "
+        "hump above zero means that the posterior lies too high, and a dip too low. A hump and "
+        "then a dip mean that it is too narrow, and the reverse too wide."
+    )
+    keys = [*checks.ranks_by_key(result)]
+    return [_panels(caption, keys, lambda key, ax: plots.ranks(result, *key, ax=ax))]
+
+
+def study_figures(result: xr.Dataset) -> list[Captioned]:
+    """Return a figure for each scenario, with a row for each parameter, under the first loss."""
+    measures = [name for name in ("estimate", "risk", "coverage") if name in result]
+    cells = list(product(performance.study_keys(result), measures))
+    scenarios, loss = result["scenario"].values.tolist(), result["loss"].values[0]
+
+    def figure(scenario: int) -> Captioned:
+        def draw(cell: tuple[Key, str], ax: Axes) -> None:
+            plots.study(result, cell[1], *cell[0], scenario=scenario, ax=ax)
+            canvas.title(ax, label(cell[0]))
+
+        caption = (
+            f"Scenario {scenario} of {len(scenarios)}, under {loss} loss. The bars are two Monte "
+            "Carlo errors either way."
+        )
+        if scenario == _MOST_SCENARIOS < len(scenarios):
+            caption += " The later scenarios are not drawn; mixbayes.plots.study draws any."
+        return _panels(caption, cells, draw, columns=len(measures))
+
+    return [figure(scenario) for scenario in scenarios[:_MOST_SCENARIOS]]
+
+
+def _single(caption: str, draw: Callable[[Axes], object], height: float = 4.0) -> Captioned:
+    figure = Figure(figsize=(_WIDTH, height), layout="constrained")
+    draw(figure.add_subplot())
+    return caption, figure
+
+
+def _panels(
+    caption: str,
+    items: Sequence[Item],
+    draw: Callable[[Item, Axes], object],
+    total: int = 0,
+    columns: int = 0,
+) -> Captioned:
+    """Draw each item on axes of its own, with one legend over them all."""
+    shown, total = items[:_MOST_PANELS], total or len(items)
+    if len(shown) < total:
+        caption += f" Only {len(shown)} of the {total:,} are drawn; mixbayes.plots draws any."
+    columns = columns or (2 if len(shown) == 4 else min(len(shown), 3))
+    rows = ceil(len(shown) / columns)
+    figure = Figure(layout=ConstrainedLayoutEngine(h_pad=0.08, w_pad=0.08))
+    entries: canvas.Entries = {}
+    for at, item in enumerate(shown, 1):
+        ax = figure.add_subplot(rows, columns, at)
+        draw(item, ax)
+        ax.tick_params(labelsize="small")
+        if legend := ax.get_legend():
+            words = [text.get_text() for text in legend.get_texts()]
+            entries |= zip(words, legend.legend_handles, strict=True)
+            legend.remove()
+    title_lines = max(ax.get_title().count("\n") for ax in figure.axes)
+    height = (3.2, 2.4, 2.2)[columns - 1] + 0.18 * title_lines
+    figure.set_size_inches(_WIDTH, 0.2 + 0.2 * ceil(len(entries) / 4) + rows * height)
+    canvas.labelled_legend(figure, [*entries.items()], loc="outside upper center", ncols=4)
+    return caption, figure
