@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from mixbayes.comparison import compare as compare
     from mixbayes.data.lifedata import LifeData as LifeData
     from mixbayes.data.reader import read as read
-    from mixbayes.elicitation import elicit as elicit
+    from mixbayes.elicitation.prior import elicit as elicit
     from mixbayes.errors import ConvergenceWarning as ConvergenceWarning
     from mixbayes.errors import ImproperPosteriorError as ImproperPosteriorError
     from mixbayes.errors import InputError as InputError
@@ -37,7 +37,7 @@ _HOMES = {
     "Mixture": "mixture",
     "OverBudgetError": "errors",
     "Posterior": "posterior",
-    "elicit": "elicitation",
+    "elicit": "elicitation.prior",
     "from_statistics": "sufficient",
     "plots": "report.plots",
     "priors": "priors",

@@ -9,8 +9,8 @@ import numpy as np
 from mpmath import mpf
 
 from mixbayes import LifeData, Mixture
-from mixbayes.printed import PaperPrior, Priors, Sample, printed
-from mixbayes.series import Factor, Moments, Series, cdf_terms, gamma_integral
+from mixbayes.papers.printed import PaperPrior, Priors, Sample, printed
+from mixbayes.papers.series import Factor, Moments, Series, cdf_terms, gamma_integral
 
 if TYPE_CHECKING:
     import pymc as pm

@@ -13,8 +13,8 @@ import numpy as np
 from mpmath import mp, mpf
 
 from mixbayes import LifeData, Mixture
-from mixbayes.printed import PaperPrior, Priors, Sample, printed
-from mixbayes.series import Factor, Moments, Series, Term, gamma_integral
+from mixbayes.papers.printed import PaperPrior, Priors, Sample, printed
+from mixbayes.papers.series import Factor, Moments, Series, Term, gamma_integral
 
 if TYPE_CHECKING:
     import pymc as pm

@@ -12,8 +12,8 @@ from mpmath import mp, mpf
 from scipy.optimize import brentq
 
 from mixbayes import LifeData, Mixture
-from mixbayes.printed import PaperPrior, Priors, Sample, printed
-from mixbayes.series import Factor, Moments, Series, survival_terms
+from mixbayes.papers.printed import PaperPrior, Priors, Sample, printed
+from mixbayes.papers.series import Factor, Moments, Series, survival_terms
 
 if TYPE_CHECKING:
     import pymc as pm

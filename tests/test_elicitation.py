@@ -11,7 +11,7 @@ from mixbayes.models import gumbel2, inverse_rayleigh, maxwell, rayleigh
 from scipy import stats
 
 import mixbayes as mb
-from mixbayes.conjugate import predictive_probabilities
+from mixbayes.elicitation.conjugate import predictive_probabilities
 from mixbayes.priors import parse_prior
 
 pytestmark = pytest.mark.filterwarnings("ignore:The fit is poor")

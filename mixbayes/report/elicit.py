@@ -2,7 +2,7 @@
 
 import shlex
 
-from mixbayes.elicitation import Elicitation
+from mixbayes.elicitation.prior import Elicitation
 from mixbayes.report.document import Document
 from mixbayes.report.records import table
 from mixbayes.specs import shortest

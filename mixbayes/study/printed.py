@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from mixbayes import papers
-from mixbayes.printed import Printed
+from mixbayes.papers.printed import Printed
 
 # The files' names for what is printed, and the measure that each is an estimate of.
 MEASURES = {

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from mixbayes import papers
 from mixbayes.losses import DEFAULT_LOSSES
-from mixbayes.printed import PaperPrior, Printed, Sample, nudged
+from mixbayes.papers.printed import PaperPrior, Printed, Sample, nudged
 
 STATUSES = ("confirmed", "explained", "unexplained")
 LAST_DIGIT = "last digit"

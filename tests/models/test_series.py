@@ -11,7 +11,7 @@ from mpmath import mp, mpf
 from numpy.testing import assert_allclose
 
 from mixbayes import InputError, papers
-from mixbayes.series import Factor, Series, gamma_integral
+from mixbayes.papers.series import Factor, Series, gamma_integral
 
 CASES = [(name, prior) for name in papers.NAMES for prior in papers.load(name).PRIORS]
 

@@ -6,7 +6,7 @@ from functools import cache
 import pytest
 
 from mixbayes import papers
-from mixbayes.printed import PaperPrior, Printed, Sample, printed
+from mixbayes.papers.printed import PaperPrior, Printed, Sample, printed
 from mixbayes.validation.reproduce import LAST_DIGIT, propagate, published, reproduce
 
 VAGUE = ("uniform", "jeffreys")

@@ -8,20 +8,26 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from mixbayes import caveats, specs
+from mixbayes import specs
 from mixbayes.arrays import Array
-from mixbayes.conjugate import (
+from mixbayes.data.lifedata import natural_order
+from mixbayes.elicitation import caveats
+from mixbayes.elicitation.conjugate import (
     Conjugate,
     conjugate_pair,
     predictive_log_median,
     require_representable,
 )
-from mixbayes.data.lifedata import natural_order
+from mixbayes.elicitation.judgements import (
+    Statements,
+    degrees_of_freedom,
+    read_judgements,
+    unattainable,
+)
+from mixbayes.elicitation.matching import MIN_SHAPE, WEIGHT_RATIO, Match, Target, search
 from mixbayes.errors import InputError
 from mixbayes.explanations import as_html
 from mixbayes.families import GammaFamily
-from mixbayes.judgements import Statements, degrees_of_freedom, read_judgements, unattainable
-from mixbayes.matching import MIN_SHAPE, WEIGHT_RATIO, Match, Target, search
 from mixbayes.numerics import exp
 from mixbayes.options import require_count
 from mixbayes.problem import WEIGHT, label

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from mixbayes.arrays import Array
-from mixbayes.conjugate import predictive_log_median, predictive_probabilities
+from mixbayes.elicitation.conjugate import predictive_log_median, predictive_probabilities
 
 MIN_SHAPE = 0.1
 # How far b/a may lie beyond the intervals' ends on the scale of T, as a factor.

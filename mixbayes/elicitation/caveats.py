@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from mixbayes.arrays import Array
-from mixbayes.conjugate import predictive_probabilities
-from mixbayes.judgements import Judgement
-from mixbayes.matching import WEIGHT_RATIO, Target
+from mixbayes.elicitation.conjugate import predictive_probabilities
+from mixbayes.elicitation.judgements import Judgement
+from mixbayes.elicitation.matching import WEIGHT_RATIO, Target
 
 # The search keeps strictly inside its bounds, so within this factor it is at one.
 _NEAR = 1.05

@@ -1,0 +1,1 @@
+"""Prior elicitation: conjugate priors whose predictions match an expert's probabilities."""
