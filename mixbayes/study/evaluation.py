@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 # A process has one compiled model, whose data are swapped. A Dask worker's threads take turns.
 _SAMPLER = Lock()
+_BARE_BATCH = 25
 
 # Some replicates, and their solution: None where the posterior is proper but was not found.
 _Fits = Iterator[tuple[Integers | slice, "Solution | None"]]
@@ -92,10 +93,17 @@ def _exact_fits(
 ) -> _Fits:
     problem = design.model.problem(prior, rows)
     proper = problem.proper()
-    if proper.all():
+    mortal = problem.labelled[: len(design.model.families)]
+    informed = np.all([own.count.any(axis=1) for own in mortal], axis=0)
+    if (proper & informed).all():
         yield slice(None), ExactSolution(problem)
-    elif proper.any():
-        yield np.flatnonzero(proper), ExactSolution(problem.take(proper))
+        return
+    # A component without failures keeps its prior's tails, which can need a grid a hundred times
+    # the usual length. A batch shares its longest grid, so those replicates go a few at a time.
+    bare = np.flatnonzero(proper & ~informed)
+    few = np.split(bare, range(_BARE_BATCH, len(bare), _BARE_BATCH))
+    for which in filter(len, [np.flatnonzero(proper & informed), *few]):
+        yield which, ExactSolution(problem.take(which))
 
 
 def _sampled_fits(

@@ -124,13 +124,13 @@ def _on_cluster(task: Callable[[Block], Finished], address: str) -> Iterator[Wor
 
     with client:
         try:
-            yield Workers(f"{len(client.nthreads())} workers at {address}", run)
+            yield Workers(f"the cluster at {address} (workers: {len(client.nthreads())})", run)
         except (
             CancelledError,
             distributed.KilledWorker,
             distributed.comm.CommClosedError,
         ) as error:
             raise InputError(
-                f"the cluster at {address} lost a block: {error} Check its logs, and that the "
-                f"scheduler and every worker have mixbayes installed. {_RESUME}"
+                f"the cluster at {address} lost a block ({type(error).__name__}). Check its logs, "
+                f"and that the scheduler and every worker have mixbayes installed. {_RESUME}"
             ) from None

@@ -92,6 +92,8 @@ def test_replicates_without_a_value_are_counted_and_the_rest_averaged(design):
     moments = np.array([(fit.mean()[0, 0], fit.variance()[0, 0]) for fit in fits])
     assert_mean(cell.sel(loss="squared"), "estimate", moments[:, 0])
     assert_mean(cell.sel(loss="squared"), "risk", moments[np.isfinite(moments[:, 1]), 1])
+    everyone = [mb.Mixture("rayleigh", priors["proper"]).exact(d).mean() for d in files]
+    assert_mean(result.sel(prior="proper", loss="squared"), "estimate", everyone)
     notes = " ".join(result.attrs["notes"])
     assert f"In {sum(failures == 0)} of the 60 fits the posterior is improper" in notes
     assert "infinite or undefined" in notes
