@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from mixbayes.storage import save as save
     from mixbayes.study.run import run_study as run_study
     from mixbayes.sufficient import from_statistics as from_statistics
+    from mixbayes.validation.calibration import calibrate as calibrate
     from mixbayes.validation.draws import validate_draws as validate_draws
     from mixbayes.validation.harness import validate as validate
     from mixbayes.validation.model_file import validate_model as validate_model
@@ -45,6 +46,7 @@ _HOMES = {
     "run_study": "study.run",
     "AllocationStep": "sampling.step",
     "Validation": "validation.verdict",
+    "calibrate": "validation.calibration",
     "compare": "comparison",
     "load": "storage",
     "save": "storage",

@@ -21,7 +21,10 @@ REAL_PARAMETER = "mu"
 
 def unconstrained(parameter: str, value: Array | float) -> Array:
     """Return a parameter's value as the families take it."""
-    return np.asarray(value) if parameter == REAL_PARAMETER else log(value)
+    if parameter == REAL_PARAMETER:
+        return np.asarray(value)
+    # A draw under a vague prior can round to 0 or inf. Its logarithm must still add to a row's.
+    return np.clip(log(value), -1e4, 1e4)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import lgamma, pi
 
 import numpy as np
-from scipy.special import gammainc, gammaincc, log_ndtr
+from scipy.special import erfcx, gammainc, gammaincc, log_ndtr
 
 from mixbayes.arrays import Array
 from mixbayes.numerics import LOG_ZERO, log, log1mexp
@@ -57,6 +57,8 @@ class LogGamma(Law):
         x = _bounded_exp(v)
         if self.k == 1:
             return -x
+        if self.k == 1.5:  # Maxwell's has a closed form, several times quicker to evaluate.
+            return np.asarray(np.log(erfcx(np.sqrt(x)) + 2 * np.sqrt(x / pi)) - x)
         # The asymptotic series takes over before the survival function underflows.
         far, series = np.maximum(x, 600), np.ones_like(x)
         for order in range(6, 0, -1):

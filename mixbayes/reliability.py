@@ -46,7 +46,7 @@ def quantiles(draws: Array, probabilities: Sequence[float]) -> tuple[Array, Arra
     The error of the share of draws below a quantile is carried back through the quantile
     function, which stays honest in the tails, where a batch holds too few draws of its own.
     """
-    ordered = np.sort(draws, axis=-1)
+    ordered = np.where(np.isnan(draws).any(axis=-1, keepdims=True), np.nan, np.sort(draws, axis=-1))
 
     def at(probability: Array | float) -> Array:
         rank = np.clip(np.ceil(probability * draws.shape[-1]) - 1, 0, draws.shape[-1] - 1)

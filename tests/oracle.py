@@ -80,7 +80,7 @@ def _rule(top):
     return theta.ravel(), (half * w * theta).ravel()
 
 
-def _chance(distribution, lower, upper):
+def chance(distribution, lower, upper):
     if lower == upper:
         return distribution.pdf(lower)
     if upper == inf:
@@ -125,8 +125,8 @@ class Oracle:
             base = weights * PRIORS[prior](theta)
             for lower, upper, component, count in self.rows:
                 if component == name:
-                    base = base * _chance(distribution, lower, upper) ** count
-            return theta, base, [_chance(distribution, *row[:2]) for row in self.free]
+                    base = base * chance(distribution, lower, upper) ** count
+            return theta, base, [chance(distribution, *row[:2]) for row in self.free]
 
     def _integral(self, name, cell, f=np.ones_like, top=inf):
         if self.models[name] is None:
@@ -134,7 +134,7 @@ class Oracle:
                 all(i == 0 or row[1] == inf for i, row in zip(cell, self.free, strict=True))
             )
         theta, base, chances = self._factors(name, top)
-        density = base * prod(chance**i for chance, i in zip(chances, cell, strict=True))
+        density = base * prod(p**i for p, i in zip(chances, cell, strict=True))
         return np.sum(density[density > 0] * f(theta[density > 0]))
 
     def expect(self, name, f, top=inf, weighted=False):

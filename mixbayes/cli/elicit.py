@@ -56,7 +56,7 @@ def elicit(
     format: o.FormatOption = o.Format.table,
 ) -> None:
     """Find the conjugate prior that matches an expert's probabilities for lifetime intervals."""
-    from mixbayes import elicitation
+    from mixbayes.elicitation import prior as elicitation
     from mixbayes.report.elicit import elicit_document, shell_arguments
 
     check_destinations(report)

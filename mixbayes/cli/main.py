@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from mixbayes import __version__
-from mixbayes.cli import compare, elicit, fit, reproduce, simulate, study, validate
+from mixbayes.cli import calibrate, compare, elicit, fit, reproduce, simulate, study, validate
 from mixbayes.cli.output import BAD_INPUT, INTERNAL_ERROR, INTERRUPTED
 from mixbayes.errors import ConvergenceWarning, InputError
 
@@ -28,6 +28,7 @@ app.command()(reproduce.reproduce)
 app.command()(study.study)
 app.command()(simulate.simulate)
 app.command()(elicit.elicit)
+app.command()(calibrate.calibrate)
 
 
 def _show_version(asked: bool) -> None:

@@ -69,16 +69,25 @@ FileArgument = Annotated[
     str, Argument(metavar="FILE", help="A CSV, TSV or xlsx file, or - for standard input.")
 ]
 TimeOption = Annotated[
-    str | None, Option("--time", metavar="COLUMN", help="The times, or the intervals' starts.")
+    str | None,
+    Option(
+        "--time",
+        metavar="COLUMN",
+        help="The times, or the intervals' starts. A column is named by its header, or by its "
+        "position from 1.",
+    ),
 ]
 UpperOption = Annotated[
     str | None, Option("--upper", metavar="COLUMN", help="The intervals' ends.")
 ]
 ComponentOption = Annotated[
-    str | None, Option("--component", metavar="COLUMN", help="The components or failure modes.")
+    str | None,
+    Option(
+        "--component", metavar="COLUMN", help="The components or failure modes; none pools them."
+    ),
 ]
 StatusOption = Annotated[
-    str | None, Option("--status", metavar="COLUMN", help="Whether each unit failed.")
+    str | None, Option("--status", metavar="COLUMN", help="Whether each unit failed, or none.")
 ]
 CountOption = Annotated[str | None, Option("--count", metavar="COLUMN", help="Units in each row.")]
 CensoredOption = Annotated[

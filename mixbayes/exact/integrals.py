@@ -147,12 +147,13 @@ def _log_gamma_ratio(a: Array, s: float) -> Array:
     For large a the two log-gammas would cancel, so Stirling's series is subtracted term by term.
     """
     b = np.where(a + s > 0, a + s, a)
-    large = np.minimum(a, b) > 100
-    if not large.any():
-        return np.asarray(gammaln(b) - gammaln(a) - (b - a) * np.log(a))
+    if s in (-2, -1, 1, 2):  # Γ(a + 1) = a·Γ(a), so these are products of one or two factors.
+        steps = {-2: (-1, -2), -1: (-1,), 1: (0,), 2: (0, 1)}[int(s)]
+        return np.asarray(np.sign(s) * sum(np.log1p(np.where(b == a, 0, k / a)) for k in steps))
     stirling = (b - 0.5) * np.log1p((b - a) / a) - (b - a)
     stirling += (1 / b - 1 / a) / 12 - (b**-3 - a**-3) / 360 + (b**-5 - a**-5) / 1260
-    return np.where(large, stirling, gammaln(b) - gammaln(a) - (b - a) * np.log(a))
+    direct = gammaln(b) - gammaln(a) - (b - a) * np.log(a)
+    return np.asarray(np.where(np.minimum(a, b) > 100, stirling, direct))
 
 
 def finite_power(tails: Tails, replicates: int) -> Integers:

@@ -7,6 +7,7 @@ computed, and a NaN there would spread.
 from math import lgamma, log, pi, sqrt
 from typing import Any
 
+import numpy as np
 import pytensor.tensor as pt
 
 from mixbayes.laws import Law, LogGamma
@@ -31,13 +32,13 @@ def log_sf(law: Law, v: Tensor) -> Tensor:
     for order in range(5, 0, -1):
         series = 1 + (law.k - order) * inverse * series
     asymptotic = (law.k - 1) * far - pt.exp(far) - lgamma(law.k) + pt.log(series)
-    return pt.switch(v < edge, pt.log(pt.gammaincc(law.k, pt.exp(near))), asymptotic)
+    return pt.switch(v < edge, pt.log(pt.gammaincc(_double(law.k), pt.exp(near))), asymptotic)
 
 
 def log_cdf(law: Law, v: Tensor) -> Tensor:
     if isinstance(law, LogGamma):
         x = pt.exp(pt.clip(v, -37.0, 6.0))
-        near = pt.log1mexp(-x) if law.k == 1 else pt.log(pt.gammainc(law.k, x))
+        near = pt.log1mexp(-x) if law.k == 1 else pt.log(pt.gammainc(_double(law.k), x))
         return pt.switch(v < -37, law.k * v - lgamma(law.k + 1), near)
     near, far = pt.maximum(v, -25.0), pt.minimum(v, -25.0)
     series = 1.0
@@ -52,3 +53,8 @@ def log_between(law: Law, low: Tensor, high: Tensor) -> Tensor:
     larger = pt.switch(low > 0, log_sf(law, low), log_cdf(law, high))
     smaller = pt.switch(low > 0, log_sf(law, high), log_cdf(law, low))
     return larger + pt.log1mexp(pt.maximum(smaller - larger, -700.0))
+
+
+def _double(number: float) -> Tensor:
+    # PyTensor would store 1.5 in single precision, and then take its log-gamma in that too.
+    return pt.constant(np.float64(number))

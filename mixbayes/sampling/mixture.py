@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from functools import partial
+from threading import Lock
 
 import numpy as np
 import pymc as pm
@@ -47,6 +48,8 @@ class _Compiled:
 
 
 _compiled: dict[Hashable, _Compiled] = {}
+# A compiled model holds one data set at a time, so threads take turns.
+_lock = Lock()
 
 
 def sample_problem(problem: Problem, form: str, settings: Settings) -> Run:
@@ -57,21 +60,22 @@ def sample_problem(problem: Problem, form: str, settings: Settings) -> Run:
             "their pm.Model, and sample that."
         )
     layout, modes = Layout(problem, form), find_modes(problem)
-    compiled = _compiled.pop(layout.structure, None)
-    if compiled is None:
-        with stage("Compiling the model", None, settings.progress), quietly():
-            compiled = _Compiled(layout, modes[0])
-    _compiled[layout.structure] = compiled
-    if len(_compiled) > _MOST_COMPILED:
-        del _compiled[next(iter(_compiled))]
-    compiled.functions.set_data(layout.data)
-    starts = [partial(compiled.start, layout, mode) for mode in modes]
-    trace, diagnostics = run_chains(compiled.functions, starts, settings, compiled.watched)
+    with _lock:
+        compiled = _compiled.pop(layout.structure, None)
+        if compiled is None:
+            with stage("Compiling the model", None, settings.progress), quietly():
+                compiled = _Compiled(layout, modes[0])
+        _compiled[layout.structure] = compiled
+        if len(_compiled) > _MOST_COMPILED:
+            del _compiled[next(iter(_compiled))]
+        compiled.functions.set_data(layout.data)
+        starts = [partial(compiled.start, layout, mode) for mode in modes]
+        trace, diagnostics = run_chains(compiled.functions, starts, settings, compiled.watched)
     notes = []
     if len(modes) > 1 and not diagnostics.converged:
         notes.append(
-            f"The posterior has {len(modes)} modes, as the unlabelled units can be explained in "
-            "more than one way, and chains rarely cross between them. The exact method, where it "
+            "The posterior has more than one mode, as the unlabelled units can be explained in "
+            "several ways, and chains rarely cross between them. The exact method, where it "
             "applies, weighs them all; a more informative prior may leave only one."
         )
     posterior = labelled(trace.values, compiled.functions.model.named_vars_to_dims, layout.coords)

@@ -229,8 +229,9 @@ def _row_data(name: str, family: Family, status: str, rows: Rows) -> Iterator[tu
 
 
 def _by_status(rows: Rows, chosen: Mask | np.bool_) -> Iterator[tuple[str, Rows]]:
-    # A unit withdrawn at time zero says nothing about its lifetime.
-    informative = chosen & (rows.count[0] > 0) & ((rows.lower[0] > 0) | np.isfinite(rows.upper[0]))
+    # A unit withdrawn at time zero says nothing about its lifetime. A row without units stays,
+    # so that the replicates of a simulation all have one structure.
+    informative = chosen & ((rows.lower[0] > 0) | np.isfinite(rows.upper[0]))
     for status in STATUSES:
         if (which := informative & rows.has_status(status)[0]).any():
             yield status, rows.take(which)

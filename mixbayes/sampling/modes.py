@@ -97,6 +97,6 @@ def _climb(density: Density, start: dict[Key, float]) -> Mode:
         steps = 1e-3 * np.eye(size)
         hessian = np.array([descent(best.x + s)[1] - descent(best.x - s)[1] for s in steps]) / 2e-3
     curvature, axes = np.linalg.eigh((hessian + hessian.T) / 2)
-    curvature = np.clip(curvature, 1e-2, 1e14)
-    log_mass = -best.fun - 0.5 * np.log(curvature).sum()
+    saddle, curvature = curvature[0] < -1e-2, np.clip(curvature, 1e-2, 1e14)
+    log_mass = -np.inf if saddle else -best.fun - 0.5 * np.log(curvature).sum()
     return Mode(density, best.x, axes / np.sqrt(curvature), log_mass)

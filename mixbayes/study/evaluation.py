@@ -1,7 +1,6 @@
 """Fitting a block of replicates under every prior and loss, with the code of a single fit."""
 
 from collections.abc import Iterator
-from threading import Lock
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,14 +13,12 @@ from mixbayes.losses import parse_loss
 from mixbayes.predictive import Nodes, Predictive
 from mixbayes.study.blocks import Block, draw_block, sampler_seed
 from mixbayes.study.design import Design
-from mixbayes.study.simulation import Population, replicate
+from mixbayes.study.simulation import Population
 from mixbayes.study.tally import Tallies, tally
 
 if TYPE_CHECKING:
     from mixbayes.posterior import Solution
 
-# A process has one compiled model, whose data are swapped. A Dask worker's threads take turns.
-_SAMPLER = Lock()
 _BARE_BATCH = 25
 
 # Some replicates, and their solution: None where the posterior is proper but was not found.
@@ -115,12 +112,13 @@ def _sampled_fits(
 
     for at in range(block.size):
         # Bound one at a time, since the default priors are scaled to each data set.
-        problem = design.model.problem(prior, replicate(rows, at))
+        # Empty columns stay, so that every replicate fits the one compiled model.
+        own = Rows(rows.lower[at], rows.upper[at], rows.label, rows.count[at])
+        problem = design.model.problem(prior, own)
         if not problem.proper().all():
             continue
         settings = Settings(sampler_seed(block, seed, at), design.draws, progress=False)
-        with _SAMPLER:
-            run = sample_problem(problem, "marginal", settings)
+        run = sample_problem(problem, "marginal", settings)
         draws = {key: v.reshape(1, -1) for key, v in by_key(problem, run.posterior).items()}
         solution = DrawnSolution(problem, draws) if run.diagnostics.converged else None
         yield slice(at, at + 1), solution

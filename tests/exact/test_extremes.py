@@ -175,3 +175,13 @@ def test_a_batch_equals_its_replicates_one_by_one(family):
         assert batch.predictive.quantile(0.95)[r] == pytest.approx(
             one.predictive_interval()[1].item()
         )
+
+
+def test_draws_that_round_to_zero_still_give_the_right_reliability():
+    rows = [*failures("A", 0.5, 1, 1.5), (5.0, inf, None, 10)]
+    posterior = mb.Mixture("exponential", "gamma(0.001,0.001)").exact(make_data(rows, ["A", "B"]))
+    draws = posterior.draws(20_000, seed=2)
+    assert (draws["rate"] == 0).any()
+    survival = (draws["weight"] * np.exp(-5 * draws["rate"])).sum("component")
+    found = posterior.reliability(5)
+    assert abs(found["lower"] - survival.quantile(0.05)) < 4 * 2**0.5 * found["lower_mcse"]

@@ -85,13 +85,13 @@ def ranks(
     parameter: str | None = None,
     component: str | None = None,
     *,
-    level: float = 0.99,
+    level: float = 0.9995,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw how far the distribution of a calibration's ranks lies from the uniform one.
 
     Under calibration, all the result's curves stay inside the band with probability `level` or
-    more: it is Kolmogorov's, with Bonferroni's correction.
+    more: it is Kolmogorov's, with Bonferroni's correction. The default is the verdict's own.
     """
     every = ranks_by_key(result)
     keys = canvas.select([*every], parameter, component)

@@ -1,0 +1,79 @@
+"""`mixbayes calibrate`"""
+
+from enum import StrEnum
+from typing import Annotated
+
+from typer import Exit, Option
+
+from mixbayes.cli import options as o
+from mixbayes.cli.output import DISAGREE, INCONCLUSIVE, check_destinations, emit
+from mixbayes.errors import InputError, OverBudgetError
+
+
+class Route(StrEnum):
+    exact = "exact"
+    mcmc = "mcmc"
+
+
+def calibrate(
+    family: o.FamilyOption = None,
+    prior: Annotated[
+        list[str] | None,
+        Option(
+            metavar="[TARGET=]SPEC", help="Proper priors, as for fit. The default is gamma(4,4)."
+        ),
+    ] = None,
+    cure: o.CureOption = False,
+    components: Annotated[int, Option(metavar="K", help="They are named 1, 2 and so on.")] = 2,
+    n: Annotated[int, Option("--n", help="Units in each simulated test.")] = 40,
+    stop: Annotated[
+        float | None, Option(metavar="TIME", help="When tests end. By default 30% survive.")
+    ] = None,
+    replicates: Annotated[
+        int | None, Option(help="Simulated tests: by default 2,000, or 200 for mcmc.")
+    ] = None,
+    method: Annotated[Route, Option(help="The route to check.")] = Route.exact,
+    form: o.FormOption = o.Form.marginal,
+    level: o.LevelOption = 0.9,
+    seed: o.SeedOption = 1,
+    report: o.ReportOption = None,
+    format: o.FormatOption = o.Format.table,
+) -> None:
+    """Check by simulation that posteriors are calibrated. The default family is exponential.
+
+    The exit code is 0 if they are, 1 if they are not and 3 for inconclusive.
+    """
+    from mixbayes.mixture import Mixture
+    from mixbayes.report.calibrate import calibration_document
+    from mixbayes.specs import split_target
+    from mixbayes.validation import calibration
+
+    check_destinations(report)
+    priors = list(prior or ())
+    if all(split_target(given)[0] or "dirichlet" in given.lower() for given in priors):
+        priors.append("gamma(4,4)")
+    mixture = Mixture(family or "exponential", priors, cure=cure)
+    try:
+        result = calibration.calibrate(
+            mixture,
+            components=components,
+            n=n,
+            stop=stop,
+            replicates=replicates,
+            method=method.value,
+            form=form.value,
+            level=level,
+            seed=seed,
+        )
+    except OverBudgetError as reason:
+        raise InputError(f"{reason} Use --method mcmc.") from None
+    emit(
+        calibration_document(result, calibration.model_of(mixture, components), form.value),
+        format,
+        report,
+    )
+    raise Exit(
+        {"calibrated": 0, "miscalibrated": DISAGREE, "inconclusive": INCONCLUSIVE}[
+            result.attrs["verdict"]
+        ]
+    )

@@ -1,0 +1,155 @@
+"""Choosing families and priors, and data from sufficient statistics."""
+
+from math import inf
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import mixbayes as mb
+from mixbayes.families import FAMILIES as ENTRIES
+from mixbayes.families import parse_family
+from mixbayes.mixture import problem_of
+from mixbayes.priors import parse_prior
+from tests.oracle import FAMILIES, PRIORS, RIGHT_CENSORED, TWO, failures, make_data
+
+DATA = make_data(RIGHT_CENSORED)
+
+
+def priors_of(mixture, data=DATA):
+    return [prior.spec for c in problem_of(mixture, data).components for prior in c.priors]
+
+
+def test_every_one_parameter_family_has_an_oracle():
+    assert {spec.partition("(")[0] for spec in FAMILIES} == set(ENTRIES) - {"lognormal"}
+
+
+@pytest.mark.parametrize("spec", [*FAMILIES, "weibull", "lognormal"])
+def test_families_draw_from_their_distributions(spec):
+    two = {"weibull": stats.weibull_min(2, scale=1.5), "lognormal": stats.lognorm(2, scale=1.5)}
+    distribution = two.get(spec) or FAMILIES[spec][1](1.5)
+    draws = parse_family(spec).draw(np.random.default_rng(1), (5000,), np.log([1.5, 2]))
+    assert stats.kstest(draws, distribution.cdf).pvalue > 1e-4
+
+
+@pytest.mark.parametrize("spec", list(PRIORS)[2:])
+def test_proper_priors_have_their_densities_and_draw_from_them(spec):
+    prior, x = parse_prior(spec), np.linspace(0.6, 1.4, 2001)
+    np.testing.assert_allclose(np.exp(prior.log_pdf(x)), PRIORS[spec](x), rtol=1e-12)
+    draws = prior.draw(np.random.default_rng(1), 20_000)
+    inside = int(((draws > 0.6) & (draws < 1.4)).sum())
+    assert stats.binomtest(inside, 20_000, np.trapezoid(PRIORS[spec](x), x)).pvalue > 1e-4
+    assert parse_prior(prior.spec) == prior
+
+
+def test_the_most_specific_prior_wins_in_any_order():
+    flags = ["uniform", "rate=gamma(1,2)", "Rate[ b ]=gamma(3, b=4)"]
+    for order in (flags, flags[::-1]):
+        assert priors_of(mb.Mixture("exponential", order)) == ["gamma(1,2)", "gamma(3,4)"]
+    mapping = {"B": mb.priors.half_normal(2)}
+    assert priors_of(mb.Mixture(["burr", "B=weibull(shape=2)"], mapping)) == [
+        "jeffreys",
+        "half-normal(2)",
+    ]
+
+
+def test_component_names_may_hold_any_character():
+    data = make_data([*failures("a=b (x)", 1), *failures("[c]", 2)])
+    mixture = mb.Mixture(
+        ["burr", "a=b (x)=rayleigh"], ["lam[[c]]=gamma(1,1)", "scale[a=b (x)]=uniform"]
+    )
+    assert priors_of(mixture, data) == ["gamma(1,1)", "uniform"]
+
+
+def test_the_dirichlet_follows_natural_order_with_never_last():
+    data = make_data([*failures("m10", 1), *failures("z", 1), *failures("M2", 2)])
+    mean = (
+        mb.Mixture("burr", "weight=dirichlet(1,2,3,11)", cure=True).exact(data).mean().loc["weight"]
+    )
+    assert mean.to_series().to_dict() == pytest.approx(
+        {"M2": 0.1, "m10": 0.15, "z": 0.2, "never": 0.55}
+    )
+
+
+def test_default_priors_for_unknown_shapes_follow_the_unit_of_time():
+    data = make_data(failures("A", np.e**2, np.e**6))
+    assert priors_of(mb.Mixture("weibull"), data) == ["lognormal(4,2)", "lognormal(0.5,1)"]
+    assert priors_of(mb.Mixture("lognormal"), data) == ["normal(4,2)", "lognormal(-0.5,1)"]
+
+
+def test_tied_failures_leave_no_posterior_for_a_heavy_tailed_shape():
+    with pytest.raises(mb.ImproperPosteriorError, match="all its failures at one time"):
+        mb.Mixture("weibull", "shape=half-cauchy(1)").sample(make_data([(2, 2, "A", 3)]))
+
+
+@pytest.mark.parametrize(
+    ("family", "prior", "message"),
+    [
+        ("weibul", None, "Did you mean weibull"),
+        ("weibull(shape=-1)", None, "shape is -1"),
+        ("burr(2)", None, "Write burr"),
+        ({"A": "burr"}, None, '"B" has no family'),
+        (["burr", "C=burr"], None, 'no component "C"'),
+        (["burr", "rayleigh"], None, "both given"),
+        ("burr", "flat", "unknown prior"),
+        ("burr", "gamma(1)", r"Write gamma\(a, b\)"),
+        ("burr", "gamma(1,0)", "b is 0"),
+        ("burr", "gamma(1,nan)", "not a finite number"),
+        ("burr", "gamma(1,2", "cannot read"),
+        ("burr", 3, "cannot read"),
+        ("burr", "uniform(2,1)", "lower one first"),
+        ("burr", "normal(1,1)", "allows negative values"),
+        ("burr", "rate=gamma(1,1)", "neither a parameter nor a component"),
+        ("burr", "lam[C]=gamma(1,1)", 'no component "C"'),
+        (["burr", "B=rayleigh"], "lam[B]=uniform", 'no parameter "lam"'),
+        ("burr", "weight=dirichlet(1,2,3)", "3 numbers for 2 components"),
+        ("burr", "weight=gamma(1,2)", "one Dirichlet"),
+        ("burr", "lam=dirichlet(1,2)", "one Dirichlet"),
+        ("weibull", "jeffreys", "no posterior mean"),
+    ],
+)
+def test_bad_models(family, prior, message):
+    with pytest.raises(mb.InputError, match=message):
+        mb.Mixture(family, prior).exact(DATA)
+
+
+@pytest.mark.parametrize(
+    ("family", "transform"),
+    [
+        ("burr", np.log1p),
+        ("rayleigh", lambda x: x**2 / 2),
+        ("maxwell", np.square),
+        ("gumbel2", np.reciprocal),
+    ],
+)
+def test_sufficient_statistics_give_the_posterior_of_the_full_data(family, transform):
+    totals = {name: sum(transform(float(row[0])) for row in TWO if row[2] == name) for name in "BA"}
+    data = mb.from_statistics(
+        family, failures={"B": 7, "A": 7}, totals=totals, censored=[(2, inf, None, 6)]
+    )
+    found, expected = (mb.Mixture(family).exact(d).summary().to_dataarray() for d in (data, DATA))
+    np.testing.assert_allclose(found, expected, rtol=1e-9)
+
+
+def test_sufficient_statistics_serve_nothing_that_needs_the_times():
+    data = mb.from_statistics("burr", failures={"A": 3}, totals={"A": 2.0})
+    for use in (
+        lambda: mb.Mixture("rayleigh").exact(data),
+        lambda: mb.Mixture("burr", "gamma(1,1)").exact(data).log_marginal_likelihood(),
+        data.to_frame,
+    ):
+        with pytest.raises(mb.InputError, match="sufficient statistics"):
+            use()
+
+
+def test_reliability_and_b_lives_of_one_exponential_have_gamma_limits():
+    posterior = mb.Mixture("exponential").exact(
+        make_data([*failures("A", 1, 2, 3), (4, inf, "A", 2)])
+    )
+    rate = stats.gamma(3, scale=1 / 14).isf([0.5, 0.05, 0.95])
+    reliability, life = posterior.reliability(2), posterior.b_life(10)
+    assert reliability["mean"].item() == pytest.approx((14 / 16) ** 3, rel=1e-10)
+    for result, expected in ((reliability, np.exp(-2 * rate)), (life, -np.log(0.9) / rate)):
+        for name, value in zip(("median", "lower", "upper"), expected, strict=True):
+            if name in result:
+                assert abs(result[name] - value) < 4 * result[f"{name}_mcse"] < 0.1 * value
