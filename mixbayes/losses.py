@@ -30,15 +30,17 @@ class Loss:
     risk_needs: Expectation
     needs_positive: bool = False
 
+    @np.errstate(all="ignore")
     def apply(self, marginal: Marginal) -> tuple[Array, Array]:
         """Return the estimate, NaN where there is none, and the risk, inf where it is infinite."""
         tails = marginal.tails
         if self.needs_positive and tails.signed:
             return np.full_like(marginal.mean, np.nan), np.full_like(marginal.mean, np.nan)
-        with np.errstate(all="ignore"):
-            estimate, risk = self.formula(marginal)
+        estimate, risk = self.formula(marginal)
         exists = self.estimate_needs.is_finite(tails)
         bounded = exists & self.risk_needs.is_finite(tails)
+        if bounded.all():
+            return estimate, risk
         return np.where(exists, estimate, np.nan), np.where(bounded, risk, not_finite(tails))
 
 

@@ -14,16 +14,16 @@ from mixbayes.arrays import Array
 LOG_ZERO = -1e280
 
 
+@np.errstate(divide="ignore")
 def log(x: Array | float) -> Array:
     """Return log x, which is -inf at zero without a warning."""
-    with np.errstate(divide="ignore"):
-        return np.asarray(np.log(x))
+    return np.asarray(np.log(x))
 
 
+@np.errstate(over="ignore")
 def exp(x: Array | float) -> Array:
     """Return exp x, which is inf past the largest float without a warning."""
-    with np.errstate(over="ignore"):
-        return np.asarray(np.exp(x))
+    return np.asarray(np.exp(x))
 
 
 def log1mexp(x: Array) -> Array:
@@ -39,7 +39,8 @@ def logsumexp(x: Array, axis: int = -1) -> Array:
 
 def pick(values: Array, index: Array) -> Array:
     """Return one entry along the last axis for each position on the others."""
-    return np.take_along_axis(values, index[..., None], axis=-1)[..., 0]
+    rows = values.reshape(-1, values.shape[-1])
+    return np.asarray(rows[np.arange(len(rows)), index.ravel()].reshape(index.shape))
 
 
 def find_mode(f: Callable[[Array], Array], points: Array) -> tuple[Array, Array, Array]:

@@ -122,9 +122,7 @@ class Problem:
 
     def take(self, replicates: Mask | Integers) -> "Problem":
         """Return some of the replicates."""
-        rows = self.rows
-        lower, upper, count = (v[replicates] for v in (rows.lower, rows.upper, rows.count))
-        return Problem(self.components, Rows(lower, upper, rows.label, count))
+        return Problem(self.components, self.rows.replicates(replicates))
 
     def _example(self, component: Component) -> str:
         """Return a wide prior on the scale of the data."""
@@ -155,14 +153,16 @@ def log_typical_time(rows: Rows) -> Array:
 
 def _one_parameter_tails(family: GammaFamily, rows: Rows) -> Tails:
     """A row costs η^k as η → 0 if its T is bounded, and exp(-η · least T) as η → ∞."""
-    low, high = family.log_bounds(rows.lower, rows.upper)
-    order = abs(family.degree) * family.k * (rows.count * (high < inf)).sum(axis=-1)
-    decay = np.where(((rows.count > 0) & (low > -inf)).any(axis=-1), inf, 0.0)
+    ends = rows.lower > 0, rows.upper < inf
+    positive, bounded = ends if family.transform.increasing else ends[::-1]
+    order = abs(family.degree) * family.k * (rows.count * bounded).sum(axis=-1)
+    decay = np.where((rows.count * positive).any(axis=-1), inf, 0.0)
     if family.degree < 0:
         return Tails(zero=decay, infinity=order, rate=0.0)
     if family.degree != 1:
         return Tails(zero=order, infinity=decay, rate=decay if family.degree > 1 else 0.0)
-    return Tails(zero=order, infinity=decay, rate=(rows.count * exp(low)).sum(axis=-1))
+    least = exp(family.transform.log(rows.lower if family.transform.increasing else rows.upper))
+    return Tails(zero=order, infinity=decay, rate=(rows.count * least).sum(axis=-1))
 
 
 def _spread_tails(family: LogLocationScale, rows: Rows, unlabelled: Rows) -> Tails:

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from difflib import get_close_matches
-from functools import cache
+from functools import lru_cache
 from typing import TypeVar
 
 from mixbayes.errors import InputError
@@ -13,7 +13,6 @@ from mixbayes.errors import InputError
 T = TypeVar("T")
 
 _CALL = r"\s*([A-Za-z][\w-]*)\s*(?:\(([^()]*)\))?\s*"
-_signature = cache(inspect.signature)
 
 
 def split_target(text: str) -> tuple[str | None, str]:
@@ -45,12 +44,10 @@ def build(spec: str, table: Mapping[str, Callable[..., T]], kind: str) -> T:
             named[key.strip()] = _number(text, spec, kind)
         else:
             positional.append(_number(text, spec, kind))
-    signature = _signature(table[name])
-    try:
-        signature.bind(*positional, **named)
-    except TypeError:
-        usage = f"{name}({', '.join(signature.parameters)})" if signature.parameters else name
-        raise InputError(f'the {kind} "{spec}" has the wrong arguments. Write {usage}.') from None
+    if not _accepts(table[name], len(positional), *named):
+        parameters = inspect.signature(table[name]).parameters
+        usage = f"{name}({', '.join(parameters)})" if parameters else name
+        raise InputError(f'the {kind} "{spec}" has the wrong arguments. Write {usage}.')
     return table[name](*positional, **named)
 
 
@@ -74,6 +71,15 @@ def require_positive(name: str, **numbers: float) -> None:
     for key, value in numbers.items():
         if not 0 < value < math.inf:
             raise InputError(f"{name}: {key} is {value:g}; it must be a positive number.")
+
+
+@lru_cache
+def _accepts(function: Callable[..., object], positional: int, *named: str) -> bool:
+    try:
+        inspect.signature(function).bind(*range(positional), **dict.fromkeys(named))
+    except TypeError:
+        return False
+    return True
 
 
 def _number(text: str, spec: str, kind: str) -> float:

@@ -43,7 +43,7 @@ class Tails:
     @property
     def proper(self) -> Mask:
         """Whether the density has a finite integral."""
-        return np.asarray(Moment(0).is_finite(self) & (self.zero > _ROUNDING))
+        return np.asarray(np.minimum(self.zero, self.infinity) > _ROUNDING)
 
 
 @dataclass(frozen=True)
@@ -78,10 +78,10 @@ class ExponentialMoment:
 _ROUNDING = 1e-12
 
 
-def gamma_tails(degree: float, shape: Array | float, rate: Array | float) -> Tails:
+def gamma_tails(degree: float, shape: float, rate: float) -> Tails:
     """Return the tails of η^shape · exp(-rate·η) in θ, where η = θ^degree."""
-    decay = np.where(rate > 0, inf, -abs(degree) * shape)
+    decay = inf if rate > 0 else -abs(degree) * shape
     if degree < 0:
         return Tails(zero=decay, infinity=-degree * shape, rate=0.0)
-    exponential = rate if degree == 1 else np.where((rate > 0) & (degree > 1), inf, 0.0)
+    exponential = rate if degree == 1 else inf if rate > 0 and degree > 1 else 0.0
     return Tails(zero=degree * shape, infinity=decay, rate=exponential)

@@ -56,6 +56,10 @@ class Rows:
             self.count[..., which],
         )
 
+    def replicates(self, which: Mask | Integers) -> "Rows":
+        """Return some of the replicates."""
+        return Rows(self.lower[which], self.upper[which], self.label, self.count[which])
+
     def merged(self) -> "Rows":
         """Return one data set's rows in a fixed order, with equal rows added and none empty."""
         rows = self.take(self.count > 0)

@@ -13,11 +13,9 @@ import numpy as np
 from scipy.special import gammaln
 
 from mixbayes.arrays import Array, Integers
-from mixbayes.exact.convolution import log_convolve
+from mixbayes.exact.convolution import log_convolve, reflect
+from mixbayes.exact.splitting import draw_splits
 from mixbayes.numerics import find_mode, logsumexp
-
-# Shorter sequences are convolved whole, which is cheaper than deciding what to drop.
-_WORTH_TRIMMING = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +27,11 @@ class Lattice:
     @cached_property
     def shape(self) -> tuple[int, ...]:
         return tuple(int(m) + 1 for m in self.counts.max(axis=0))
+
+    @property
+    def worth_trimming(self) -> bool:
+        """Whether it is one long row. Others are convolved whole, which is cheaper."""
+        return self.counts.size == 1 and self.shape[0] >= 2000
 
     @cached_property
     def cells(self) -> Array:
@@ -49,17 +52,19 @@ class Lattice:
         return total.ravel()
 
 
-def log_allocation_terms(log_integrals: Array, concentration: Array, lattice: Lattice) -> Array:
-    """Return log u(i) = log[Γ(α + n + |i|) / Γ(α + n) / i! · I(i)], by replicate and cell."""
+def log_allocation_terms(
+    log_integrals: Sequence[Array], concentration: Array, lattice: Lattice
+) -> list[Array]:
+    """Return each component's log u(i) = log[Γ(α + n + |i|) / Γ(α + n) / i! · I(i)]."""
     # Replicates often share α + n, and a ratio of gammas is a running product.
     distinct, which = np.unique(concentration, return_inverse=True)
     log_rising = np.zeros((len(distinct), lattice.units[-1] + 1))
     steps = np.log(distinct[:, None] + np.arange(lattice.units[-1]))
     # Extended precision keeps the rounding of a million additions out of the result.
     log_rising[:, 1:] = np.cumsum(steps, axis=1, dtype=np.longdouble)
-    return np.asarray(
-        (log_rising[:, lattice.units] - lattice.log_factorials)[which] + log_integrals
-    )
+    log_ways = log_rising[:, lattice.units] - lattice.log_factorials
+    pairs = zip(which.reshape(concentration.shape), log_integrals, strict=True)
+    return [log_ways[at] + own for at, own in pairs]
 
 
 class Allocation:
@@ -73,12 +78,12 @@ class Allocation:
     """
 
     def __init__(self, log_terms: Sequence[Array], lattice: Lattice, depth: float) -> None:
-        self._lattice, self._all_terms = lattice, log_terms
+        self._lattice, self._all_terms, self._tilt = lattice, log_terms, 0.0
         size = log_terms[0].shape[1]
-        if lattice.counts.size > 1 or size < _WORTH_TRIMMING or len(log_terms) < 3:
+        if depth == np.inf:
             self._solve([slice(0, size)] * len(log_terms))
             return
-        tilt = _centring_tilt([terms[0] for terms in log_terms])
+        tilt = self._tilt = _centring_tilt([terms[0] for terms in log_terms])
         tilted = [terms[0] + tilt * lattice.units for terms in log_terms]
         peaks = [terms.max() for terms in tilted]
         # Dropping entries under `floor` of each peak loses at most size · floor times the other
@@ -116,28 +121,21 @@ class Allocation:
             joint = self._terms[j]
             if others:
                 rest = convolve(*others) if len(others) == 2 else others[0]
-                joint = joint + _reflect(rest, self._counts, joint.shape[1:])
+                joint = joint + reflect(rest, self._counts, joint.shape[1:])
             joint = joint.reshape(len(joint), -1)
             self.log_total = logsumexp(joint)
-            whole = np.full_like(self._all_terms[j], -np.inf)
-            start = self._starts[j]
-            whole[:, start : start + joint.shape[1]] = joint - self.log_total[:, None]
-            self.log_probabilities.append(whole)
+            joint = joint - self.log_total[:, None]
+            if dropped := self._all_terms[j].shape[1] - joint.shape[1]:
+                ends = self._starts[j], dropped - self._starts[j]
+                joint = np.pad(joint, ((0, 0), ends), constant_values=-np.inf)
+            self.log_probabilities.append(joint)
 
     def draw(self, rng: np.random.Generator, size: int) -> Integers:
         """Return independent allocations of the first replicate, by component, draw and row."""
         remaining = np.tile(self._counts[0], (size, 1))
         shares = []
         for terms, later in zip(self._terms, self._after, strict=False):
-            share = np.empty_like(remaining)
-            distinct, which = np.unique(remaining, axis=0, return_inverse=True)
-            order = np.argsort(which, kind="stable")
-            groups = np.split(order, np.cumsum(np.bincount(which))[:-1])
-            for left, group in zip(distinct, groups, strict=True):
-                joint = (terms[:1] + _reflect(later[:1], left[None], terms.shape[1:])).ravel()
-                cdf = np.cumsum(np.exp(joint - joint.max()))
-                chosen = np.searchsorted(cdf, rng.random(len(group)) * cdf[-1], side="right")
-                share[group] = np.transpose(np.unravel_index(chosen, terms.shape[1:]))
+            share = draw_splits(terms[0], later[0], remaining, self._tilt, rng)
             shares.append(share)
             remaining = remaining - share
         return np.array(
@@ -147,17 +145,6 @@ class Allocation:
 
 def _convolve(a: Array, b: Array, length: int) -> Array:
     return log_convolve(a, b, min(length, a.shape[-1] + b.shape[-1] - 1))
-
-
-def _reflect(terms: Array, counts: Integers, shape: tuple[int, ...]) -> Array:
-    """Return terms[m - i] for each replicate's m and the cells i of `shape`; -inf off the edge."""
-    index, inside = [np.arange(len(terms)).reshape(-1, *[1] * len(shape))], np.True_
-    for axis, cell in enumerate(np.indices(shape, sparse=True)):
-        rest = counts[:, axis].reshape(index[0].shape) - cell
-        valid = (rest >= 0) & (rest < terms.shape[axis + 1])
-        index.append(rest * valid)
-        inside = inside & valid
-    return np.where(inside, terms[tuple(index)], -np.inf)
 
 
 def _centring_tilt(log_terms: Sequence[Array]) -> float:

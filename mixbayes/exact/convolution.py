@@ -9,7 +9,7 @@ from collections import deque
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mixbayes.arrays import Array
+from mixbayes.arrays import Array, Integers
 from mixbayes.numerics import LOG_ZERO, log
 
 _TOLERANCE = 1e-10
@@ -17,6 +17,7 @@ _TOLERANCE = 1e-10
 _LOG_FLUSH = -340.0
 # Direct sums beat checked FFTs up to about this many products.
 _DIRECT = 2**24
+_STRIP = 32
 
 
 def log_convolve(a: Array, b: Array, length: int) -> Array:
@@ -35,6 +36,19 @@ def log_convolve(a: Array, b: Array, length: int) -> Array:
         target = total[:, *(slice(i, None) for i in index)]
         np.logaddexp(target, sums.reshape(target.shape), out=target)
     return total
+
+
+def reflect(terms: Array, counts: Integers, shape: tuple[int, ...]) -> Array:
+    """Return terms[m - i] for each replicate's m and the cells i of `shape`; -inf off the edge."""
+    if len(terms) == 1 and terms.shape[1:] == shape == tuple(counts[0] + 1):
+        return np.flip(terms)
+    index, inside = [np.arange(len(terms)).reshape(-1, *[1] * len(shape))], np.True_
+    for axis, cell in enumerate(np.indices(shape, sparse=True)):
+        rest = counts[:, axis].reshape(index[0].shape) - cell
+        valid = (rest >= 0) & (rest < terms.shape[axis + 1])
+        index.append(rest * valid)
+        inside = inside & valid
+    return np.where(inside, terms[tuple(index)], -np.inf)
 
 
 def _convolve_rows(a: Array, b: Array, length: int) -> Array:
@@ -66,18 +80,34 @@ def _level(a: Array, b: Array, length: int) -> tuple[Array, Array, Array]:
         tilted = terms - ramp[:, : terms.shape[1]]
         peak = tilted.max(axis=1, keepdims=True, initial=LOG_ZERO)
         tilted -= peak
-        levelled.append(np.exp(np.maximum(tilted, _LOG_FLUSH)) * (tilted > _LOG_FLUSH))
+        if tilted.min() > _LOG_FLUSH:
+            levelled.append(np.exp(tilted, out=tilted))
+        else:
+            levelled.append(np.exp(np.maximum(tilted, _LOG_FLUSH)) * (tilted > _LOG_FLUSH))
         log_scale = log_scale + peak
     return levelled[0], levelled[1], log_scale
 
 
 def _direct(x: Array, y: Array, length: int) -> Array:
     if x.shape[1] > 128 or len(x) < 4:
-        return np.array([np.convolve(p, q)[:length] for p, q in zip(x, y, strict=True)])
+        return np.array([_direct_pair(p, q, length) for p, q in zip(x, y, strict=True)])
     padded = np.zeros((len(y), length + x.shape[1] - 1))
     padded[:, x.shape[1] - 1 : x.shape[1] - 1 + y.shape[1]] = y
     windows = sliding_window_view(padded, x.shape[1], axis=1)
     return np.asarray(np.einsum("rki,ri->rk", windows, np.ascontiguousarray(x[:, ::-1])))
+
+
+def _direct_pair(x: Array, y: Array, length: int) -> Array:
+    """Sum every product, for long sequences as a matrix product, which is several times quicker."""
+    if min(len(x), len(y)) < 8 * _STRIP:
+        return np.convolve(x, y)[:length]
+    strips = np.concatenate([x, np.zeros(-len(x) % _STRIP)]).reshape(-1, _STRIP)
+    margin = np.zeros(_STRIP - 1)
+    shifted = sliding_window_view(np.concatenate([margin, y, margin]), len(y) + _STRIP - 1)[::-1]
+    sums = np.zeros(strips.size + len(y) - 1)
+    for at, part in enumerate(strips @ np.ascontiguousarray(shifted)):
+        sums[at * _STRIP : at * _STRIP + len(part)] += part
+    return sums[:length]
 
 
 def _shifted_sums(a: Array, b: Array, length: int) -> Array:
@@ -124,7 +154,7 @@ def _tiled(a: Array, b: Array, length: int) -> Array:
 
 def _sums_with_error(x: Array, y: Array, length: int) -> tuple[Array, float]:
     if len(x) * len(y) <= _DIRECT:
-        return np.convolve(x, y)[:length], len(x) * np.exp(_LOG_FLUSH)
+        return _direct_pair(x, y, length), len(x) * np.exp(_LOG_FLUSH)
     bits = (len(x) + len(y) - 2).bit_length()
     sums = np.fft.irfft(np.fft.rfft(x, 2**bits) * np.fft.rfft(y, 2**bits))[:length]
     return sums, np.finfo(float).eps * bits * np.sqrt((x * x).sum() * (y * y).sum())

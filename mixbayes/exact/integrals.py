@@ -3,6 +3,7 @@
 They are gamma functions where the prior and the rows are conjugate, and quadratures otherwise.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from math import inf, lgamma
@@ -21,6 +22,8 @@ from mixbayes.tails import Moment, Tails
 
 # Each run of this many cells gets its own grid, which then stays short however far the mode moves.
 _CELLS_PER_GRID = 2**14
+# Below this many cells and rows, the number of calls to NumPy costs more than their length.
+_WORTH_BATCHING = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,6 +144,32 @@ class Kernel:
             return Integrals(-shape * growth, constant, mean, np.expm1(second - 2 * first))
 
 
+def all_integrals(kernels: Sequence[Kernel], cells: Array) -> list[Integrals]:
+    """Return each kernel's integrals. Small, like kernels are done at once, as replicates are."""
+    first, rows = kernels[0], [kernel.labelled for kernel in kernels]
+    alike = all((k.family, k.prior) == (first.family, first.prior) for k in kernels)
+    size = len(kernels) * (len(cells) + sum(len(own.label) for own in rows))
+    if alike and len(first.labelled.count) == 1 and size < _WORTH_BATCHING:
+        tails = Tails(infinity=np.concatenate([np.ravel(k.tails.infinity) for k in kernels]))
+        others = first.unlabelled.replicates(np.zeros(len(kernels), int))
+        batch = Kernel(first.family, first.prior, _as_replicates(rows), others, tails)
+        if batch._conjugate or not any(kernel._conjugate for kernel in kernels):
+            whole = vars(batch.integrals(cells)).values()
+            return [Integrals(*(v[j : j + 1] for v in whole)) for j in range(len(kernels))]
+    return [kernel.integrals(cells) for kernel in kernels]
+
+
+def _as_replicates(sets: Sequence[Rows]) -> Rows:
+    """Give each set of rows a replicate, in which the other sets' rows have no units."""
+    lower, upper, label, count = (
+        np.concatenate(parts, axis=-1)
+        for parts in zip(*(vars(s).values() for s in sets), strict=True)
+    )
+    owner = np.repeat(np.arange(len(sets)), [len(rows.label) for rows in sets])
+    own = owner == np.arange(len(sets))[:, None]
+    return Rows(lower.repeat(len(sets), 0), upper.repeat(len(sets), 0), label, count * own)
+
+
 def _log_gamma_ratio(a: Array, s: float) -> Array:
     """Return log[Γ(a + s) / Γ(a) / a^s], or 0 where that moment does not exist.
 
@@ -171,11 +200,11 @@ def by_quadrature(integrand: Integrand, cells: Array, power: Integers) -> Integr
         y = integrand.coordinate.log_value(grid.nodes()[0])
         middle = y[:, grid.size // 2, None, None]
         log_powers = orders * (y[..., None] - middle)
-        for run, log_terms, terms, peak in blocks(integrand, grid, cells[part]):
+        for run, nodes, log_terms, terms, peak in blocks(integrand, grid, cells[part]):
             if np.abs(log_powers).max() < 300:
-                sums = np.log(terms @ np.exp(log_powers))
+                sums = np.log(terms @ np.exp(log_powers[:, nodes]))
             else:
-                sums = logsumexp(log_terms[..., None] + log_powers[:, None], axis=2)
+                sums = logsumexp(log_terms[..., None] + log_powers[:, None, nodes], axis=2)
             zeroth, first, second = np.moveaxis(sums, -1, 0)
             moments[0, :, part][:, run] = zeroth + peak
             moments[1, :, part][:, run] = first - zeroth + middle[:, 0]

@@ -86,15 +86,15 @@ class ExactMarginal:
             log_value = self._integrand.coordinate.log_value(grid.nodes()[0])
             log_mass, joint = np.full_like(log_value, -np.inf), np.zeros_like(log_value)
             log_coefficients = np.empty_like(log_probability)
-            for run, log_terms, terms, peak in blocks(self._integrand, grid, cells):
+            for run, nodes, log_terms, terms, peak in blocks(self._integrand, grid, cells):
                 total = terms.sum(axis=-1)
                 log_share = log_probability[:, run] - np.log(total)
-                if np.ptp(log_value, axis=1).max() < 150:
+                if np.ptp(log_value[:, nodes], axis=1).max() < 150:
                     log_part = log((np.exp(log_share)[:, None] @ terms)[:, 0])
                 else:  # Masses that underflow here still count towards the moments.
                     log_part = logsumexp(log_terms + log_share[..., None], axis=1)
-                log_mass = np.logaddexp(log_mass, log_part)
-                joint += ((joint_probability[:, run] / total)[:, None] @ terms)[:, 0]
+                log_mass[:, nodes] = np.logaddexp(log_mass[:, nodes], log_part)
+                joint[:, nodes] += ((joint_probability[:, run] / total)[:, None] @ terms)[:, 0]
                 log_coefficients[:, run] = log_share - peak
             return Tabulated(grid, log_value, log_mass, joint, kept, log_coefficients)
 
@@ -167,11 +167,11 @@ class ExactMarginal:
         result, pending = np.empty(len(cells)), np.arange(len(cells))
         while pending.size:
             position, log_bound = np.empty(pending.size), np.empty(pending.size)
-            for run, _, terms, peak in blocks(integrand, grid, cells[pending]):
+            for run, nodes, _, terms, peak in blocks(integrand, grid, cells[pending]):
                 envelope = np.maximum(terms[0, :, 1:], terms[0, :, :-1])
                 cdf = envelope.cumsum(axis=1)
                 gap = (cdf < rng.random((len(cdf), 1)) * cdf[:, -1:]).sum(axis=1)
-                position[run] = gap + rng.random(len(gap))
+                position[run] = nodes.start + gap + rng.random(len(gap))
                 log_bound[run] = np.log(1.1 * envelope[np.arange(len(gap)), gap]) + peak[0]
             z, log_slope = grid.at(position)
             base, slopes = integrand.evaluate(z)

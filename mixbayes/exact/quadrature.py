@@ -7,7 +7,7 @@ verified on every integrand it is used for, and refined until it passes.
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from math import inf
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.special import log_expit, logit
@@ -24,6 +24,8 @@ _FIRST_GUESSES = np.sinh(np.linspace(-9, 9, 33))
 _STRIDES = np.cumprod([1.0] + [1.35] * 15 + [2.0] * 8 + [8.0] * 8)
 # The most values of the integrand held at once. This many stay in the processor's cache.
 _BLOCK = 2**17
+# Neighbouring cells share a window of the grid. A wide allocation's grid is mostly outside it.
+_CELLS_PER_WINDOW = 2**11
 _MAX_NODES = 200_000
 
 
@@ -139,36 +141,72 @@ def integrate(integrand: Integrand, cells: Array, power: Array, use: Callable[[G
     )
 
 
-def blocks(
-    integrand: Integrand, grid: Grid, cells: Array
-) -> Iterator[tuple[slice, Array, Array, Array]]:
-    """Yield runs of cells with the rule's terms, by replicate, cell and node.
+class Block(NamedTuple):
+    """The rule's terms for a run of cells, by replicate, cell and node, less each one's peak."""
 
-    Each run comes as its slice, the log terms less their peak, those terms, and the peak.
-    """
+    cells: slice
+    nodes: slice
+    log_terms: Array
+    terms: Array
+    peak: Array
+
+
+def blocks(integrand: Integrand, grid: Grid, cells: Array) -> Iterator[Block]:
+    """Yield the terms of every cell, in order, on the nodes where they are not negligible."""
     z, log_weights = grid.nodes()
     base, slopes = integrand.evaluate(z)
     base = (base + log_weights)[:, None, :]
-    alternating = np.stack([np.ones(grid.size), (-1.0) ** np.arange(grid.size)], axis=1)
-    length = max(_BLOCK // z.size, 1)
-    for first in range(0, len(cells), length):
-        run = slice(first, first + length)
-        i = integrand.clip(cells[run])
-        log_terms = i * slopes if i.shape[-1] == 1 else i @ slopes
-        log_terms += base
-        top = log_terms.argmax(axis=-1)
-        peak = pick(log_terms, top)
-        log_terms -= peak[..., None]
-        if log_terms[..., [0, -1]].max() > 8 - _REACH:
-            raise UnresolvedError(too_short=True)
-        terms = np.exp(np.maximum(log_terms, -700))
-        # The alternating sum is the error of the rule on every second node. The full rule's error
-        # is about its square, once it is clear of the rounding in the logarithms.
-        total, error = np.moveaxis(terms @ alternating, -1, 0)
-        rounding = 1e-14 * (np.abs(peak) + np.abs(np.take_along_axis(base[:, 0], top, axis=1)))
-        if np.any(np.abs(error) > (1e-8 + np.minimum(rounding, 1e-4)) * total):
-            raise UnresolvedError(too_short=False)
-        yield run, log_terms, terms, peak
+    log_squares = 2 * integrand.coordinate.log_value(z)[:, None, :]
+
+    def log_terms(some: Array, nodes: slice) -> Array:
+        i = integrand.clip(some)
+        terms = i * slopes[..., nodes] if i.shape[-1] == 1 else i @ slopes[..., nodes]
+        terms += base[..., nodes]
+        return np.asarray(terms)
+
+    everywhere = slice(0, grid.size)
+    for start in range(0, len(cells), _CELLS_PER_WINDOW):
+        stop, nodes = min(start + _CELLS_PER_WINDOW, len(cells)), everywhere
+        if len(cells) > _CELLS_PER_WINDOW:
+            ends = np.array([cells[start:stop].min(axis=0), cells[start:stop].max(axis=0)])
+            corners = log_terms(ends, everywhere)
+            nodes = _window(np.concatenate([corners, corners + log_squares]))
+        length = max(_BLOCK // z[:, nodes].size, 1)
+        for first in range(start, stop, length):
+            run = slice(first, min(first + length, stop))
+            try:
+                block = _checked(run, nodes, log_terms(cells[run], nodes), base)
+            except UnresolvedError as error:
+                if nodes == everywhere or not error.too_short:
+                    raise
+                block = _checked(run, everywhere, log_terms(cells[run], everywhere), base)
+            yield block
+
+
+def _window(log_terms: Array) -> slice:
+    """Return the nodes within reach of any of these integrands' peaks, and one more each side."""
+    near = (log_terms > log_terms.max(axis=-1, keepdims=True) - _REACH).any(axis=(0, 1))
+    return slice(max(near.argmax() - 1, 0), min(len(near) + 1 - near[::-1].argmax(), len(near)))
+
+
+def _checked(run: slice, nodes: slice, log_terms: Array, base: Array) -> Block:
+    """Return the terms as a block, unless they are cut short or too coarsely spaced."""
+    top = log_terms.argmax(axis=-1)
+    peak = pick(log_terms, top)
+    log_terms -= peak[..., None]
+    if log_terms[..., [0, -1]].max() > 8 - _REACH:
+        raise UnresolvedError(too_short=True)
+    terms = np.maximum(log_terms, -700)
+    np.exp(terms, out=terms)
+    # The alternating sum is the error of the rule on every second node. The full rule's error
+    # is about its square, once it is clear of the rounding in the logarithms.
+    signs = np.ones((terms.shape[-1], 2))
+    signs[1::2, 1] = -1
+    sums = terms @ signs
+    rounding = 1e-14 * (np.abs(peak) + np.abs(np.take_along_axis(base[:, 0, nodes], top, axis=1)))
+    if np.any(np.abs(sums[..., 1]) > (1e-8 + np.minimum(rounding, 1e-4)) * sums[..., 0]):
+        raise UnresolvedError(too_short=False)
+    return Block(run, nodes, log_terms, terms, peak)
 
 
 def _first_grid(integrand: Integrand, cells: Array, power: Array) -> Grid:

@@ -9,9 +9,9 @@ from mixbayes.arrays import Array
 from mixbayes.data.lifedata import UNLABELLED, Rows
 from mixbayes.exact.allocation import Allocation, Lattice, log_allocation_terms
 from mixbayes.exact.budget import require_affordable
-from mixbayes.exact.integrals import Integrals, Kernel, weight_integrand
+from mixbayes.exact.integrals import Kernel, all_integrals, weight_integrand
 from mixbayes.exact.marginal import DEPTH, ExactMarginal, Shares
-from mixbayes.families import GammaFamily
+from mixbayes.families import NEVER, GammaFamily
 from mixbayes.marginal import Empirical, Marginal
 from mixbayes.predictive import Nodes, Predictive
 from mixbayes.problem import WEIGHT, Key, Problem
@@ -29,21 +29,21 @@ class ExactSolution:
         self.lattice = Lattice(self._rows.count)
         self._total = problem.concentration.sum(axis=0) + self._rows.count.sum(axis=1)
         self._kernels: dict[int, Kernel] = {}
-        self._integrals: dict[int, Integrals] = {}
-        self._log_terms = []
-        for j, component in enumerate(problem.components):
-            if isinstance(family := component.family, GammaFamily):
-                tails = problem.tails[family.parameters[0], component.name]
-                kernel = Kernel(family, component.priors[0], problem.labelled[j], self._rows, tails)
-                self._kernels[j], self._integrals[j] = kernel, kernel.integrals(self.lattice.cells)
-                log_integrals = self._integrals[j].log_values
-            else:  # Units that never fail explain every survivor, and nothing else.
-                failures = np.isfinite(self._rows.upper) @ self.lattice.cells.T
-                log_integrals = np.where(failures > 0, -np.inf, 0.0)
-            self._log_terms.append(
-                log_allocation_terms(log_integrals, problem.concentration[j], self.lattice)
-            )
-        self._depth = DEPTH + max(map(self._log_leverage, self._kernels))
+        for j, c in enumerate(problem.components):
+            if isinstance(c.family, GammaFamily):
+                tails = problem.tails[c.family.parameters[0], c.name]
+                own = problem.labelled[j]
+                self._kernels[j] = Kernel(c.family, c.priors[0], own, self._rows, tails)
+        self._integrals = all_integrals(list(self._kernels.values()), self.lattice.cells)
+        log_integrals = [integrals.log_values for integrals in self._integrals]
+        if problem.components[-1].family == NEVER:
+            # Units that never fail explain every survivor, and nothing else.
+            failures = np.isfinite(self._rows.upper) @ self.lattice.cells.T
+            log_integrals.append(np.where(failures > 0, -np.inf, 0.0))
+        self._log_terms = log_allocation_terms(log_integrals, problem.concentration, self.lattice)
+        self._depth = np.inf
+        if self.lattice.worth_trimming and len(problem.names) > 2:
+            self._depth = DEPTH + max(map(self._log_leverage, self._kernels))
         self.allocation = Allocation(self._log_terms, self.lattice, self._depth)
         self._deepest = self.allocation
 
@@ -83,7 +83,7 @@ class ExactSolution:
         alpha = np.array([component.concentration for component in self.problem.components])
         dirichlet = gammaln(self.problem.concentration).sum(axis=0) - gammaln(self._total)
         dirichlet += gammaln(alpha.sum()) - gammaln(alpha).sum()
-        constants = sum(integrals.log_constant for integrals in self._integrals.values())
+        constants = sum(integrals.log_constant for integrals in self._integrals)
         orderings = gammaln(self._rows.count + 1).sum(axis=1)
         return np.asarray(dirichlet + constants + orderings + self.allocation.log_total)
 
@@ -128,7 +128,7 @@ class ExactSolution:
     def _log_leverage(self, j: int) -> float:
         """Bound how much more a cell can add to a variance than to the probability."""
         integrals = self._integrals[j]
-        if self.problem.replicates > 1 or not Moment(1).is_finite(self._kernels[j].tails).all():
+        if not Moment(1).is_finite(self._kernels[j].tails).all():
             return 0.0
         mean, spread = integrals.mean, np.abs(integrals.relative_variance)
         with np.errstate(all="ignore"):

@@ -57,8 +57,7 @@ def draw_block(design: Design, block: Block, seed: int, condensed: bool) -> Rows
         fixed=design.fixed,
         condensed=condensed,
     )
-    part = slice(first, first + block.size)
-    return Rows(rows.lower[part], rows.upper[part], rows.label, rows.count[part])
+    return rows.replicates(np.arange(first, first + block.size))
 
 
 def sampler_seed(block: Block, seed: int, at: int) -> int:
