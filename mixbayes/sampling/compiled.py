@@ -18,6 +18,7 @@ from pytensor.graph.traversal import ancestors
 
 from mixbayes.arrays import Array
 from mixbayes.errors import InputError
+from mixbayes.sampling.hmc import LogDensity
 from mixbayes.sampling.run import Point
 from mixbayes.sampling.step import Conditional
 
@@ -40,12 +41,17 @@ class CompiledModel:
         counts = [rv for rv in model.free_RVs if isinstance(rv.owner.op, pm.Multinomial.rv_type)]
         conditionals = [Conditional(model, variable, COMPILED) for variable in counts]
         self.conditionals = [c for c in conditionals if c.holds(point, self._logp)]
-        self.gradient = None
+        self.gradient, self._places, first = None, {}, 0
+        for value in model.continuous_value_vars:
+            own = point[value.name]
+            self._places[value.name] = slice(first, first := first + own.size), own.shape
         if model.continuous_value_vars:
             self.gradient = model.logp_dlogp_function(
                 model.continuous_value_vars, ravel_inputs=True, initial_point=point, mode=COMPILED
             )
             self.gradient.trust_input = True
+            shared = self.gradient._pytensor_function.get_shared()
+            self._storage = [variable.container.storage for variable in shared]
             # Numba compiles on the first call, which belongs under this stage's progress line.
             self.gradient(self.ravel(point), extra_vars=point)
         outputs = model.replace_rvs_by_values([model[name] for name in names])
@@ -62,7 +68,30 @@ class CompiledModel:
 
     def ravel(self, point: Point) -> Array:
         """Return a point's continuous variables as the gradient takes them."""
-        return np.concatenate([np.ravel(point[v.name]) for v in self.model.continuous_value_vars])
+        return np.concatenate([point[name] for name in self._places], axis=None)
+
+    def unravel(self, x: Array) -> Point:
+        """Undo `ravel`, along the last axis."""
+        return {
+            name: x[..., place].reshape(x.shape[:-1] + shape)
+            for name, (place, shape) in self._places.items()
+        }
+
+    def log_density(self, point: Point) -> LogDensity:
+        """Return the log density and its gradient, given this point's discrete variables."""
+        assert self.gradient is not None
+        # The Numba function itself, as nutpie's compiler takes it. PyTensor's wrapper would
+        # double the time of a call.
+        jitted = self.gradient._pytensor_function.vm.jit_fn
+        for name, shared in self.gradient._extra_vars_shared.items():
+            shared.container.storage[0] = np.asarray(point[name], shared.dtype)
+        data = [storage[0] for storage in self._storage]
+
+        def evaluate(x: Array) -> tuple[float, Array]:
+            value, slope = jitted(x, *data)
+            return float(value), slope
+
+        return evaluate
 
     def constrain(self, chains: Sequence[Mapping[str, Any]]) -> dict[str, Array]:
         """Return the kept variables by chain and draw, from each chain's `recorded` values."""

@@ -15,8 +15,9 @@ from nutpie.compiled_pyfunc import from_pyfunc
 from mixbayes.arrays import Array
 from mixbayes.progress import stage
 from mixbayes.sampling.compiled import CompiledModel
-from mixbayes.sampling.run import TUNE, Plan, Trace
+from mixbayes.sampling.run import Plan, Trace
 
+_TUNE = 1000
 # A mixture's parameters are strongly correlated, which a diagonal mass matrix cannot follow.
 _LOW_RANK = (
     {"adaptation": "low_rank"}
@@ -43,17 +44,7 @@ class NutpieChains:
         return Trace(self.compiled.constrain(values), joined)
 
     def _run(self, point: dict[str, Array], draws: int, seed: int) -> tuple[Any, Any]:
-        first, gradient = self.compiled.ravel(point), self.compiled.gradient
-        assert gradient is not None
-        # The Numba function itself, as nutpie's compiler takes it. PyTensor's wrapper would
-        # double the time of a call.
-        function = gradient._pytensor_function
-        jitted, data = function.vm.jit_fn, [s.get_value(borrow=True) for s in function.get_shared()]
-
-        def logp(x: Array) -> tuple[float, Array]:
-            value, slope = jitted(x, *data)
-            return float(value), slope
-
+        first, logp = self.compiled.ravel(point), self.compiled.log_density(point)
         model = from_pyfunc(
             len(first),
             lambda: logp,
@@ -66,7 +57,7 @@ class NutpieChains:
         running = nutpie.sample(
             model,
             draws=draws,
-            tune=TUNE,
+            tune=_TUNE,
             chains=1,
             seed=seed,
             target_accept=self.plan.target_accept,
@@ -80,12 +71,5 @@ class NutpieChains:
         except KeyboardInterrupt:
             running.cancel()
             raise
-        names = [value.name for value in self.compiled.model.continuous_value_vars]
-        ends = np.cumsum([point[name].size for name in names])
-        parts = np.split(trace["posterior"]["x"].values[0], ends[:-1], axis=1)
-        values = {
-            n: part.reshape(draws, *point[n].shape) for n, part in zip(names, parts, strict=True)
-        }
-        return values, {
-            name: trace["sample_stats"][name].values[0] for name in ("diverging", "energy")
-        }
+        stats = {name: trace["sample_stats"][name].values[0] for name in ("diverging", "energy")}
+        return self.compiled.unravel(trace["posterior"]["x"].values[0]), stats

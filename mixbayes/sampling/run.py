@@ -11,7 +11,7 @@ from mixbayes.arrays import Array
 from mixbayes.options import choose_seed, require_count
 from mixbayes.sampling.convergence import Diagnostics
 
-TUNE, FEWEST_DRAWS = 1000, 20
+FEWEST_DRAWS = 20
 
 
 @dataclass(frozen=True)

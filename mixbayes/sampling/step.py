@@ -29,7 +29,7 @@ class Conditional:
 
     def __init__(self, model: pm.Model, variable: Tensor, mode: Any) -> None:
         self.value = model.rvs_to_values[variable]
-        self._names = [value.name for value in model.value_vars]
+        self._values = model.value_vars
         others = [v for v in (*model.basic_RVs, *model.potentials) if v is not variable]
         counts = self.value.type.clone(dtype="float64")()
         rest = clone_replace(model.logp(others), {self.value: counts}, rebuild_strict=False)
@@ -39,11 +39,11 @@ class Conditional:
             pt.log(p) + slope, {counts: self.value.astype("float64")}, strict=False
         )
         self._log_odds: Callable[..., Array] = pm.compile(
-            model.value_vars, odds, mode=mode, on_unused_input="ignore"
+            model.value_vars, odds, mode=mode, on_unused_input="ignore", trust_input=True
         )
 
     def probabilities(self, point: Point) -> Array:
-        log_odds = self._log_odds(*(point[name] for name in self._names))
+        log_odds = self._log_odds(*(np.asarray(point[v.name], v.dtype) for v in self._values))
         odds = np.exp(log_odds - log_odds.max(axis=-1, keepdims=True))
         return np.asarray(odds / odds.sum(axis=-1, keepdims=True))
 
