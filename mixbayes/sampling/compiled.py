@@ -22,7 +22,9 @@ from mixbayes.sampling.hmc import LogDensity
 from mixbayes.sampling.run import Point
 from mixbayes.sampling.step import Conditional
 
-COMPILED, INTERPRETED = "NUMBA", pytensor.compile.mode.Mode(linker="py", optimizer="fast_compile")
+# Shape inference orders its checks by memory address, so each run's graph would miss the cache.
+COMPILED = pytensor.compile.mode.get_mode("NUMBA").excluding("ShapeOpt")
+INTERPRETED = pytensor.compile.mode.Mode(linker="py", optimizer="fast_compile")
 
 
 class CompiledModel:

@@ -27,19 +27,24 @@ def log_sf(law: Law, v: Tensor) -> Tensor:
     if law.k == 1:
         return -pt.exp(v)
     edge = log(500)
-    near, far = pt.minimum(v, edge), pt.maximum(v, edge)
+    near, far = pt.clip(v, -300.0, edge), pt.maximum(v, edge)
     series, inverse = 1.0, pt.exp(-far)
     for order in range(5, 0, -1):
         series = 1 + (law.k - order) * inverse * series
     asymptotic = (law.k - 1) * far - pt.exp(far) - lgamma(law.k) + pt.log(series)
-    return pt.switch(v < edge, pt.log(pt.gammaincc(_double(law.k), pt.exp(near))), asymptotic)
+    return pt.switch(v < edge, pt.log(_upper_gamma(law.k, pt.exp(near))), asymptotic)
 
 
 def log_cdf(law: Law, v: Tensor) -> Tensor:
+    if isinstance(law, LogGamma) and law.k == 1:
+        return pt.switch(v < -37, v, pt.log1mexp(-pt.exp(pt.clip(v, -37.0, 6.0))))
     if isinstance(law, LogGamma):
-        x = pt.exp(pt.clip(v, -37.0, 6.0))
-        near = pt.log1mexp(-x) if law.k == 1 else pt.log(pt.gammainc(_double(law.k), x))
-        return pt.switch(v < -37, law.k * v - lgamma(law.k + 1), near)
+        near, far = pt.clip(v, -4.0, 6.0), pt.minimum(v, -4.0)
+        series, x = 1.0, pt.exp(far)
+        for order in range(6, 0, -1):
+            series = 1 + x / (law.k + order) * series
+        small = law.k * far - x - lgamma(law.k + 1) + pt.log(series)
+        return pt.switch(v < -4, small, pt.log(_lower_gamma(law.k, pt.exp(near))))
     near, far = pt.maximum(v, -25.0), pt.minimum(v, -25.0)
     series = 1.0
     for order in range(9, 0, -2):
@@ -50,11 +55,26 @@ def log_cdf(law: Law, v: Tensor) -> Tensor:
 
 def log_between(law: Law, low: Tensor, high: Tensor) -> Tensor:
     """Return log P(low < v ≤ high), from the tail in which the interval lies."""
-    larger = pt.switch(low > 0, log_sf(law, low), log_cdf(law, high))
-    smaller = pt.switch(low > 0, log_sf(law, high), log_cdf(law, low))
+    # Both ends go through each tail at once, which halves the graph to compile.
+    ends = pt.stack([low, high])
+    above, below = log_sf(law, ends), log_cdf(law, ends)
+    larger, smaller = pt.switch(low > 0, above[0], below[1]), pt.switch(low > 0, above[1], below[0])
     return larger + pt.log1mexp(pt.maximum(smaller - larger, -700.0))
 
 
+# Maxwell's k has closed forms. Numba cannot cache a graph that calls SciPy's incomplete gammas.
+def _upper_gamma(k: float, x: Tensor) -> Tensor:
+    if k == 1.5:
+        return pt.erfc(pt.sqrt(x)) + 2 * pt.sqrt(x / pi) * pt.exp(-x)
+    return pt.gammaincc(_double(k), x)
+
+
+def _lower_gamma(k: float, x: Tensor) -> Tensor:
+    if k == 1.5:
+        return pt.erf(pt.sqrt(x)) - 2 * pt.sqrt(x / pi) * pt.exp(-x)
+    return pt.gammainc(_double(k), x)
+
+
 def _double(number: float) -> Tensor:
-    # PyTensor would store 1.5 in single precision, and then take its log-gamma in that too.
+    # PyTensor would store 2.5 in single precision, and then take its log-gamma in that too.
     return pt.constant(np.float64(number))

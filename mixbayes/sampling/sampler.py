@@ -79,4 +79,13 @@ def quietly() -> Iterator[None]:
     """Hide the libraries' warnings about BLAS, caches and overflow, which a user cannot act on."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        yield
+        try:
+            yield
+        except SystemError as error:
+            # Numba reports a Ctrl-C inside a compiled call as this, with the interrupt as a cause.
+            cause: BaseException | None = error
+            while cause and not isinstance(cause, KeyboardInterrupt):
+                cause = cause.__cause__ or cause.__context__
+            if cause:
+                raise cause from None
+            raise

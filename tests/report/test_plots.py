@@ -181,7 +181,8 @@ def test_ranks_reach_the_kolmogorov_statistic_and_skip_what_is_missing(ax):
     result = xr.DataArray(values, axes).to_dataset(name="rank")
     excess = curve(mb.plots.ranks(result, "rate", ax=ax), "ranks")[1]
     assert excess.max() == pytest.approx(stats.kstest(values[10:, 0, 0], "uniform").statistic)
-    assert 3 * stats.kstwo.sf(drawn(ax, "bounds")[0].get_bbox().y1, 40) == pytest.approx(0.01)
+    # The band is the verdict's: half its false-alarm rate of 0.1%, shared among three parameters.
+    assert 3 * stats.kstwo.sf(drawn(ax, "bounds")[0].get_bbox().y1, 40) == pytest.approx(0.0005)
     assert len(figures.calibration_figures(result)[0][1].axes) == 3
 
 

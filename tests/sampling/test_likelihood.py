@@ -14,7 +14,7 @@ from scipy import stats
 import mixbayes as mb
 from mixbayes.laws import Gaussian, LogGamma
 from mixbayes.sampling import likelihood
-from mixbayes.sampling.compiled import INTERPRETED
+from mixbayes.sampling.compiled import COMPILED, INTERPRETED
 from mixbayes.sampling.priors import from_pymc
 from tests.oracle import EVERY_KIND, FAMILIES, PRIORS, chance, failures, make_data
 
@@ -53,14 +53,14 @@ def test_tails_and_their_gradients_are_right_far_out(name, mode):
     ]
     outputs = [*terms, *(pt.grad(term, v) for term in terms)]
     compiled = pytensor.function(
-        [v], outputs, mode=INTERPRETED if mode == "interpreted" else "NUMBA"
+        [v], outputs, mode=INTERPRETED if mode == "interpreted" else COMPILED
     )
     truths = [
         lambda x: true_log_between(law, -inf, x),
         lambda x: true_log_between(law, x, inf),
         lambda x: true_log_between(law, x, x + 0.5),
     ]
-    for x in [-900, -60, -37.2, -25.1, -24.9, -3, 0.1, 2, 6.1, 6.3, 12, 26, 40]:
+    for x in [-900, -60, -37.2, -25.1, -24.9, -4.1, -3.9, 0.1, 2, 6.1, 6.3, 12, 26, 40]:
         with mpmath.workdps(60), np.errstate(all="ignore"):
             expected = [float(f(x)) for f in truths] + [float(mpmath.diff(f, x)) for f in truths]
             np.testing.assert_allclose(compiled(x), expected, rtol=1e-9, atol=1e-13, err_msg=str(x))

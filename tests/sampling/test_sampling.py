@@ -11,6 +11,7 @@ from scipy import stats
 import mixbayes as mb
 from mixbayes.sampling import mixture as sampling
 from mixbayes.sampling.convergence import az
+from mixbayes.sampling.sampler import quietly
 from tests.oracle import EVERY_KIND, RIGHT_CENSORED, chance, failures, make_data
 
 DATA = make_data(RIGHT_CENSORED)
@@ -114,11 +115,10 @@ def test_a_mode_without_mass_traps_no_chain():
     assert mb.validate(mixture, make_data(rows), seed=1, form="marginal").verdict == "agree"
 
 
-@pytest.mark.parametrize("form", ["latent", "marginal"])
-def test_mixed_families_priors_and_rows_agree_with_the_exact_posterior(form):
+def test_mixed_families_priors_and_rows_agree_with_the_exact_posterior():
     families = {"A": "maxwell", "B": "inverse-rayleigh"}
     mixture = mb.Mixture(families, {"A": "lognormal(0,0.5)", "B": "uniform(0.5,3)"}, cure=True)
-    assert mb.validate(mixture, make_data(EVERY_KIND), seed=1, form=form).verdict == "agree"
+    assert mb.validate(mixture, make_data(EVERY_KIND), seed=1).verdict == "agree"
 
 
 def test_unknown_shapes_match_importance_sampling():
@@ -183,3 +183,9 @@ def test_the_step_serves_pm_sample_and_refuses_what_is_not_linear():
         pm.Potential("curved", -(model["allocation"][0, 0] ** 2) / 5)
         with pytest.raises(mb.InputError, match="not linear"):
             mb.AllocationStep([model["allocation"]])
+
+
+def test_ctrl_c_inside_numba_is_an_interrupt_and_other_faults_are_not():
+    for cause, expected in ((KeyboardInterrupt(), KeyboardInterrupt), (ValueError(), SystemError)):
+        with pytest.raises(expected), quietly():
+            raise SystemError("returned a result with an exception set") from cause

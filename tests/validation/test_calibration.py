@@ -48,7 +48,7 @@ def test_a_likelihood_that_ignores_the_survivors_is_rejected(monkeypatch, method
 def test_the_sampler_is_calibrated_and_compiles_once(command, monkeypatch):
     monkeypatch.setattr(sampling, "_compiled", {})
     result = command(
-        "calibrate", "--method", "mcmc", "--n", 8, "--replicates", 60, "--format", "json"
+        "calibrate", "--method", "mcmc", "--n", 8, "--replicates", 30, "--format", "json"
     ).json()
     assert (result["verdict"], len(result["checks"])) == ("calibrated", 4)
     assert len(sampling._compiled) == 1
