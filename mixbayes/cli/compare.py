@@ -40,6 +40,6 @@ def compare(
     data = o.read_data(file, context)
     result = comparison.compare(models, data, seed=seed)
     problems = {name: problem_of(mixture, data) for name, mixture in models.items()}
-    emit(comparison_document(result, data, problems), format, report)
+    emit(comparison_document(result, data, problems), format, report, file)
     if not result["converged"].all():
         raise Exit(INCONCLUSIVE)

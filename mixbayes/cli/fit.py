@@ -77,6 +77,6 @@ def fit(
         from mixbayes import storage
 
         storage.save(posterior, save, seed=seed)
-    emit(document, format, report)
+    emit(document, format, report, file)
     if not posterior.converged:
         raise Exit(INCONCLUSIVE)

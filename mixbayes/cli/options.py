@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Context, Option
 
+from mixbayes.families import FAMILIES
+
 if TYPE_CHECKING:
     from mixbayes.data.lifedata import LifeData
 
@@ -43,8 +45,7 @@ FamilyOption = Annotated[
     Option(
         "--family",
         metavar="[COMPONENT=]NAME",
-        help="exponential, burr, rayleigh, maxwell, gumbel2, inverse-rayleigh, weibull, "
-        "weibull(shape=c) or lognormal. Repeatable.",
+        help=f"{', '.join(FAMILIES)}. A known shape is written weibull(shape=2). Repeatable.",
     ),
 ]
 PriorOption = Annotated[

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import typer
@@ -26,8 +27,8 @@ def check_destinations(*destinations: Path | None, source: str | None = None) ->
         taken.add(path.resolve())
 
 
-def emit(document: Document, format: Format, report: Path | None = None) -> None:
-    """Write the page if one is asked for, and print the document."""
+def emit(document: Document, format: Format, report: Path | None, source: str = "-") -> None:
+    """Print the document, and write the page if one is asked for, naming what it came from."""
     from mixbayes.report import formats
 
     if format == Format.table:
@@ -48,6 +49,8 @@ def emit(document: Document, format: Format, report: Path | None = None) -> None
         if report:
             from mixbayes.report.page import write_page
 
+            if source != "-":  # Without its folders, as a page is made to be passed on.
+                document = replace(document, title=f"{document.title} · {Path(source).name}")
             write_page(document, report)
 
 

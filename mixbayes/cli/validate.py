@@ -85,5 +85,5 @@ def validate(
         result = run(mixture, data, seed=seed, form=form.value, losses=losses, draws=draws)
     from mixbayes.report.validate import validation_document
 
-    emit(validation_document(result), format, report)
+    emit(validation_document(result), format, report, target)
     raise Exit({"agree": 0, "disagree": DISAGREE, "inconclusive": INCONCLUSIVE}[result.verdict])

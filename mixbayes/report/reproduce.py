@@ -42,7 +42,7 @@ def reproduce_document(cells: Mapping[str, Sequence[Cell]], *, detailed: bool) -
         notes += [note for name, model in models.items() if cells[name] for note in model.NOTES]
         notes += [_REMARKS] if any(cell.remark for cell in every) else []
     else:
-        conclusion += " To see a paper's cells, name it: mixbayes reproduce gumbel2"
+        conclusion += " To list one paper's cells: mixbayes reproduce gumbel2"
     return Document(
         title="The papers' real-data tables, recomputed",
         payload={"cells": list(map(_record, every))},

@@ -108,7 +108,7 @@ def _on_cluster(task: Callable[[Block], Finished], address: str) -> Iterator[Wor
     try:
         import distributed
     except ImportError:
-        raise InputError('--scheduler needs Dask. Run: pip install "mixbayes[dask]"') from None
+        raise InputError('--scheduler needs Dask. Run: pip install "dask[distributed]"') from None
     advice = "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786."
     if not address.strip():  # Dask would start a cluster of its own.
         raise InputError(f"the scheduler's address is empty. {advice}")

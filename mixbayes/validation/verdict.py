@@ -111,6 +111,11 @@ def judge(
     elif (beyond := np.abs(z) > bound).any():
         at, moment = np.unravel_index(np.nanargmax(np.abs(z)), z.shape)
         verdict = "disagree"
+        if beyond[:, 0].any():
+            remarks.append(
+                "A sampled variance is taken about the mean that it is checked against, so a "
+                "wrong mean inflates it."
+            )
         grounds = (
             f"{beyond.sum()} of {made.sum()} moments differ from {reference} by more than "
             f"{bound:.2f} standard errors. The worst is the {MOMENTS[moment]} of "

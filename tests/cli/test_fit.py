@@ -201,3 +201,13 @@ def test_ctrl_c_ends_quietly(form):
         process.send_signal(signal.SIGINT)
         assert process.communicate(timeout=60) == ("", "")
     assert process.returncode == 130
+
+
+def test_the_page_names_the_file_as_text_and_without_its_folder(command, tmp_path):
+    file = tmp_path / "<b>pumps&.csv"
+    file.write_bytes(Path(PUMPS).read_bytes())
+    result = command("fit", file, "--family", "rayleigh", "--report", tmp_path / "page.html")
+    assert result.code == 0
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "<h1>Mixture fit · &lt;b&gt;pumps&amp;.csv</h1>" in page
+    assert tmp_path.name not in page
