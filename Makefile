@@ -18,10 +18,12 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 
-bench: $(VENV)/installed
-	$(BIN)/python -m benchmarks
+# Without the development extras: xarray imports Dask wherever it is installed, which slows a start.
+bench:
+	$(MAKE) --no-print-directory VENV=$(VENV)-bench $(VENV)-bench/installed
+	$(VENV)-bench/bin/python -m benchmarks
 
 $(VENV)/pyvenv.cfg:
 	$(if $(PYTHON),,$(error Python 3.11 or later was not found. Name it: make PYTHON=/path/to/python))

@@ -1,0 +1,1 @@
+"""Benchmarks. `make bench` runs them and rewrites the figures in docs/performance.md."""

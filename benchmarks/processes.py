@@ -1,0 +1,96 @@
+"""Whole commands, as a user waits for them."""
+
+import os
+import resource
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.timing import Row, duration, markdown, once, side_by_side, slow_down
+
+_PUMPS = str(Path(__file__).parents[1] / "examples" / "pumps.csv")
+
+
+def _run(*arguments: str, **environment: str) -> str:
+    command, env = [sys.executable, *arguments], os.environ | environment
+    return subprocess.run(command, env=env, capture_output=True, text=True, check=True).stdout
+
+
+_mixbayes = partial(_run, "-m", "mixbayes")
+
+
+def start_up() -> Row:
+    fit = partial(_mixbayes, "fit", _PUMPS, "--family", "rayleigh")
+    imports = partial(_run, "-c", "import pandas, xarray, scipy.special")
+    ours, floor = side_by_side(fit, imports, rounds=15)
+    work = "`mixbayes fit`, whole process; importing pandas, xarray and scipy.special"
+    return slow_down(work, ours, floor, 1.5)
+
+
+def compilation() -> str:
+    """Time `validate` with an empty cache, again, and then on other data of the same structure."""
+    rows = []
+    with TemporaryDirectory() as folder:
+        other = Path(folder) / "other.csv"
+        frame = pd.read_csv(_PUMPS, comment="#")
+        frame.iloc[9:].assign(hours=frame["hours"] / 7).to_csv(other, index=False)
+        file = ["--family", "rayleigh"]
+        commands = {
+            "`validate burr`": (["burr"], ["burr", "--prior", "jeffreys"]),
+            "`validate FILE`": ([_PUMPS, *file], [str(other), *file]),
+            "`validate FILE --form marginal`": tuple(
+                [f, *file, "--form", "marginal"] for f in (_PUMPS, str(other))
+            ),
+        }
+        for at, (name, (first, second)) in enumerate(commands.items()):
+            cache = {"PYTENSOR_FLAGS": f"base_compiledir={folder}/{at}"}
+            runs = [partial(_mixbayes, "validate", *a, **cache) for a in (first, first, second)]
+            rows.append([name, *(duration(once(run)) for run in runs)])
+    return markdown(["Command", "Cold", "Warm", "Warm, other data or prior"], rows)
+
+
+def large_files() -> str:
+    """Time an exact fit of a file whose failure times are all distinct."""
+    rows, rng = [], np.random.default_rng(1)
+    with TemporaryDirectory() as folder:
+        for size in (10_000, 100_000, 1_000_000):
+            component = rng.integers(3, size=size)
+            time = np.minimum(rng.exponential(300.0 * (1 + component)), 1500)
+            names = np.where(time < 1500, np.array(list("ABC"))[component], "")
+            pd.DataFrame({"time": time, "component": names}).to_csv(
+                f"{folder}/test.csv", index=False
+            )
+            seconds = once(
+                partial(_mixbayes, "fit", f"{folder}/test.csv", "--family", "exponential")
+            )
+            # The largest child so far. This runs before any other, on growing files.
+            peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+            megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
+            rows.append([f"{size:,}", duration(seconds), f"{megabytes:,.0f} MB"])
+    return markdown(["Rows", "Time", "Peak memory"], rows)
+
+
+def two_cores() -> str:
+    """Time a study on one core and on two, and estimate where more would stop helping."""
+    study = partial(_mixbayes, "study", "burr", "--format", "json")
+    outputs: list[str] = []
+
+    def on_cores(jobs: str) -> None:
+        outputs.append(study("--jobs", jobs))
+
+    one, two = side_by_side(partial(on_cores, "1"), partial(on_cores, "2"), rounds=2)
+    assert len(set(outputs)) == 1
+    (serial,) = side_by_side(partial(study, "--replicates", "2"), rounds=3)
+    return (
+        f"`mixbayes study burr`, with intervals, takes {duration(one)} on one core and "
+        f"{duration(two)} with `--jobs 2`: {one / two:.2f} times as fast, with identical output. "
+        f"With two replicates it takes {duration(serial)}, which more cores cannot shorten. "
+        f"**As an estimate, not a measurement:** by Amdahl's law no cluster would make this study "
+        f"more than {one / serial:.0f} times as fast, and half of that is reached at about "
+        f"{(one - serial) / serial:.0f} workers."
+    )
