@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from mixbayes import priors, specs
 from mixbayes.errors import InputError
-from mixbayes.families import NEVER, REAL_PARAMETER, Family, GammaFamily
+from mixbayes.families import FAMILIES, NEVER, REAL_PARAMETER, Family, GammaFamily
 from mixbayes.priors import Dirichlet, Prior
 from mixbayes.problem import WEIGHT, Component
 
@@ -40,10 +40,12 @@ def assign(
     by_name = _unique(((t and _component(t, names), f) for t, f in families), "family")
     family = {name: by_name.get(name, by_name.get(None)) for name in names}
     parameters = {p for f in family.values() if f for p in f.parameters}
+    if not families:
+        raise InputError(f"no family is given. Add --family with one of: {', '.join(FAMILIES)}.")
     for name in names:
         if family[name] is None:
             raise InputError(f'"{name}" has no family. Add one, such as --family "{name}=weibull".')
-    prior = _unique(((_target(t, p, names, parameters), p) for t, p in chosen), "prior")
+    prior = _unique(((_target(t, p, names, parameters, cure), p) for t, p in chosen), "prior")
     everyone = [*names, NEVER.spec] if cure else list(names)
     alpha = _concentration(prior.pop((WEIGHT, None), None), everyone)
     components = []
@@ -62,7 +64,7 @@ def assign(
             best = next((prior[key] for key in order if key in prior), None)
             assert not isinstance(best, Dirichlet)
             own_priors.append(best or _default(own, parameter, log_time))
-            _check(name, own, parameter, own_priors[-1])
+            _check(name, own, parameter, own_priors[-1], log_time)
         components.append(Component(name, own, tuple(own_priors), concentration))
     if cure:
         components.append(Component(NEVER.spec, NEVER, (), alpha[-1]))
@@ -80,7 +82,9 @@ def _default(family: Family, parameter: str, log_time: Callable[[], float]) -> P
     return priors.lognormal(0.5 if parameter == "shape" else -0.5, 1)
 
 
-def _check(name: str, family: Family, parameter: str, prior: Prior) -> None:
+def _check(
+    name: str, family: Family, parameter: str, prior: Prior, log_time: Callable[[], float]
+) -> None:
     place = f"{parameter}[{name}]"
     if prior.support[0] < 0 and parameter != REAL_PARAMETER:
         raise InputError(
@@ -92,12 +96,16 @@ def _check(name: str, family: Family, parameter: str, prior: Prior) -> None:
             f"{place}: {family.spec} has two unknown parameters, and the improper {prior.spec} "
             "prior can leave it with no posterior, or no posterior mean. Leave the prior out to "
             "get a weakly informative one, or give a proper one, such as "
-            f'--prior "{family.parameters[1]}=lognormal(0,1)".'
+            f'--prior "{parameter}={specs.rounded(_default(family, parameter, log_time).spec)}".'
         )
 
 
 def _target(
-    text: str | None, prior: Prior | Dirichlet, names: Sequence[str], parameters: set[str]
+    text: str | None,
+    prior: Prior | Dirichlet,
+    names: Sequence[str],
+    parameters: set[str],
+    cure: bool,
 ) -> tuple[str | None, str | None]:
     """Return the parameter and the component that a prior is for, with None for any."""
     match = re.fullmatch(r"(\w+)\s*\[(.*)\]", text or "", re.DOTALL)
@@ -107,7 +115,7 @@ def _target(
             return WEIGHT, None
         raise InputError(
             "the weights take one Dirichlet prior between them, and nothing else takes one. "
-            f'Write --prior "weight=dirichlet({",".join("1" * len(names))})".'
+            f'Write --prior "weight=dirichlet({",".join("1" * (len(names) + cure))})".'
         )
     if not text:
         return None, None

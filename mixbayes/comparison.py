@@ -36,7 +36,12 @@ def compare(
     `difference_se`, the number of `unreliable` units, the `method`, and whether it `converged`.
     """
     if not isinstance(models, Mapping):
-        models = {spec: Mixture(spec) for spec in ([models] if isinstance(models, str) else models)}
+        specs = [models] if isinstance(models, str) else models
+        if not all(isinstance(spec, str) for spec in specs):
+            raise InputError(
+                "mixtures need names to be ranked by. Pass a dict from name to Mixture."
+            )
+        models = {spec: Mixture(spec) for spec in specs}
     if len(models) < 2:
         raise InputError("there is nothing to compare. Give at least two different families.")
     for mixture in models.values():

@@ -1,10 +1,8 @@
 """The reasons given for values that are infinite or undefined."""
 
 from collections.abc import Sequence
-from html import escape
 
 import numpy as np
-import pandas as pd
 
 from mixbayes.arrays import Array
 from mixbayes.data.lifedata import LifeData
@@ -27,7 +25,9 @@ def infinite(key: Key, tails: Tails, expectation: Expectation) -> str:
         limit = np.min(tails.infinity if expectation.power > 0 else tails.zero)
         cause = f"so much mass lies {side} that only moments of order below {limit:.4g} exist"
         if not tails.sharp:
-            cause = f"the data may leave the prior's heavy tail {side} in place"
+            cause = f"the tail {side} may be too heavy"
+    elif expectation.is_borderline(tails).all():
+        verdict, cause = "cannot be shown to be finite", "the tail falls at just that rate"
     else:
         cause = "the posterior's tail may fall" if not tails.sharp else "the posterior's tail falls"
         cause += " too slowly for that"
@@ -100,14 +100,6 @@ def require_marginal_likelihood(problem: Problem, data: LifeData) -> None:
                     "likelihood is undefined. Give every component a proper prior."
                 )
     data.require_failure_times("the marginal likelihood")
-
-
-def as_html(title: str, table: pd.DataFrame, notes: Sequence[str]) -> str:
-    """Show a table and its notes in a notebook. MathJax is told to leave users' dollars alone."""
-    body = table.to_html(float_format="{:.5g}".format, na_rep="", border=0)
-    remarks = "".join(f"<p>{escape(note)}</p>" for note in notes)
-    classes = "tex2jax_ignore mathjax_ignore"
-    return f'<div class="{classes}"><p><b>{escape(title)}</b></p>{remarks}{body}</div>'
 
 
 def _too_large(key: Key) -> str:

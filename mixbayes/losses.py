@@ -41,7 +41,10 @@ class Loss:
         bounded = exists & self.risk_needs.is_finite(tails)
         if bounded.all():
             return estimate, risk
-        return np.where(exists, estimate, np.nan), np.where(bounded, risk, not_finite(tails))
+        missing: Array | float = not_finite(tails)
+        if isinstance(self.estimate_needs, ExponentialMoment):
+            missing = np.where(self.estimate_needs.is_borderline(tails), np.nan, missing)
+        return np.where(exists, estimate, np.nan), np.where(bounded, risk, missing)
 
 
 def not_finite(tails: Tails) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from mixbayes.assignment import assign, parse_choices
-from mixbayes.data.lifedata import LifeData, Rows
+from mixbayes.data.lifedata import UNLABELLED, LifeData, Rows
 from mixbayes.errors import ConvergenceWarning, InputError, OverBudgetError
 from mixbayes.exact.posterior import ExactPosterior
 from mixbayes.families import parse_family
@@ -77,15 +77,23 @@ class Mixture:
             warnings.warn(posterior.notes[0], ConvergenceWarning, stacklevel=2)
         return posterior
 
-    def fit(self, data: LifeData, *, form: str = "marginal", **sampling: Any) -> Posterior:
-        """Return the exact posterior if it is within budget, and otherwise sample and say why.
-
-        The keywords are those of `sample`.
-        """
+    def fit(
+        self,
+        data: LifeData,
+        *,
+        seed: int | None = None,
+        form: str = "marginal",
+        draws: int | None = None,
+        chains: int = 4,
+        progress: bool = True,
+    ) -> Posterior:
+        """Return the exact posterior if it is within budget, and otherwise `sample` and say why."""
         try:
             return self.exact(data)
         except OverBudgetError as reason:
-            posterior = self.sample(data, form=form, **sampling)
+            posterior = self.sample(
+                data, seed=seed, form=form, draws=draws, chains=chains, progress=progress
+            )
             posterior.notes += (f"Sampled, because {reason}",)
             return posterior
 
@@ -125,7 +133,17 @@ def problem_of(mixture: Mixture, data: LifeData) -> Problem:
     """Bind a mixture to one data set."""
     if not isinstance(data, LifeData):
         raise InputError(f"the data are a {type(data).__name__}. Pass them through mb.read first.")
+    if not isinstance(mixture, Mixture):
+        raise InputError(
+            f"the model is {mixture!r:.60}. Give a Mixture, such as mb.Mixture('burr')."
+        )
     problem = problem_of_rows(mixture, data.components, data.rows)
+    survivors = data.rows.take(data.rows.has_status("right"))
+    if mixture._cure and survivors.count.any() and (survivors.label != UNLABELLED).all():
+        raise InputError(
+            "every survivor has a component, which says that it will fail, so --cure has no unit "
+            "that might not. Leave the survivors' components blank, or add --component none."
+        )
     for component, family in zip(problem.components, data.summarised_for, strict=False):
         if component.family.spec != family:
             raise InputError(

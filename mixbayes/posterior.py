@@ -9,12 +9,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from mixbayes import explanations, reliability
+from mixbayes import explanations, monte_carlo, reliability
 from mixbayes.arrays import Array
 from mixbayes.data.lifedata import LifeData
 from mixbayes.errors import InputError
 from mixbayes.losses import DEFAULT_LOSSES, not_finite, parse_losses
 from mixbayes.marginal import Marginal
+from mixbayes.notebook import notebook_table
 from mixbayes.options import require_count, require_probability, require_times
 from mixbayes.predictive import Predictive
 from mixbayes.problem import Key, Problem
@@ -187,10 +188,12 @@ class Posterior(ABC):
         The median stands for it because its mean is often infinite.
         """
         asked = np.atleast_1d(np.asarray(percent, dtype=float))
+        if not asked.size:
+            raise InputError("no percentage is given. Give at least one, such as 10 for B10.")
         shares = [require_probability("B-life percentage", value, whole=100) for value in asked]
         population = reliability.population(self._problem, self._draws(None, seed))
         lives = np.array([population.quantile(share) for share in shares])
-        values, errors = reliability.quantiles(lives, (0.5, *_tail_probabilities(level)))
+        values, errors = monte_carlo.quantiles(lives, (0.5, *_tail_probabilities(level)))
         notes = [] if np.isfinite(values).all() else [explanations.endless(self._problem)]
         names, coordinates = ("median", "lower", "upper"), xr.Coordinates({"percent": asked})
         return self._dataset(names, values, errors, coordinates, notes, level=level)
@@ -201,7 +204,7 @@ class Posterior(ABC):
         tails = _tail_probabilities(level)
         mean, error = self._evaluate(lambda s: np.array([f(s.predictive, t) for t in axes["time"]]))
         population = reliability.population(self._problem, self._draws(None, seed))
-        bands = [reliability.quantiles(f(population, t), tails) for t in axes["time"]]
+        bands = [monte_carlo.quantiles(f(population, t), tails) for t in axes["time"]]
         limits, limit_errors = np.moveaxis(np.array(bands), 0, 2)
         values = np.array([mean, *limits])
         errors = np.array([np.zeros_like(mean) if error is None else error, *limit_errors])
@@ -276,7 +279,7 @@ class Posterior(ABC):
     def _repr_html_(self) -> str:
         summary = self.summary()
         table = summary[list(SUMMARY)].to_dataframe().dropna(how="all")
-        return explanations.as_html(type(self).__name__, table, summary.attrs["notes"])
+        return notebook_table(type(self).__name__, table, summary.attrs["notes"])
 
 
 @lru_cache(maxsize=64)

@@ -70,6 +70,10 @@ class ExponentialMoment:
     def is_finite(self, tails: Tails) -> Mask:
         return np.asarray((abs(self.t) < tails.rate) | (self.t < 0 and not tails.signed))
 
+    def is_borderline(self, tails: Tails) -> Mask:
+        """Whether exp(tθ) just cancels the tail's exponential, leaving a power to decide."""
+        return np.asarray(self.t == tails.rate)
+
     def __str__(self) -> str:
         return f"expectation of exp({self.t:g}·θ)"
 

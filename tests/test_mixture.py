@@ -153,3 +153,18 @@ def test_reliability_and_b_lives_of_one_exponential_have_gamma_limits():
         for name, value in zip(("median", "lower", "upper"), expected, strict=True):
             if name in result:
                 assert abs(result[name] - value) < 4 * result[f"{name}_mcse"] < 0.1 * value
+
+
+def test_misuse_in_python_names_the_way_out():
+    data, mixture = make_data(TWO), mb.Mixture("burr")
+    for call, message in [
+        (lambda: mb.Mixture([]).exact(data), "one of: exponential"),
+        (lambda: mb.validate("burr", data), "Give a Mixture"),
+        (lambda: mb.compare({"a": "burr", "b": "rayleigh"}, data), "Give a Mixture"),
+        (lambda: mb.compare([mixture, mixture], data), "Pass a dict"),
+        (lambda: mixture.exact(data).b_life([]), "no percentage"),
+    ]:
+        with pytest.raises(mb.InputError, match=message):
+            call()
+    with pytest.raises(TypeError, match="sede"):
+        mixture.fit(data, sede=1)

@@ -10,7 +10,7 @@ from mixbayes.cli.output import DISAGREE, INCONCLUSIVE, check_destinations, emit
 from mixbayes.errors import InputError, OverBudgetError
 
 
-class Route(StrEnum):
+class Method(StrEnum):
     exact = "exact"
     mcmc = "mcmc"
 
@@ -32,7 +32,7 @@ def calibrate(
     replicates: Annotated[
         int | None, Option(help="Simulated tests: by default 2,000, or 200 for mcmc.")
     ] = None,
-    method: Annotated[Route, Option(help="The route to check.")] = Route.exact,
+    method: Annotated[Method, Option(help="The route to check.")] = Method.exact,
     form: o.FormOption = o.Form.marginal,
     level: o.LevelOption = 0.9,
     seed: o.SeedOption = 1,

@@ -1,5 +1,6 @@
 """`mixbayes fit`"""
 
+from contextlib import AbstractContextManager, nullcontext
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -9,6 +10,9 @@ from typer import Context, Exit, Option
 from mixbayes.cli import options as o
 from mixbayes.cli.output import INCONCLUSIVE, check_destinations, emit
 from mixbayes.errors import InputError, OverBudgetError
+
+# From about this many, the quantiles of an exact posterior can take seconds.
+_MANY_UNITS = 300_000
 
 
 class Method(StrEnum):
@@ -72,7 +76,8 @@ def fit(
     else:
         route = mixture.sample if method == Method.mcmc else mixture.fit
         posterior = route(data, seed=seed, form=form.value, draws=draws)
-    document = fit_document(posterior, questions)
+    with _summing(posterior.method == "exact" and data.units > _MANY_UNITS):
+        document = fit_document(posterior, questions)
     if save:
         from mixbayes import storage
 
@@ -80,3 +85,11 @@ def fit(
     emit(document, format, report, file)
     if not posterior.converged:
         raise Exit(INCONCLUSIVE)
+
+
+def _summing(slow: bool) -> AbstractContextManager[object]:
+    if not slow:
+        return nullcontext()
+    from mixbayes.progress import stage
+
+    return stage("Summing over the allocations", None, shown=True)

@@ -254,8 +254,27 @@ def _looks_like_counts(column: Column, by_header_only: bool) -> bool:
     return bool(np.mean(numbers == 1) > 0.5 and numbers.max() > 2 * column.values.size)
 
 
+def _refuse_other_clocks(columns: Columns) -> None:
+    """Refuse to ignore a column that says that the times do not all run from 0, in one unit."""
+    for column in columns.spare():
+        if vocabulary.is_about_entry(column.name) and holds_numbers(column):
+            numbers = whole_numbers(column)
+            if numbers is None or (numbers.any() and not _is_running_number(numbers)):
+                raise columns.table.error(
+                    f"{column.title} looks like ages at entry, and late entry is not supported. "
+                    "Remove the column if every unit was observed from age 0."
+                )
+        units = _statuses(column)
+        if len(units) > 1 and all(map(vocabulary.is_unit_of_time, units)):
+            raise columns.table.error(
+                f"{column.title} gives the times in different units. Convert them to one, and "
+                "remove the column."
+            )
+
+
 def refuse_overlooked(columns: Columns) -> None:
     """Refuse to ignore a column that looks as though it holds statuses or counts."""
+    _refuse_other_clocks(columns)
     taken, table = columns.taken, columns.table
     component = taken.get("component")
     labels = component.keys if component and component.values.size <= 20 * MOST_STATUSES else []

@@ -154,9 +154,9 @@ class Labels:
         last = time[counted].max()
         earlier = set(column.take(counted & (time < last)).keys)
         units: Counter[str] = Counter()
-        for key, number in zip(column.keys, np.bincount(column.codes, count), strict=True):
-            if earlier and key in names and key not in earlier and number:
-                units[key] += int(number)
+        for key, total in zip(column.keys, np.bincount(column.codes, count), strict=True):
+            if earlier and key in names and key not in earlier and total:
+                units[key] += int(total)
         for key, number in units.most_common(3):
             if number > 1:
                 raise self._ambiguous(

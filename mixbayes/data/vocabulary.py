@@ -114,6 +114,12 @@ def is_unit_of_time(text: str) -> bool:
     return text.casefold() in (_TIME | _SHORT_TIME) - {"time", "t"}
 
 
+def is_about_entry(header: str) -> bool:
+    """Say whether a header names the age at which a unit came under observation."""
+    named = _outside_brackets(header) - _FILLERS - _TIME - {"left", "late", "delayed"}
+    return bool(named) and named <= _set("entry truncation truncated trunc tl")
+
+
 def is_about_counts(header: str) -> bool:
     """Say whether a header names a number of things."""
     return bool(set(words(header)) & (_COUNT | _NUMBER)) and not is_about_time(header)

@@ -26,8 +26,8 @@ from mixbayes.elicitation.judgements import (
 )
 from mixbayes.elicitation.matching import MIN_SHAPE, WEIGHT_RATIO, Match, Target, search
 from mixbayes.errors import InputError
-from mixbayes.explanations import as_html
 from mixbayes.families import GammaFamily
+from mixbayes.notebook import notebook_table
 from mixbayes.numerics import exp
 from mixbayes.options import require_count
 from mixbayes.problem import WEIGHT, label
@@ -71,8 +71,8 @@ class Elicitation:
         return "\n".join([self._title, *tables, *self.notes])
 
     def _repr_html_(self) -> str:
-        intervals = as_html(self._title, self.intervals.set_index(["lower", "upper"]), ())
-        return intervals + as_html("Priors", self.components, self.notes)
+        intervals = notebook_table(self._title, self.intervals.set_index(["lower", "upper"]), ())
+        return intervals + notebook_table("Priors", self.components, self.notes)
 
     @property
     def _title(self) -> str:

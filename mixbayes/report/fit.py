@@ -1,8 +1,8 @@
 """The document of a fit."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from math import sqrt
+from dataclasses import dataclass, replace
+from math import ceil, log10, sqrt
 from typing import TYPE_CHECKING
 
 from mixbayes.families import NEVER
@@ -102,7 +102,11 @@ def fit_document(posterior: Posterior, asked: Questions) -> Document:
                 r | {"percent": f"B{r['percent']:g}"} if "percent" in r else r for r in shown(name)
             ]
             title = f"{title}, with {percent} credible intervals"
-            tables.append(table(title, named, columns | limits, digits=4))
+            part = table(title, named, columns | limits, digits=4)
+            if name == "reliability":
+                digits = _past_the_nines([row["upper"] for row in named])
+                part = replace(part, column_digits=dict.fromkeys(part.columns[1:], digits))
+            tables.append(part)
 
     facts, sampling = records.model_facts(problem) | {"Method": "exact"}, {}
     if run := getattr(posterior, "_run", None):
@@ -146,3 +150,8 @@ def fit_document(posterior: Posterior, asked: Questions) -> Document:
         notes=list(dict.fromkeys(notes)),
         figures=figures,
     )
+
+
+def _past_the_nines(reliabilities: Sequence[float]) -> int:
+    """Return enough digits to show two of each unreliability, so that none reads as certainty."""
+    return min(max([4, *(1 + ceil(-log10(1 - r)) for r in reliabilities if r < 1)]), 12)

@@ -63,7 +63,8 @@ def reading(data: LifeData) -> list[str]:
         counts = tally[status][tally[status] > 0]
         if counts.any():
             each = ", ".join(f"{name or 'unlabelled'}: {n:,}" for name, n in counts.items())
-            named = len(data.components) > 1 and list(counts.index) != [""]
+            telling = len(data.components) > 1 or status == "right"
+            named = telling and list(counts.index) != [""]
             parts.append(f"{counts.sum():,} {word}" + (f" ({each})" if named else ""))
     return [*data.reading, f"{data.units:,} units: {'; '.join(parts)}."]
 

@@ -115,7 +115,7 @@ def _reasons_for_null(result: xr.Dataset) -> Iterator[str]:
     if "coverage" not in result:
         yield "Intervals are switched off, so there is no coverage and no predictive interval."
     if not all(map(isfinite, result["stop"].values)):
-        yield "A scenario whose test does not end at a fixed time has no stop."
+        yield "Where a test does not end at a fixed time, its stop is null in JSON and CSV."
 
 
 def _scenario_table(cells: Sequence[Record]) -> Table:

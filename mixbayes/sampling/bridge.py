@@ -5,8 +5,8 @@ from scipy.special import expit
 from scipy.stats import multivariate_normal
 
 from mixbayes.arrays import Array
+from mixbayes.monte_carlo import batch_error, batches
 from mixbayes.numerics import find_root
-from mixbayes.reliability import batch_error, batches
 from mixbayes.sampling.density import Density, Draws
 
 

@@ -173,7 +173,7 @@ def _parameters(
     """Declare the components' parameters, and return them unconstrained."""
     z = {}
     for parameter, owners in layout.owners.items():
-        dims, parts, order = layout.dimension(parameter), [], []
+        dims, parts, order = (layout.dimension(parameter),), [], []
         for name, (declared, members) in layout.variables.items():
             if declared == parameter:
                 chosen = [layout.prior(parameter, j) for j in members]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mixbayes import reliability
+from mixbayes import monte_carlo, reliability
 from mixbayes.arrays import Array
 from mixbayes.data.lifedata import LifeData
 from mixbayes.errors import InputError
@@ -79,7 +79,7 @@ class SampledPosterior(Posterior):
         super().__init__(problem, data, [*warning, *run.notes, *_conflicts(problem, self._flat)])
         self._whole = DrawnSolution(problem, {k: v[None] for k, v in self._flat.items()})
         self._batches = DrawnSolution(
-            problem, {k: reliability.batches(v) for k, v in self._flat.items()}
+            problem, {k: monte_carlo.batches(v) for k, v in self._flat.items()}
         )
 
     @cached_property
@@ -114,7 +114,7 @@ class SampledPosterior(Posterior):
         return errors
 
     def _evaluate(self, f: Callable[[Solution], Array]) -> tuple[Array, Array]:
-        return f(self._whole)[..., 0], reliability.batch_error(f(self._batches))
+        return f(self._whole)[..., 0], monte_carlo.batch_error(f(self._batches))
 
     def _draws(self, size: int | None, seed: int | None) -> dict[Key, Array]:
         if size is None:
@@ -145,9 +145,9 @@ class SampledPosterior(Posterior):
             values.append(np.bincount(column, minlength=units + 1) / size)
             parts = [
                 np.bincount(part, minlength=units + 1) / len(part)
-                for part in reliability.batches(column)
+                for part in monte_carlo.batches(column)
             ]
-            errors.append(reliability.batch_error(np.transpose(parts)))
+            errors.append(monte_carlo.batch_error(np.transpose(parts)))
         return np.array(values), np.array(errors)
 
     def _log_marginal_likelihood(self) -> tuple[Array, Array]:

@@ -12,6 +12,8 @@ from mixbayes.options import choose_seed, require_count
 from mixbayes.sampling.convergence import Diagnostics
 
 FEWEST_DRAWS = 20
+# After a divergence the chains start again with the next of these, and so with shorter steps.
+TARGETS = (0.8, 0.95, 0.995)
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,10 @@ class Plan:
             yield self.starts[at % len(self.starts)](rng), rng
 
     def describe(self, draws: int) -> str:
-        return f"Sampling {self.chains} chains of {draws:,} draws"
+        again = (
+            "" if self.target_accept == TARGETS[0] else ", with shorter steps after a divergence"
+        )
+        return f"Sampling {self.chains} chains of {draws:,} draws{again}"
 
 
 @dataclass(frozen=True)

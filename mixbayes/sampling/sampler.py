@@ -13,11 +13,9 @@ from mixbayes.sampling.compiled import INTERPRETED, CompiledModel
 from mixbayes.sampling.convergence import MIN_EFFECTIVE_SIZE, Diagnostics, diagnose
 from mixbayes.sampling.gibbs import GibbsChains
 from mixbayes.sampling.nuts import NutpieChains
-from mixbayes.sampling.run import Plan, Run, Settings, Start, Trace, labelled
+from mixbayes.sampling.run import TARGETS, Plan, Run, Settings, Start, Trace, labelled
 
 FIRST_DRAWS, MAX_DRAWS = 2000, 40_000
-# After a divergence the chains start again with the next of these, and so with shorter steps.
-_TARGETS = (0.8, 0.95, 0.995)
 
 
 def sample_model(model: pm.Model, names: Sequence[str], settings: Settings) -> Run:
@@ -48,7 +46,7 @@ def run_chains(
     """Sample, judging convergence on the `watched` variables. Every start gets a chain."""
     draws, count = settings.draws or FIRST_DRAWS, max(settings.chains, len(starts))
     kind = GibbsChains if compiled.model.discrete_value_vars else NutpieChains
-    for target in _TARGETS:
+    for target in TARGETS:
         with quietly():
             chains = kind(compiled, Plan(starts, count, settings.seed, target, settings.progress))
             while True:

@@ -125,7 +125,9 @@ def _model(root: Entry) -> Model:
 def _scenarios(root: Entry, model: Model, n: tuple[int, ...], fixed: bool) -> Iterator[Scenario]:
     shared = _censorings(root["censoring"], min(n))
     for number, entry in enumerate(root["population"].items(), 1):
-        entry.table([*model.owners, "censoring"])
+        entry.table([*dict.fromkeys([*model.owners, WEIGHT]), "censoring"])
+        if WEIGHT not in model.owners and entry[WEIGHT].given:  # A lone component's, which is 1.
+            _true_values(entry[WEIGHT], WEIGHT, ["1"])
         truth = {p: _true_values(entry[p], p, owners) for p, owners in model.owners.items()}
         if fixed and WEIGHT in truth and not apportion(min(n), np.array(truth[WEIGHT])).all():
             entry[WEIGHT].refuse(

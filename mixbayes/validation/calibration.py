@@ -21,9 +21,8 @@ from mixbayes.options import choose_seed, require_count, require_probability
 from mixbayes.problem import Key, Problem, label, pose
 from mixbayes.progress import stage
 from mixbayes.study.simulation import Censoring, Population, simulate
+from mixbayes.validation import FALSE_ALARM_RATE
 
-# Split evenly between the tests of uniformity and those of coverage.
-FALSE_ALARM_RATE = 0.001
 _DEFAULT_REPLICATES = {"exact": 2000, "mcmc": 200}
 _BLOCK = 250
 # A rank needs far fewer draws than a variance does.
@@ -168,6 +167,7 @@ def _assess(model: Problem, ranks: Array, level: float, doubtful: int) -> xr.Dat
             [stats.binomtest(int(k), replicates, level).pvalue for k in covered]
         ),
     }
+    # Split evenly between the tests of uniformity and those of coverage.
     threshold = FALSE_ALARM_RATE / 2 / len(keys)
     least = np.minimum(measures["uniformity_p"], measures["coverage_p"])
     grounds = (

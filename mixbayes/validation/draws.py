@@ -14,13 +14,16 @@ from mixbayes.arrays import Array
 from mixbayes.errors import InputError
 from mixbayes.losses import DEFAULT_LOSSES
 from mixbayes.problem import Key
-from mixbayes.sampling.convergence import diagnose
+from mixbayes.sampling.convergence import diagnose, mean_error
 from mixbayes.sampling.run import FEWEST_DRAWS, labelled
 from mixbayes.tails import Tails
 from mixbayes.validation.verdict import Claim, Validation, judge
 
 ClosedForm = Mapping[str, tuple[ArrayLike, ArrayLike]]
 Moments = dict[str, tuple[Array, Array]]
+
+# About twice the usual bound: with heavy tails, z itself has a heavy tail.
+_DOUBTFUL_Z = 7
 
 
 def validate_draws(
@@ -96,23 +99,47 @@ def claims_of(
         for index, parts in zip(np.ndindex(means.shape), product(*labels), strict=True):
             key, draws = (name, ",".join(parts)), variable.values[:, :, *index].astype(float)
             mean, variance = float(means[index]), float(variances[index])
-            own = tails[key] if tails else _apparent_tails(draws, mean, variance)
-            claims[key] = Claim(draws, mean, variance, own)
+            claims[key] = (
+                Claim(draws, mean, variance, tails[key])
+                if tails
+                else _with_apparent_tails(draws, mean, variance)
+            )
     return claims
 
 
-def _apparent_tails(draws: Array, mean: float, variance: float) -> Tails:
-    """Take infinite moments from the closed form, and judge the fourth from the largest draws."""
-    signed = bool(draws.min() <= 0)
-    if not np.isfinite(mean) or not np.isfinite(variance):
-        return Tails(infinity=1.0 + np.isfinite(mean), rate=0.0, sharp=False, signed=signed)
+def _with_apparent_tails(draws: Array, mean: float, variance: float) -> Claim:
+    """Take infinite moments from the closed form, and judge the fourth from the largest draws.
+
+    A check that heavy tails rule out must not let a wrong claim pass, so gross gaps raise doubts.
+    """
+    signed, heavy = bool(draws.min() <= 0), _looks_heavy(draws)
+    finite = np.isfinite(mean) and np.isfinite(variance)
+    if finite and not heavy:
+        return Claim(draws, mean, variance, Tails(infinity=inf, signed=signed))
+    doubts = []
+    if not heavy:
+        doubts.append("a moment is given as infinite, but the draws show no heavy tail")
+    if np.isfinite(mean):
+        name, gap = (
+            ("variance", (draws - mean) ** 2 - variance) if finite else ("mean", draws - mean)
+        )
+        if abs(gap.mean()) > _DOUBTFUL_Z * mean_error(gap):
+            doubts.append(
+                f"the draws' {name} is far from the closed form's, but their tail is too heavy "
+                "to be sure"
+            )
+    order = 4.0 if finite else 1.0 + np.isfinite(mean)
+    tails = Tails(infinity=order, rate=0.0, sharp=False, signed=signed)
+    return Claim(draws, mean, variance, tails, doubts=tuple(doubts))
+
+
+def _looks_heavy(draws: Array) -> bool:
+    """Whether the largest draws suggest that the fourth moment is infinite."""
     distance = np.sort(np.abs(draws - np.median(draws)), axis=None)
     tail = distance[-int(min(distance.size / 5, 3 * np.sqrt(distance.size))) - 1 :]
     excess = tail[tail > tail[0]] - tail[0]
     # A generalised Pareto tail of shape k has moments below order 1/k.
-    if len(np.unique(excess)) > 30 and genpareto.fit(excess / excess.mean(), floc=0)[0] > 0.25:
-        return Tails(infinity=4.0, rate=0.0, sharp=False, signed=signed)
-    return Tails(infinity=inf, signed=signed)
+    return len(np.unique(excess)) > 30 and genpareto.fit(excess / excess.mean(), floc=0)[0] > 0.25
 
 
 def _groups(draws: Any) -> tuple[xr.Dataset, Array]:

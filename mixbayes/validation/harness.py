@@ -6,8 +6,9 @@ import numpy as np
 
 from mixbayes.data.lifedata import LifeData
 from mixbayes.errors import OverBudgetError
+from mixbayes.exact.posterior import ExactPosterior
 from mixbayes.losses import DEFAULT_LOSSES, parse_losses
-from mixbayes.mixture import Mixture, sample_quietly
+from mixbayes.mixture import Mixture, problem_of, sample_quietly
 from mixbayes.posterior import Posterior
 from mixbayes.problem import Key
 from mixbayes.sampling.convergence import Diagnostics, mean_error
@@ -34,7 +35,7 @@ def validate(
     losses = [loss.spec for loss in parse_losses(losses)]
     settings = Settings.checked(seed, draws, 4, progress)
     try:
-        exact = mixture.exact(data)
+        exact = ExactPosterior(problem_of(mixture, data), data)
     except OverBudgetError as reason:
         return _compare_forms(mixture, data, form, settings, losses, str(reason))
     sampled = sample_quietly(mixture, data, form, settings)

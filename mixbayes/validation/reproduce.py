@@ -81,7 +81,7 @@ class Cell:
         return "explained" if self.recomputed.matches(self.figure.printed) else "unexplained"
 
 
-Route = Callable[[PaperPrior, Sample], dict[Quantity, float]]
+Estimator = Callable[[PaperPrior, Sample], dict[Quantity, float]]
 
 
 def published(name: str) -> list[Figure]:
@@ -134,14 +134,14 @@ def reproduce(name: str, figures: list[Figure] | None = None) -> list[Cell]:
     return list(map(compare, figures))
 
 
-def propagate(route: Route, prior: PaperPrior, sample: Sample) -> dict[Quantity, Computed]:
+def propagate(estimator: Estimator, prior: PaperPrior, sample: Sample) -> dict[Quantity, Computed]:
     """Return each value with the sum of what half a unit in each printed input does to it.
 
     That is the worst case to first order. Counts and stopping times are taken as exact.
     """
-    values = route(prior, sample)
-    moved = [route(other, sample) for other in nudged(prior)]
-    moved += [route(prior, other) for other in nudged(sample)]
+    values = estimator(prior, sample)
+    moved = [estimator(other, sample) for other in nudged(prior)]
+    moved += [estimator(prior, other) for other in nudged(sample)]
     return {
         what: Computed(value, sum(abs(other[what] - value) for other in moved))
         for what, value in values.items()

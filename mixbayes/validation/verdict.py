@@ -8,16 +8,17 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
-from mixbayes import explanations, reliability
+from mixbayes import explanations, monte_carlo
 from mixbayes.arrays import Array
 from mixbayes.losses import DEFAULT_LOSSES, parse_losses
 from mixbayes.marginal import Empirical, Marginal
+from mixbayes.notebook import notebook_table
 from mixbayes.posterior import Posterior
 from mixbayes.problem import Key, label
 from mixbayes.sampling.convergence import Diagnostics, mean_error
 from mixbayes.tails import Moment, Tails
+from mixbayes.validation import FALSE_ALARM_RATE
 
-FALSE_ALARM_RATE = 0.001
 MOMENTS = ("mean", "variance")
 
 
@@ -25,7 +26,8 @@ MOMENTS = ("mean", "variance")
 class Claim:
     """One scalar's draws, by chain and draw, and the mean and variance claimed for it.
 
-    `errors` are the claim's own standard errors, where it too comes from draws.
+    `errors` are the claim's own standard errors, where it too comes from draws. `doubts` are
+    grounds against it that heavy tails keep from being a proof.
     """
 
     draws: Array
@@ -33,6 +35,7 @@ class Claim:
     variance: float
     tails: Tails
     errors: tuple[float, float] = (0.0, 0.0)
+    doubts: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,7 +79,7 @@ class Validation:
 
     def _repr_html_(self) -> str:
         table = self.checks.to_dataframe().dropna(how="all")
-        return explanations.as_html(self.conclusion, table, self.notes)
+        return notebook_table(self.conclusion, table, self.notes)
 
 
 def judge(
@@ -104,10 +107,16 @@ def judge(
         for key, c in claims.items()
         if np.ptp(c.draws) == 0 < c.variance
     ]
-    if faults:
+    impossible = [key for key, claim in claims.items() if claim.variance < 0]
+    doubts = [f"{label(key)}: {doubt}." for key, claim in claims.items() for doubt in claim.doubts]
+    if impossible:
+        verdict = "disagree"
+        grounds = (
+            f"The variance of {label(impossible[0])} is negative in {reference}, which no "
+            "posterior's is. If the formula is right, its terms cancel: sum them in mpmath."
+        )
+    elif faults:
         verdict, grounds = "inconclusive", f"The sampler did not converge: {'; '.join(faults)}."
-    elif not made.any():
-        verdict, grounds = "inconclusive", "No moment could be checked."
     elif (beyond := np.abs(z) > bound).any():
         at, moment = np.unravel_index(np.nanargmax(np.abs(z)), z.shape)
         verdict = "disagree"
@@ -121,6 +130,8 @@ def judge(
             f"{bound:.2f} standard errors. The worst is the {MOMENTS[moment]} of "
             f"{label(list(claims)[at])}, at z = {z[at, moment]:.3g}."
         )
+    elif doubts or not made.any():
+        verdict, grounds = "inconclusive", " ".join(doubts) or "No moment could be checked."
     else:
         verdict, grounds = "agree", _agreement(z, bound, detectable, reference)
     return Validation(
@@ -199,12 +210,12 @@ def _estimates(
     known = exact.estimates([loss.spec for loss in chosen])["estimate"] if exact else None
     for key, claim in claims.items():
         flat = claim.draws.ravel().astype(float)
-        whole, parts = (Empirical(d, claim.tails) for d in (flat[None], reliability.batches(flat)))
+        whole, parts = (Empirical(d, claim.tails) for d in (flat[None], monte_carlo.batches(flat)))
         stated = _TwoMoments(np.array([claim.mean]), np.array([claim.variance]), claim.tails)
         rows[key] = np.full((len(chosen), 4), np.nan)
         for row, loss in zip(rows[key], chosen, strict=True):
             row[0], row[2] = np.ravel(loss.apply(whole))
-            row[1] = reliability.batch_error(loss.apply(parts)[0])
+            row[1] = monte_carlo.batch_error(loss.apply(parts)[0])
             if loss.spec == "squared":
                 row[1] = mean_error(claim.draws) if np.isfinite(row[2]) else np.nan
             if loss.spec in DEFAULT_LOSSES:

@@ -205,9 +205,39 @@ def test_ctrl_c_ends_quietly(form):
 
 def test_the_page_names_the_file_as_text_and_without_its_folder(command, tmp_path):
     file = tmp_path / "<b>pumps&.csv"
-    file.write_bytes(Path(PUMPS).read_bytes())
+    file.write_bytes(PUMPS.read_bytes())
     result = command("fit", file, "--family", "rayleigh", "--report", tmp_path / "page.html")
     assert result.code == 0
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert "<h1>Mixture fit · &lt;b&gt;pumps&amp;.csv</h1>" in page
     assert tmp_path.name not in page
+
+
+def test_cure_refuses_survivors_that_all_have_a_component(command, tmp_path):
+    (tmp_path / "lot.csv").write_text("hours,group,status,count\n2,Lot,F,6\n1000,Lot,S,500\n")
+    fit = partial(command, "fit", tmp_path / "lot.csv", "--family", "exponential")
+    assert "500 right-censored (Lot: 500)" in fit().out
+    assert "--component none" in fit("--cure").err
+    never = fit("--cure", "--component", "none", "--format", "json").json()["summary"][-1]
+    # No mortal unit would last so long, so the share is Beta(501, 7).
+    assert never["mean"] == pytest.approx(501 / 508)
+
+
+def test_a_high_reliability_does_not_read_as_certainty(command, tmp_path):
+    (tmp_path / "one.csv").write_text("time\n30000\n50000\n")
+    result = command("fit", tmp_path / "one.csv", "--family", "exponential", "--at", 1)
+    assert f" {(1 + 1 / 80_000) ** -2:.7f} " in result.out
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ["--family", "weibull", "--prior", "scale=jeffreys"],
+        ["--family", "lognormal", "--prior", "mu=uniform(0,9)", "--prior", "sigma=uniform"],
+        ["--family", "rayleigh", "--cure", "--prior", "weight=uniform"],
+    ],
+)
+def test_the_prior_that_an_error_suggests_is_accepted(command, flags):
+    suggestion = command("fit", PUMPS, *flags).err.split('"')[-2]
+    result = command("fit", PUMPS, *flags[:-1], suggestion, "--method", "exact")
+    assert result.code == 0 or "no exact sum" in result.err

@@ -96,3 +96,21 @@ def test_faulty_flags(file, refusal, flags, expected):
 
 def test_dates_are_not_passed_over_for_some_other_number(file, refusal):
     assert "holds dates" in refusal(file("installed,removed,volts / 2020-01-01,2021-01-01,12"))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("entry,time,event / 900,1000,1 / 950.5,1100,0", "late entry is not supported"),
+        ("Left truncation (h),hours,event / 0,1000,1 / 950,1100,0", "late entry is not supported"),
+        ("time,unit,status / 5,h,F / 2,days,S", "different units"),
+    ],
+)
+def test_times_on_other_clocks_are_refused(file, refusal, text, message):
+    assert message in refusal(file(text))
+
+
+@pytest.mark.parametrize("entries", [(0, 0, 0), (1, 2, 3)])
+def test_entry_at_zero_and_numbered_entries_are_spare(file, rows, entries):
+    text = "entry,time,unit / {},5,h / {},6,h / {},7,h".format(*entries)
+    assert rows(read(file(text))) == {"all 5", "all 6", "all 7"}

@@ -185,3 +185,9 @@ def test_draws_that_round_to_zero_still_give_the_right_reliability():
     survival = (draws["weight"] * np.exp(-5 * draws["rate"])).sum("component")
     found = posterior.reliability(5)
     assert abs(found["lower"] - survival.quantile(0.05)) < 4 * 2**0.5 * found["lower_mcse"]
+
+
+def test_linex_at_the_priors_own_rate_is_not_called_infinite():
+    result = lone("rayleigh", "gamma(2,1)", failures("A", 0.5, 0.8, 1.2)).estimates("linex(-1)")
+    assert np.isnan(result["risk"].loc[:, "scale"]).all()
+    assert "cannot be shown to be finite" in result.attrs["notes"][0]

@@ -12,7 +12,7 @@ import mixbayes as mb
 from mixbayes.sampling import mixture as sampling
 from mixbayes.sampling.convergence import az
 from mixbayes.sampling.sampler import quietly
-from tests.oracle import EVERY_KIND, RIGHT_CENSORED, chance, failures, make_data
+from tests.oracle import RIGHT_CENSORED, chance, failures, make_data
 
 DATA = make_data(RIGHT_CENSORED)
 MIXTURE = mb.Mixture("exponential", "gamma(2,1.5)")
@@ -118,7 +118,8 @@ def test_a_mode_without_mass_traps_no_chain():
 def test_mixed_families_priors_and_rows_agree_with_the_exact_posterior():
     families = {"A": "maxwell", "B": "inverse-rayleigh"}
     mixture = mb.Mixture(families, {"A": "lognormal(0,0.5)", "B": "uniform(0.5,3)"}, cure=True)
-    assert mb.validate(mixture, make_data(EVERY_KIND), seed=1).verdict == "agree"
+    rows = [*RIGHT_CENSORED, (0, 0.4, "A", 2), (1.05, 1.05, None, 1)]
+    assert mb.validate(mixture, make_data(rows), seed=1).verdict == "agree"
 
 
 def test_unknown_shapes_match_importance_sampling():

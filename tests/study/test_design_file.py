@@ -91,3 +91,8 @@ def test_an_unreadable_file_is_named(tmp_path, content, message):
     with pytest.raises(InputError, match=message) as error:
         read_design(path)
     assert "plan.toml" in str(error.value)
+
+
+def test_a_lone_component_may_state_its_weight(design):
+    designs = [design | {"population": {"rate": 2, **more}} for more in ({}, {"weight": [1]})]
+    assert read_design(designs[0]) == read_design(designs[1])

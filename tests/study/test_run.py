@@ -184,5 +184,5 @@ def test_bad_options_are_refused_before_a_folder_is_made(design, tmp_path, optio
 
 def test_without_dask_the_extra_is_named(design, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(mb.InputError, match=r"mixbayes\[dask\]"):
+    with pytest.raises(mb.InputError, match=r"pip install .dask\[distributed\]"):
         run(design, scheduler="")

@@ -20,9 +20,9 @@ def closed_form(posterior):
 
 
 @pytest.fixture(scope="module")
-def gumbel():
+def sampled():
     rows = [*TWO, (2.5, inf, None, 8)]
-    return rows, mb.Mixture("gumbel2").sample(make_data(rows), seed=1, progress=False)
+    return rows, mb.Mixture("exponential").sample(make_data(rows), seed=1, progress=False)
 
 
 @pytest.mark.parametrize(
@@ -35,17 +35,17 @@ def gumbel():
         (0, 0.7, "disagree"),
     ],
 )
-def test_small_errors_in_one_moment_are_caught(gumbel, shift, factor, verdict):
-    rows, draws = gumbel
-    stated = closed_form(mb.Mixture("gumbel2").exact(make_data(rows)))
-    mean, variance = stated["beta"]
-    stated["beta"] = mean + [shift, 0] * np.sqrt(variance), variance * [factor, 1]
+def test_small_errors_in_one_moment_are_caught(sampled, shift, factor, verdict):
+    rows, draws = sampled
+    stated = closed_form(mb.Mixture("exponential").exact(make_data(rows)))
+    mean, variance = stated["rate"]
+    stated["rate"] = mean + [shift, 0] * np.sqrt(variance), variance * [factor, 1]
     assert mb.validate_draws(draws, stated).verdict == verdict
 
 
-def test_exchanging_cdf_and_survival_is_caught(gumbel):
-    exchanged = mb.Mixture("gumbel2").exact(make_data([*TWO, (0, 2.5, None, 8)]))
-    assert mb.validate_draws(gumbel[1], closed_form(exchanged)).verdict == "disagree"
+def test_exchanging_cdf_and_survival_is_caught(sampled):
+    exchanged = mb.Mixture("exponential").exact(make_data([*TWO, (0, 2.5, None, 8)]))
+    assert mb.validate_draws(sampled[1], closed_form(exchanged)).verdict == "disagree"
 
 
 def test_draws_that_missed_a_mode_do_not_agree():

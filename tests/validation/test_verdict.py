@@ -103,3 +103,20 @@ def test_moments_without_a_standard_error_are_skipped_and_said_to_be():
 def test_bad_arguments(draws, closed_form, message):
     with pytest.raises(mb.InputError, match=message):
         mb.validate_draws(draws, closed_form)
+
+
+def test_a_skipped_check_lets_no_gross_error_agree():
+    # An inverse gamma of shape 3 has a variance, and no fourth moment. Its quantiles show that
+    # plainly, where a random sample may not.
+    mean, variance, rng = 0.5, 0.25, np.random.default_rng(1)
+    quantiles = stats.invgamma(3).ppf((rng.permutation(20_000) + 0.5) / 20_000)
+    draws = {"x": quantiles.reshape(4, -1), "y": rng.normal(size=(4, 5000))}
+    for x, y, verdict in [
+        ((mean, variance), (0, 1), "agree"),
+        ((mean, 10 * variance), (0, 1), "inconclusive"),
+        ((2 * mean, np.inf), (0, 1), "inconclusive"),
+        ((mean, variance), (0, np.inf), "inconclusive"),
+        ((mean, -variance), (0, 1), "disagree"),
+        ((mean, variance), (-np.inf, -np.inf), "disagree"),
+    ]:
+        assert mb.validate_draws(draws, {"x": x, "y": y}).verdict == verdict, (x, y)
