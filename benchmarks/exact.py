@@ -93,7 +93,7 @@ def growth() -> tuple[list[Row], str]:
             _check_against_the_peak(cases[-1])
         for kind, work in (("estimates", Case.estimates), ("with intervals", _everything)):
             sides = [partial(work, case, case.data()) for case in cases]
-            times = side_by_side(*sides, rounds=2)
+            times = side_by_side(*sides, rounds=1)
             tracemalloc.start()
             sides[-1]()
             peak = tracemalloc.get_traced_memory()[1]

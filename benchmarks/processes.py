@@ -43,9 +43,6 @@ def compilation() -> str:
         commands = {
             "`validate burr`": (["burr"], ["burr", "--prior", "jeffreys"]),
             "`validate FILE`": ([_PUMPS, *file], [str(other), *file]),
-            "`validate FILE --form marginal`": tuple(
-                [f, *file, "--form", "marginal"] for f in (_PUMPS, str(other))
-            ),
         }
         for at, (name, (first, second)) in enumerate(commands.items()):
             cache = {"PYTENSOR_FLAGS": f"base_compiledir={folder}/{at}"}
@@ -83,7 +80,7 @@ def two_cores() -> str:
     def on_cores(jobs: str) -> None:
         outputs.append(study("--jobs", jobs))
 
-    one, two = side_by_side(partial(on_cores, "1"), partial(on_cores, "2"), rounds=2)
+    one, two = once(partial(on_cores, "1")), once(partial(on_cores, "2"))
     assert len(set(outputs)) == 1
     (serial,) = side_by_side(partial(study, "--replicates", "2"), rounds=3)
     return (

@@ -70,7 +70,7 @@ def forms_against_categoricals() -> Iterator[Row]:
     totals = {name: np.zeros(2) for name in ("categorical", "latent", "marginal")}
     for seed in (1, 2):
         trace = pm.sample(
-            2000, tune=200, model=model, random_seed=seed, nuts_sampler="pymc", **options
+            1200, tune=100, model=model, random_seed=seed, nuts_sampler="pymc", **options
         )
         totals["categorical"] += _effective_size(trace), trace["posterior"].attrs["sampling_time"]
         for form in ("latent", "marginal"):

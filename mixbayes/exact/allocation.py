@@ -120,7 +120,9 @@ class Allocation:
             others = [terms for terms in (earlier, later) if terms is not None]
             joint = self._terms[j]
             if others:
-                rest = convolve(*others) if len(others) == 2 else others[0]
+                # The others hold at least what this component's window cannot.
+                least = max(self._counts[:, -1].min() + 1 - joint.shape[-1], 0)
+                rest = convolve(*others, first=least) if len(others) == 2 else others[0]
                 joint = joint + reflect(rest, self._counts, joint.shape[1:])
             joint = joint.reshape(len(joint), -1)
             self.log_total = logsumexp(joint)
@@ -143,8 +145,8 @@ class Allocation:
         )
 
 
-def _convolve(a: Array, b: Array, length: int) -> Array:
-    return log_convolve(a, b, min(length, a.shape[-1] + b.shape[-1] - 1))
+def _convolve(a: Array, b: Array, length: int, first: int = 0) -> Array:
+    return log_convolve(a, b, min(length, a.shape[-1] + b.shape[-1] - 1), first)
 
 
 def _centring_tilt(log_terms: Sequence[Array]) -> float:

@@ -20,13 +20,14 @@ _DIRECT = 2**24
 _STRIP = 32
 
 
-def log_convolve(a: Array, b: Array, length: int) -> Array:
+def log_convolve(a: Array, b: Array, length: int, first: int = 0) -> Array:
     """Return log Σ_i exp(a[i] + b[k - i]), for each replicate on the first axis.
 
-    The last axis of the result has `length` entries. Any axes between keep their size.
+    The last axis of the result has `length` entries, of which those before `first` may be wrong.
+    Any axes between keep their size.
     """
     if a.ndim == 2:
-        return _convolve_rows(a, b, length)
+        return _convolve_rows(a, b, length, first)
     total = np.full((*a.shape[:-1], length), -np.inf)
     for index in np.ndindex(a.shape[1:-1]):
         ends = zip(a.shape[1:-1], index, strict=True)
@@ -51,7 +52,7 @@ def reflect(terms: Array, counts: Integers, shape: tuple[int, ...]) -> Array:
     return np.where(inside, terms[tuple(index)], -np.inf)
 
 
-def _convolve_rows(a: Array, b: Array, length: int) -> Array:
+def _convolve_rows(a: Array, b: Array, length: int, first: int = 0) -> Array:
     a, b = a[:, :length], b[:, :length]
     total = np.full((len(a), length), -np.inf)
     reach = min(length, a.shape[1] + b.shape[1] - 1)
@@ -65,7 +66,7 @@ def _convolve_rows(a: Array, b: Array, length: int) -> Array:
         total[doubtful, :reach] = _shifted_sums(a[doubtful], b[doubtful], reach)
     else:
         for row in np.flatnonzero(doubtful):
-            total[row, :reach] = _tiled(a[row], b[row], reach)
+            total[row, :reach] = _tiled(a[row], b[row], reach, first)
     return total
 
 
@@ -119,19 +120,20 @@ def _shifted_sums(a: Array, b: Array, length: int) -> Array:
     return total
 
 
-def _tiled(a: Array, b: Array, length: int) -> Array:
+def _tiled(a: Array, b: Array, length: int, first: int) -> Array:
     """Convolve two sequences tile by tile, splitting each tile whose error bound is too large.
 
     `known` is a proven lower bound on the result. Large tiles come first and raise it, which
     lets most of the smaller ones be skipped or pass.
     """
     total, known = np.full(length, -np.inf), np.full(length, -np.inf)
+    known[:first] = np.inf  # Any error will do there.
     # Zeros occur only at the end of a sequence, where a component cannot take more units.
     tiles = deque([(0, a[a > -np.inf], b[b > -np.inf])])
     while tiles:
         start, p, q = tiles.popleft()
         p, q = sorted((p[: max(length - start, 0)], q[: max(length - start, 0)]), key=len)
-        if not len(p):
+        if not len(p) or start + len(p) + len(q) <= first:
             continue
         size = min(length - start, len(p) + len(q) - 1)
         span = slice(start, start + size)
