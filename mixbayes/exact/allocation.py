@@ -64,7 +64,9 @@ def log_allocation_terms(
     log_rising[:, 1:] = np.cumsum(steps, axis=1, dtype=np.longdouble)
     log_ways = log_rising[:, lattice.units] - lattice.log_factorials
     pairs = zip(which.reshape(concentration.shape), log_integrals, strict=True)
-    return [log_ways[at] + own for at, own in pairs]
+    # A study has many replicates and few cells. NumPy's loops are then quickest with replicates
+    # next to each other in memory, so arrays of cells are in Fortran order, here and elsewhere.
+    return [log_ways.T.take(at, axis=1).T + own for at, own in pairs]
 
 
 class Allocation:

@@ -13,11 +13,13 @@ from mixbayes.arrays import Array, Integers
 from mixbayes.numerics import LOG_ZERO, log
 
 _TOLERANCE = 1e-10
-# Entries this far below the peak are taken as zero, so that no product of two is subnormal.
-_LOG_FLUSH = -340.0
+# Entries this far below the peak are taken as zero. In a direct sum one factor is first lifted by
+# a power of two, which is exact, so that no product is subnormal.
+_LOG_FLUSH = -670.0
+_LIFT = 2.0**960
 # Direct sums beat checked FFTs up to about this many products.
-_DIRECT = 2**24
-_STRIP = 32
+_DIRECT = 2**25
+_STRIP = 64
 
 
 def log_convolve(a: Array, b: Array, length: int, first: int = 0) -> Array:
@@ -43,6 +45,11 @@ def reflect(terms: Array, counts: Integers, shape: tuple[int, ...]) -> Array:
     """Return terms[m - i] for each replicate's m and the cells i of `shape`; -inf off the edge."""
     if len(terms) == 1 and terms.shape[1:] == shape == tuple(counts[0] + 1):
         return np.flip(terms)
+    if len(terms) > 1 and len(shape) == 1:  # Copying runs is quicker than indexing each cell.
+        padded = np.full((len(terms), max(terms.shape[1], counts.max() + 1) + shape[0]), -np.inf)
+        padded[:, shape[0] : shape[0] + terms.shape[1]] = terms
+        runs = sliding_window_view(padded, shape[0], axis=1)[..., ::-1]
+        return np.asfortranarray(runs[np.arange(len(terms)), counts[:, 0] + 1])
     index, inside = [np.arange(len(terms)).reshape(-1, *[1] * len(shape))], np.True_
     for axis, cell in enumerate(np.indices(shape, sparse=True)):
         rest = counts[:, axis].reshape(index[0].shape) - cell
@@ -54,14 +61,15 @@ def reflect(terms: Array, counts: Integers, shape: tuple[int, ...]) -> Array:
 
 def _convolve_rows(a: Array, b: Array, length: int, first: int = 0) -> Array:
     a, b = a[:, :length], b[:, :length]
-    total = np.full((len(a), length), -np.inf)
+    total = np.full_like(a, -np.inf, shape=(len(a), length))
     reach = min(length, a.shape[1] + b.shape[1] - 1)
     doubtful = np.ones(len(a), dtype=bool)
     if a.shape[1] * b.shape[1] <= _DIRECT:
         x, y, log_scale = _level(a, b, reach)
-        sums = _direct(x, y, reach)
+        sums = _direct(x, y, reach, first)
         total[:, :reach] = log(sums) + log_scale
-        doubtful = sums.min(axis=1) * _TOLERANCE < reach * np.exp(_LOG_FLUSH)
+        least = sums[:, first:].min(axis=1, initial=np.inf)
+        doubtful = least * _TOLERANCE < reach * np.exp(_LOG_FLUSH)
     if doubtful.any() and a.shape[1] <= 64:
         total[doubtful, :reach] = _shifted_sums(a[doubtful], b[doubtful], reach)
     else:
@@ -75,7 +83,7 @@ def _level(a: Array, b: Array, length: int) -> tuple[Array, Array, Array]:
     with np.errstate(invalid="ignore"):
         rise = a[:, -1:] - a[:, :1] + b[:, -1:] - b[:, :1]
     slope = np.where(np.abs(rise) < 1e15, rise, 0.0) / max(a.shape[1] + b.shape[1] - 2, 1)
-    ramp = slope * np.arange(max(length, a.shape[1], b.shape[1]))
+    ramp = np.multiply(slope, np.arange(max(length, a.shape[1], b.shape[1])), order="F")
     log_scale, levelled = ramp[:, :length], []
     for terms in (a, b):
         tilted = terms - ramp[:, : terms.shape[1]]
@@ -89,26 +97,34 @@ def _level(a: Array, b: Array, length: int) -> tuple[Array, Array, Array]:
     return levelled[0], levelled[1], log_scale
 
 
-def _direct(x: Array, y: Array, length: int) -> Array:
-    if x.shape[1] > 128 or len(x) < 4:
-        return np.array([_direct_pair(p, q, length) for p, q in zip(x, y, strict=True)])
-    padded = np.zeros((len(y), length + x.shape[1] - 1))
-    padded[:, x.shape[1] - 1 : x.shape[1] - 1 + y.shape[1]] = y
-    windows = sliding_window_view(padded, x.shape[1], axis=1)
-    return np.asarray(np.einsum("rki,ri->rk", windows, np.ascontiguousarray(x[:, ::-1])))
+def _direct(x: Array, y: Array, length: int, first: int) -> Array:
+    if x.shape[1] > 128 or len(x) < length:
+        return np.array([_direct_pair(p, q, length, first) for p, q in zip(x, y, strict=True)])
+    x, y = np.ascontiguousarray(x.T * _LIFT), np.ascontiguousarray(y.T)
+    sums = np.zeros((length, x.shape[1]))
+    for k in range(first, length):
+        low, high = max(k + 1 - len(y), 0), min(k + 1, len(x))
+        np.einsum("ir,ir->r", x[low:high], y[k + 1 - high : k + 1 - low][::-1], out=sums[k])
+    return sums.T / _LIFT
 
 
-def _direct_pair(x: Array, y: Array, length: int) -> Array:
-    """Sum every product, for long sequences as a matrix product, which is several times quicker."""
-    if min(len(x), len(y)) < 8 * _STRIP:
-        return np.convolve(x, y)[:length]
-    strips = np.concatenate([x, np.zeros(-len(x) % _STRIP)]).reshape(-1, _STRIP)
-    margin = np.zeros(_STRIP - 1)
-    shifted = sliding_window_view(np.concatenate([margin, y, margin]), len(y) + _STRIP - 1)[::-1]
-    sums = np.zeros(strips.size + len(y) - 1)
-    for at, part in enumerate(strips @ np.ascontiguousarray(shifted)):
-        sums[at * _STRIP : at * _STRIP + len(part)] += part
-    return sums[:length]
+def _direct_pair(x: Array, y: Array, length: int, first: int) -> Array:
+    """Sum every product, for long sequences as matrix products, which are several times quicker.
+
+    y and the result are cut into strips. One Toeplitz block of x links all strips `lag` apart.
+    """
+    x, y = sorted((x * _LIFT, y), key=len)
+    if len(x) < 4 * _STRIP or len(y) < 12 * _STRIP:
+        return np.convolve(x, y)[:length] / _LIFT
+    strips = np.concatenate([y, np.zeros(-len(y) % _STRIP)]).reshape(-1, _STRIP)
+    padded = np.concatenate([np.zeros(_STRIP - 1), x, np.zeros(2 * _STRIP)])
+    toeplitz = sliding_window_view(padded, len(padded) - _STRIP + 1)[::-1]
+    sums = np.zeros((-(-length // _STRIP), _STRIP))
+    for lag in range(min(len(sums), (len(x) - 2) // _STRIP + 2)):
+        wanted = slice(max(first // _STRIP - lag, 0), min(len(sums) - lag, len(strips)))
+        block = np.ascontiguousarray(toeplitz[:, lag * _STRIP : (lag + 1) * _STRIP])
+        sums[lag:][wanted] += strips[wanted] @ block
+    return sums.ravel()[:length] / _LIFT
 
 
 def _shifted_sums(a: Array, b: Array, length: int) -> Array:
@@ -143,7 +159,7 @@ def _tiled(a: Array, b: Array, length: int, first: int) -> Array:
         x, y, log_scale = (part[0] for part in _level(p[None], q[None], size))
         if np.all(log_scale + np.log(len(p)) < known[span] - 45):
             continue
-        sums, error = _sums_with_error(x, y, size)
+        sums, error = _sums_with_error(x, y, size, first - start)
         known[span] = np.maximum(known[span], log(np.maximum(sums - error, 0)) + log_scale)
         if np.all(np.log(error / _TOLERANCE) + log_scale <= known[span]):
             total[span] = np.logaddexp(total[span], log(np.maximum(sums, 0)) + log_scale)
@@ -154,9 +170,9 @@ def _tiled(a: Array, b: Array, length: int, first: int) -> Array:
     return total
 
 
-def _sums_with_error(x: Array, y: Array, length: int) -> tuple[Array, float]:
+def _sums_with_error(x: Array, y: Array, length: int, first: int) -> tuple[Array, float]:
     if len(x) * len(y) <= _DIRECT:
-        return _direct_pair(x, y, length), len(x) * np.exp(_LOG_FLUSH)
+        return _direct_pair(x, y, length, first), len(x) * np.exp(_LOG_FLUSH)
     bits = (len(x) + len(y) - 2).bit_length()
     sums = np.fft.irfft(np.fft.rfft(x, 2**bits) * np.fft.rfft(y, 2**bits))[:length]
     return sums, np.finfo(float).eps * bits * np.sqrt((x * x).sum() * (y * y).sum())

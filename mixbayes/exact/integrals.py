@@ -131,7 +131,7 @@ class Kernel:
         log_t = self.family.log_bounds(self.unlabelled.lower, self.unlabelled.upper)[0]
         ratio = log_t - log_rate
         if ratio.max() < 600:
-            growth = np.log1p(np.exp(ratio) @ cells.T)
+            growth = np.log1p(cells @ np.exp(ratio).T).T
         else:
             growth = np.logaddexp(0, logsumexp(ratio[:, None, :] + log(cells)))
         constant = (gammaln(shape) - shape * log_rate)[:, 0] + self._log_jacobian()

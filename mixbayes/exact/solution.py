@@ -58,7 +58,7 @@ class ExactSolution:
                 marginals[WEIGHT, name] = Empirical(shares.weight, tails)
                 continue
             a, total = self.problem.concentration[j], self._total
-            others = (total - a)[:, None] - self.lattice.units
+            others = np.subtract((total - a)[:, None], self.lattice.units, order="F")
             variances = shares.weight * (others / (total * (total + 1))[:, None])
             integrand = partial(weight_integrand, a, total, self._rows.count)
             marginals[WEIGHT, name] = ExactMarginal(
@@ -108,7 +108,7 @@ class ExactSolution:
                 self.lattice.cells,
                 partial(self._log_probability, j),
                 np.exp(log_probability),
-                (self.problem.concentration[j, :, None] + self.lattice.units)
+                np.add(self.problem.concentration[j, :, None], self.lattice.units, order="F")
                 / self._total[:, None],
             )
             for j, log_probability in enumerate(self.allocation.log_probabilities)

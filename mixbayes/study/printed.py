@@ -29,7 +29,8 @@ def with_printed(result: xr.Dataset, paper: str, their_replicates: int) -> xr.Da
     scenarios = zip(result["population"].values, result["stop"].values, strict=True)
     positions["scenario"] = {pair: at for at, pair in enumerate(scenarios)}
     figures = list(_figures(paper))
-    fitted = result.attrs["replicates"] - result["improper"] - result["unconverged"]
+    counts = result.variables  # They share their coordinates, so there is nothing to align.
+    fitted = result.attrs["replicates"] - counts["improper"] - counts["unconverged"]
     added = {}
     for quantity, name in MEASURES.items():
         chosen = [figure for figure in figures if figure["quantity"] == quantity]
@@ -42,7 +43,7 @@ def with_printed(result: xr.Dataset, paper: str, their_replicates: int) -> xr.Da
             at = tuple(positions[dim][figure[str(dim)]] for dim in ours.dims)
             printed[at], half_unit[at] = figure["value"], figure["value"].half_unit
             table[at] = figure["table"]
-        used = (fitted - result[f"no_{quantity}"]).transpose(*ours.dims).values
+        used = (fitted - counts[f"no_{quantity}"]).transpose(*ours.dims).values
         error = result[f"{name}_mcse"].values
         z = z_score(printed, half_unit, their_replicates, ours.values, error, used)
         for label, values in ((f"printed_{name}", printed), (f"{name}_z", z)):

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import gammaln, logsumexp
 
 from mixbayes.exact.allocation import Allocation, Lattice
-from mixbayes.exact.convolution import log_convolve
+from mixbayes.exact.convolution import log_convolve, reflect
 
 SHAPES = {
     "flat": lambda i: np.zeros(len(i)),
@@ -27,6 +27,37 @@ def test_every_entry_is_accurate(first, second, size):
     expected = [logsumexp(a[: k + 1] + b[k::-1]) for k in at]
     np.testing.assert_allclose(
         log_convolve(a[None], b[None], size)[0, at], expected, rtol=0, atol=1e-9
+    )
+
+
+@pytest.mark.parametrize("spread", [1, 100, 400])
+@pytest.mark.parametrize(
+    ("rows", "sizes", "length", "first"),
+    [
+        (1, (257, 769), 1025, 0),
+        (1, (1500, 321), 1700, 833),
+        (1, (7000, 6500), 7000, 5001),
+        (3, (40, 9), 60, 0),
+        (50, (9, 30), 45, 0),
+        (50, (30, 9), 20, 7),
+    ],
+)
+def test_unequal_lengths_and_a_window(spread, rows, sizes, length, first):
+    rng = np.random.default_rng(3)
+    a, b = (rng.normal(0, spread, (rows, size)) for size in sizes)
+    found = log_convolve(a, b, length, first)
+    for k in np.unique(np.linspace(first, length - 1, 70).astype(int)):
+        i = np.arange(max(k + 1 - sizes[1], 0), min(k + 1, sizes[0]))
+        expected = np.logaddexp.reduce(a[:, i] + b[:, k - i], axis=1)
+        np.testing.assert_allclose(found[:, k], expected, rtol=0, atol=1e-9)
+
+
+def test_each_replicate_is_reflected_about_its_own_count():
+    terms = np.array([[1.0, 2, 3], [4, 5, 6], [7, 8, 9]])
+    off = -np.inf
+    np.testing.assert_array_equal(
+        reflect(terms, np.array([[0], [2], [4]]), (4,)),
+        [[1, off, off, off], [6, 5, 4, off], [off, off, 9, 8]],
     )
 
 
