@@ -115,7 +115,7 @@ def _direct_pair(x: Array, y: Array, length: int, first: int) -> Array:
     """
     x, y = sorted((x * _LIFT, y), key=len)
     if len(x) < 4 * _STRIP or len(y) < 12 * _STRIP:
-        return np.convolve(x, y)[:length] / _LIFT
+        return np.asarray(np.convolve(x, y)[:length] / _LIFT)
     strips = np.concatenate([y, np.zeros(-len(y) % _STRIP)]).reshape(-1, _STRIP)
     padded = np.concatenate([np.zeros(_STRIP - 1), x, np.zeros(2 * _STRIP)])
     toeplitz = sliding_window_view(padded, len(padded) - _STRIP + 1)[::-1]

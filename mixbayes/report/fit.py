@@ -104,7 +104,7 @@ def fit_document(posterior: Posterior, asked: Questions) -> Document:
             title = f"{title}, with {percent} credible intervals"
             part = table(title, named, columns | limits, digits=4)
             if name == "reliability":
-                digits = _past_the_nines([row["upper"] for row in named])
+                digits = _past_the_nines([row["upper"] for row in shown(name)])
                 part = replace(part, column_digits=dict.fromkeys(part.columns[1:], digits))
             tables.append(part)
 
