@@ -98,13 +98,13 @@ def fit_document(posterior: Posterior, asked: Questions) -> Document:
     }
     for name, (title, columns) in engineering.items():
         if name in rows and (name != "incidence" or len(problem.names) > 1):
-            named = [
+            named: list[Record] = [
                 r | {"percent": f"B{r['percent']:g}"} if "percent" in r else r for r in shown(name)
             ]
             title = f"{title}, with {percent} credible intervals"
             part = table(title, named, columns | limits, digits=4)
             if name == "reliability":
-                digits = _past_the_nines([row["upper"] for row in shown(name)])
+                digits = _past_the_nines([row["upper"] for row in named])
                 part = replace(part, column_digits=dict.fromkeys(part.columns[1:], digits))
             tables.append(part)
 
