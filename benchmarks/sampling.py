@@ -83,3 +83,4 @@ def forms_against_categoricals() -> Iterator[Row]:
     for form, fast, target in zip(("Latent", "Marginal"), rates, (30, 500), strict=True):
         work = f"{form} form, effective draws; a Categorical per unit"
         yield Row(work, f"{fast:,.0f}/s", f"{slow:.1f}/s", fast / slow, target)
+    yield Row("Latent form, effective draws a second", f"{rates[0]:,.0f}/s", "", rates[0], 3000)

@@ -1,6 +1,7 @@
 """The reasons given for values that are infinite or undefined."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -8,9 +9,9 @@ from mixbayes.arrays import Array
 from mixbayes.data.lifedata import LifeData
 from mixbayes.errors import InputError
 from mixbayes.families import NEVER
-from mixbayes.losses import Expectation, Loss
+from mixbayes.losses import Loss
 from mixbayes.problem import Key, Problem, label
-from mixbayes.tails import Moment, Tails
+from mixbayes.tails import Expectation, Moment, Tails
 
 Layout = tuple[list[int], list[int]]
 
@@ -81,6 +82,34 @@ def missing_estimate(key: Key, tails: Tails, loss: Loss) -> str:
             "out. Use a smaller asymmetry, or the exact method."
         )
     return _too_large(key)
+
+
+def assess(
+    key: Key,
+    tails: Tails,
+    supports: Callable[[Expectation], bool],
+    needs: Sequence[Sequence[Expectation]],
+) -> tuple[list[bool], list[str]]:
+    """Return whether draws support each of some results, given what it needs, and a note if not.
+
+    A result that is infinite or undefined has its own note, and is not marked here.
+    """
+    finite = [all(one.is_finite(tails).all() for one in needed) for needed in needs]
+    asked = dict.fromkeys(one for needed in compress(needs, finite) for one in needed)
+    doubted = [one for one in asked if not supports(one)]
+    reliable = [not (ok and set(doubted) & set(own)) for ok, own in zip(finite, needs, strict=True)]
+    return reliable, [unreliable(key, doubted)] if doubted else []
+
+
+def unreliable(key: Key, expectations: Sequence[Expectation]) -> str:
+    """Warn of expectations that are finite, but that the draws cannot support."""
+    verb = "are" if len(expectations) > 1 else "is"
+    return (
+        f"{label(key)}: the posterior {' and '.join(map(str, expectations))} {verb} unreliable, "
+        "with the estimates and risks that follow. The tail is so heavy that draws can miss by "
+        "far more than their Monte Carlo error. Use the median and the interval, or a prior with "
+        "lighter tails."
+    )
 
 
 def endless(problem: Problem) -> str:

@@ -13,11 +13,9 @@ from mixbayes import specs
 from mixbayes.arrays import Array
 from mixbayes.errors import InputError
 from mixbayes.marginal import Marginal
-from mixbayes.tails import ExponentialMoment, Moment, Tails
+from mixbayes.tails import Expectation, ExponentialMoment, Moment, Tails
 
 DEFAULT_LOSSES = ("squared", "precautionary", "degroot")
-
-Expectation = Moment | ExponentialMoment
 
 
 @dataclass(frozen=True)
@@ -29,6 +27,11 @@ class Loss:
     estimate_needs: Expectation
     risk_needs: Expectation
     needs_positive: bool = False
+
+    @property
+    def needs(self) -> tuple[list[Expectation], list[Expectation]]:
+        """The expectations behind the estimate, and those behind the risk."""
+        return [self.estimate_needs], [self.estimate_needs, self.risk_needs]
 
     @np.errstate(all="ignore")
     def apply(self, marginal: Marginal) -> tuple[Array, Array]:

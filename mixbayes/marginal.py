@@ -7,7 +7,11 @@ import numpy as np
 
 from mixbayes.arrays import Array
 from mixbayes.numerics import exp, log, logsumexp
-from mixbayes.tails import Tails
+from mixbayes.pareto import fit_tail
+from mixbayes.tails import Expectation, Moment, Tails
+
+# Past this Pareto shape, terms have no variance and so their average has no standard error.
+_HEAVY = 0.5
 
 
 class Marginal(Protocol):
@@ -92,6 +96,19 @@ class Empirical:
         at = np.where(x > 0, x, 1.0)
         smoothed = np.array([gaussian_kde(log(row))(log(at)) for row in self.draws])
         return np.where(x > 0, smoothed / at, 0.0)
+
+    @np.errstate(all="ignore")
+    def supports(self, expectation: Expectation) -> bool:
+        """Whether the first replicate's draws estimate this with a standard error that holds."""
+        x = self.draws[0]
+        if not isinstance(expectation, Moment):
+            log_terms = expectation.t * x
+        elif expectation.power in (1, 2):
+            log_terms = expectation.power * log(np.abs(x - np.median(x)))
+        else:
+            log_terms = expectation.power * log(np.abs(x))
+        terms = np.exp(log_terms - log_terms.max())
+        return bool(np.ptp(x) == 0 or fit_tail(terms).shape <= _HEAVY)
 
     def absolute_deviation(self, about: Array) -> Array:
         return np.asarray(np.abs(self.draws - about[:, None]).mean(axis=-1))

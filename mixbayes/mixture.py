@@ -103,7 +103,7 @@ class Mixture:
 
         problem = problem_of(self, data)
         problem.require_proper()
-        return open_model(problem, form)
+        return open_model(problem, form, timed=not data.summarised_for)
 
     def __repr__(self) -> str:
         family, prior = (

@@ -1,8 +1,8 @@
 """What every posterior offers, exact or sampled, as xarray objects labelled by name."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property, lru_cache, partial
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -19,7 +19,7 @@ from mixbayes.notebook import notebook_table
 from mixbayes.options import require_count, require_probability, require_times
 from mixbayes.predictive import Predictive
 from mixbayes.problem import Key, Problem
-from mixbayes.tails import Moment
+from mixbayes.tails import Expectation, Moment
 
 SUMMARY = ("mean", "variance", "median", "lower", "upper")
 
@@ -28,7 +28,7 @@ class Solution(Protocol):
     """A posterior as plain arrays, with a leading axis of replicates."""
 
     @property
-    def marginals(self) -> dict[Key, Marginal]: ...
+    def marginals(self) -> Mapping[Key, Marginal]: ...
 
     @property
     def predictive(self) -> Predictive: ...
@@ -40,7 +40,9 @@ class Posterior(ABC):
     Results run over `parameter` and `component`, with NaN where a component's family has no such
     parameter. A value that is infinite or undefined has its reason in the result's
     `attrs["notes"]`. A sampled posterior adds Monte Carlo standard errors: a variable `X_mcse`
-    beside each `X` of a Dataset, and a coordinate `mcse` on a DataArray.
+    beside each `X` of a Dataset, and a coordinate `mcse` on a DataArray. It names in a note
+    each moment or estimate whose tail is too heavy for its draws, and marks it False in
+    `X_reliable`.
 
     Attributes:
         method: "exact" or "mcmc".
@@ -70,13 +72,19 @@ class Posterior(ABC):
     @abstractmethod
     def _log_marginal_likelihood(self) -> tuple[Array, Array | None]: ...
 
+    def _supports(self, key: Key, expectation: Expectation) -> bool:
+        """Whether draws estimate a finite expectation to within their Monte Carlo error."""
+        return True
+
     def mean(self) -> xr.DataArray:
         """Return the posterior means."""
-        return self._array(lambda m: _moment(m, 1), self._moment_notes(1), "mean")
+        notes = self._moment_notes(1) + self._reliable([Moment(1)])[1]
+        return self._array(lambda m: _moment(m, 1), notes, "mean")
 
     def variance(self) -> xr.DataArray:
         """Return the posterior variances."""
-        return self._array(lambda m: _moment(m, 2), self._moment_notes(2), "variance")
+        notes = self._moment_notes(2) + self._reliable([Moment(2)])[1]
+        return self._array(lambda m: _moment(m, 2), notes, "variance")
 
     def quantile(self, probability: float | Sequence[float]) -> xr.DataArray:
         """Return marginal quantiles. Several probabilities add a dimension `quantile`."""
@@ -100,7 +108,11 @@ class Posterior(ABC):
 
         values, errors = self._by_key(summarise)
         notes = self._moment_notes(2) + explanations.overflow(self._problem, values, self._layout)
-        return self._dataset(SUMMARY, values, errors, self._coordinates(), notes, level=level)
+        result = self._dataset(SUMMARY, values, errors, self._coordinates(), notes, level=level)
+        if errors is not None:
+            reliable, doubts = self._reliable([Moment(1)], [Moment(2)])
+            _mark(result, ("mean", "variance"), reliable, doubts)
+        return result
 
     def estimates(self, losses: str | Iterable[str] = DEFAULT_LOSSES) -> xr.Dataset:
         """Return the Bayes `estimate` and its posterior `risk` under each `loss`.
@@ -113,7 +125,11 @@ class Posterior(ABC):
         notes = explanations.losses(self._problem, chosen, values, self._layout)
         values, errors = values.swapaxes(0, 1), None if errors is None else errors.swapaxes(0, 1)
         coordinates = self._coordinates(("loss", [loss.spec for loss in chosen]))
-        return self._dataset(("estimate", "risk"), values, errors, coordinates, notes)
+        result = self._dataset(("estimate", "risk"), values, errors, coordinates, notes)
+        if errors is not None:
+            reliable, doubts = self._reliable(*(loss.needs[at] for at in (0, 1) for loss in chosen))
+            _mark(result, ("estimate", "risk"), reliable, doubts)
+        return result
 
     def density(self, parameter: str, x: ArrayLike) -> xr.DataArray:
         """Return a parameter's marginal density at the points x, for each component that has it."""
@@ -233,6 +249,16 @@ class Posterior(ABC):
 
         return self._evaluate(spread)
 
+    def _reliable(self, *needs: Sequence[Expectation]) -> tuple[Array, list[str]]:
+        """Return whether each result is reliable, by parameter and component, and the notes."""
+        reliable = np.ones((len(needs), len(self._parameters), len(self._problem.names)), bool)
+        notes = []
+        for key, *place in zip(self._problem.keys, *self._layout, strict=True):
+            tails, supports = self._problem.tails[key], partial(self._supports, key)
+            reliable[:, *place], own = explanations.assess(key, tails, supports, needs)
+            notes += own
+        return reliable, notes
+
     def _moment_notes(self, order: int) -> list[str]:
         return explanations.moments(self._problem, order)
 
@@ -286,6 +312,12 @@ class Posterior(ABC):
 def _indexed(*axes: tuple[str, tuple[Any, ...]]) -> xr.Coordinates:
     """Build coordinates once: indexing the labels takes as long as a small exact fit."""
     return xr.Coordinates({name: list(labels) for name, labels in axes})
+
+
+def _mark(result: xr.Dataset, names: Sequence[str], reliable: Array, notes: list[str]) -> None:
+    for name, own in zip(names, np.split(reliable, len(names)), strict=True):
+        result[f"{name}_reliable"] = result[name].dims, own.reshape(result[name].shape)
+    result.attrs["notes"] += notes
 
 
 def _moment(marginal: Marginal, order: int) -> Array:

@@ -100,7 +100,9 @@ def _restore(tree: xr.DataTree, record: dict[str, Any]) -> Posterior:
     from mixbayes.sampling.run import Run
 
     groups = tree["posterior"].to_dataset(), tree["sample_stats"].to_dataset()
-    run = Run(*groups, Diagnostics(**record["diagnostics"]), record["form"], record["seed"])
+    saved = record["diagnostics"]
+    diagnostics = Diagnostics(**saved | {"stuck": tuple(saved.get("stuck", ()))})
+    run = Run(*groups, diagnostics, record["form"], record["seed"])
     posterior = SampledPosterior(problem, data, run)
     posterior.notes = tuple(record["notes"])
     return posterior

@@ -78,6 +78,8 @@ class ExponentialMoment:
         return f"expectation of exp({self.t:g}·θ)"
 
 
+Expectation = Moment | ExponentialMoment
+
 # A limit such as 30 · 0.1 - 1 must not pass for more than 2.
 _ROUNDING = 1e-12
 

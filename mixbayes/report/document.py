@@ -1,6 +1,6 @@
 """What a command has to say, before any format is chosen."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Cell = str | int | float | None
+UNRELIABLE = "?"
 
 
 @dataclass(frozen=True)
@@ -15,7 +16,8 @@ class Table:
     """A table for people, in which None is blank.
 
     Floats are shown to `digits` significant digits, unless `column_digits` gives others for a
-    heading, or `decimals` gives it a fixed number of places.
+    heading, or `decimals` gives it a fixed number of places. The cells in `unreliable`, given by
+    row and heading, are marked.
     """
 
     title: str
@@ -24,6 +26,7 @@ class Table:
     digits: int = 5
     column_digits: Mapping[str, int] = field(default_factory=dict)
     decimals: Mapping[str, int] = field(default_factory=dict)
+    unreliable: Collection[tuple[int, str]] = ()
 
 
 @dataclass(frozen=True)

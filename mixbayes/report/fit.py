@@ -80,12 +80,14 @@ def fit_document(posterior: Posterior, asked: Questions) -> Document:
             f"Posterior, with {percent} credible intervals",
             spread,
             {**columns, "median": "median", **limits},
+            doubtful={"mean": "mean_reliable", "sd": "variance_reliable"},
         ),
         table(
             "Bayes estimates",
             shown("estimates"),
             {"parameter": "parameter", "loss": "loss", "estimate": "estimate"}
             | {"estimate_mcse": "mcse", "risk": "risk"},
+            doubtful={"estimate": "estimate_reliable", "risk": "risk_reliable"},
         ),
     ]
     engineering = {

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mixbayes.report.document import Cell, Document, Table
+from mixbayes.report.document import UNRELIABLE, Cell, Document, Table
 
 _LATEX = {
     **{char: "\\" + char for char in "&%$#_{}"},
@@ -46,7 +46,10 @@ def shown_rows(table: Table) -> list[list[str]]:
     """Return a table's cells as people read them."""
     digits = [table.column_digits.get(heading, table.digits) for heading in table.columns]
     decimals = [table.decimals.get(heading) for heading in table.columns]
-    return [list(map(show, row, digits, decimals)) for row in table.rows]
+    shown = [list(map(show, row, digits, decimals)) for row in table.rows]
+    for at, heading in table.unreliable:
+        shown[at][table.columns.index(heading)] += UNRELIABLE
+    return shown
 
 
 def printable(text: str) -> str:

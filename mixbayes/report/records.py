@@ -10,7 +10,7 @@ import xarray as xr
 from mixbayes.data.lifedata import LifeData
 from mixbayes.families import NEVER
 from mixbayes.problem import WEIGHT, Key, Problem, label
-from mixbayes.report.document import Table
+from mixbayes.report.document import UNRELIABLE, Table
 from mixbayes.specs import rounded, spell
 
 if TYPE_CHECKING:
@@ -47,13 +47,29 @@ def key_of(record: Record) -> Key:
     return record["parameter"], record["component"]
 
 
-def table(title: str, rows: Sequence[Record], columns: Mapping[str, str], digits: int = 5) -> Table:
-    """Show some fields of records under their headings, leaving out fields that they lack."""
+def table(
+    title: str,
+    rows: Sequence[Record],
+    columns: Mapping[str, str],
+    digits: int = 5,
+    doubtful: Mapping[str, str] | None = None,
+) -> Table:
+    """Show some fields of records under their headings, leaving out fields that they lack.
+
+    `doubtful` gives, for a field, the one that says whether it is reliable.
+    """
     shown = {field: heading for field, heading in columns.items() if field in rows[0]}
     cells = [[label(key_of(r)) if f == "parameter" else r[f] for f in shown] for r in rows]
     # A Monte Carlo error is itself known only to a digit or two.
     rough = {heading: 2 for field, heading in shown.items() if field.endswith("mcse")}
-    return Table(title, list(shown.values()), cells, digits, rough)
+    marked = {
+        (at, shown[field])
+        for at, row in enumerate(rows)
+        for field, reliable in (doubtful or {}).items()
+        if not row.get(reliable, True)
+    }
+    title += f" ({UNRELIABLE} marks an unreliable value)" * bool(marked)
+    return Table(title, list(shown.values()), cells, digits, rough, unreliable=marked)
 
 
 def reading(data: LifeData) -> list[str]:

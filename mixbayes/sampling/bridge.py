@@ -16,7 +16,8 @@ def log_marginal_likelihood(density: Density, draws: Draws, seed: int) -> tuple[
     Half of the draws shape a normal proposal. Using the same ones in the bridge would bias it.
     """
     shaping, bridging = np.array_split(density.unconstrain(draws), 2)
-    proposal = multivariate_normal(shaping.mean(axis=0), np.cov(shaping.T), seed=seed)
+    rng = np.random.default_rng(seed)
+    proposal = multivariate_normal(shaping.mean(axis=0), np.cov(shaping.T), seed=rng)
     proposed = proposal.rvs(len(bridging)).reshape(bridging.shape)
     own, other = (density(x) - proposal.logpdf(x) for x in (bridging, proposed))
 

@@ -1,10 +1,6 @@
-"""A PyMC model compiled once, for any data of its structure.
+"""A PyMC model compiled once, for any data of its structure."""
 
-Everything that runs in a sampler's loop goes through Numba, which needs no C compiler and whose
-cache on disk is keyed by the graph. What runs once is left to PyTensor's Python backend.
-"""
-
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -13,49 +9,41 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.initial_point import make_initial_point_fn
-from pytensor.graph.replace import vectorize_graph
+from pymc.pytensorf import rewrite_pregrad
+from pytensor.graph.replace import graph_replace, vectorize_graph
 from pytensor.graph.traversal import ancestors
 
 from mixbayes.arrays import Array
 from mixbayes.errors import InputError
-from mixbayes.sampling.hmc import LogDensity
+from mixbayes.sampling.jit import INTERPRETED, Jitted
+from mixbayes.sampling.linear import SummedOut, is_multinomial, sum_out
 from mixbayes.sampling.run import Point
-from mixbayes.sampling.step import Conditional
-
-# Shape inference orders its checks by memory address, so each run's graph would miss the cache.
-COMPILED = pytensor.compile.mode.get_mode("NUMBA").excluding("ShapeOpt")
-INTERPRETED = pytensor.compile.mode.Mode(linker="py", optimizer="fast_compile")
 
 
 class CompiledModel:
-    """The functions that the samplers call.
+    """What the samplers need of a model. None of it depends on the values of the data.
 
     Attributes:
         names: The variables to keep.
         recorded: The sampler's own variables that those are computed from.
-        gradient: The log density and its gradient in the continuous variables, if there are any.
-        conditionals: One for each Multinomial variable whose full conditional is Multinomial.
+        collapsed: Whether the model has a density in its continuous variables alone, because any
+            discrete ones are counts that can be summed out.
     """
 
     def __init__(self, model: pm.Model, names: Sequence[str], point: Point | None = None) -> None:
         self.model, self.names = model, list(names)
         point = point or self.default_start(np.random.default_rng(0))
-        counts = [rv for rv in model.free_RVs if isinstance(rv.owner.op, pm.Multinomial.rv_type)]
-        conditionals = [Conditional(model, variable, COMPILED) for variable in counts]
-        self.conditionals = [c for c in conditionals if c.holds(point, self._logp)]
-        self.gradient, self._places, first = None, {}, 0
+        self._places, first = {}, 0
         for value in model.continuous_value_vars:
             own = point[value.name]
             self._places[value.name] = slice(first, first := first + own.size), own.shape
-        if model.continuous_value_vars:
-            self.gradient = model.logp_dlogp_function(
-                model.continuous_value_vars, ravel_inputs=True, initial_point=point, mode=COMPILED
-            )
-            self.gradient.trust_input = True
-            shared = self.gradient._pytensor_function.get_shared()
-            self._storage = [variable.container.storage for variable in shared]
+        discrete = [model.values_to_rvs[value] for value in model.discrete_value_vars]
+        summed = sum_out(model, discrete) if first and all(map(is_multinomial, discrete)) else None
+        self.collapsed = summed is not None
+        if summed is not None:
+            self._density = self._compile(summed)
             # Numba compiles on the first call, which belongs under this stage's progress line.
-            self.gradient(self.ravel(point), extra_vars=point)
+            self.log_density(point)
         outputs = model.replace_rvs_by_values([model[name] for name in names])
         needed = set(ancestors(outputs))
         self.recorded = [value for value in model.value_vars if value in needed]
@@ -69,8 +57,8 @@ class CompiledModel:
             self.model[name].set_value(value.astype(self.model[name].dtype))
 
     def ravel(self, point: Point) -> Array:
-        """Return a point's continuous variables as the gradient takes them."""
-        return np.concatenate([point[name] for name in self._places], axis=None)
+        """Return a point's continuous variables as one vector."""
+        return np.concatenate([point[name] for name in self._places], axis=None, dtype=float)
 
     def unravel(self, x: Array) -> Point:
         """Undo `ravel`, along the last axis."""
@@ -79,21 +67,13 @@ class CompiledModel:
             for name, (place, shape) in self._places.items()
         }
 
-    def log_density(self, point: Point) -> LogDensity:
-        """Return the log density and its gradient, given this point's discrete variables."""
-        assert self.gradient is not None
-        # The Numba function itself, as nutpie's compiler takes it. PyTensor's wrapper would
-        # double the time of a call.
-        jitted = self.gradient._pytensor_function.vm.jit_fn
-        for name, shared in self.gradient._extra_vars_shared.items():
-            shared.container.storage[0] = np.asarray(point[name], shared.dtype)
-        data = [storage[0] for storage in self._storage]
+    def log_density(self, point: Point) -> Callable[[Array], Sequence[Array]]:
+        """Return the function of a collapsed model's vector, for the present data.
 
-        def evaluate(x: Array) -> tuple[float, Array]:
-            value, slope = jitted(x, *data)
-            return float(value), slope
-
-        return evaluate
+        It gives the log density, its gradient, and the log odds of each variable of counts.
+        """
+        counts = [np.asarray(point[v.name], v.dtype) for v in self.model.discrete_value_vars]
+        return self._density.bind(self.ravel(point), counts)
 
     def constrain(self, chains: Sequence[Mapping[str, Any]]) -> dict[str, Array]:
         """Return the kept variables by chain and draw, from each chain's `recorded` values."""
@@ -114,6 +94,18 @@ class CompiledModel:
             "the model's log density is not finite at its initial values. Give its variables an "
             "initval where it is; model.debug() shows which term fails."
         )
+
+    def _compile(self, summed: SummedOut) -> Jitted:
+        values, x = self.model.continuous_value_vars, pt.dvector("x")
+        log_density = rewrite_pregrad(summed.log_density)
+        slopes = pytensor.grad(log_density, values, disconnected_inputs="ignore")
+        outputs = [log_density, pt.concatenate([s.ravel() for s in slopes]), *summed.log_odds]
+        pieces = {
+            value: x[place].reshape(shape).astype(value.dtype)
+            for value, (place, shape) in zip(values, self._places.values(), strict=True)
+        }
+        outputs = graph_replace(outputs, pieces, strict=False)
+        return Jitted([x, *self.model.discrete_value_vars], outputs)
 
     @cached_property
     def _initial_point(self) -> Any:

@@ -1,7 +1,7 @@
 """Convergence, Monte Carlo errors and leave-one-out, from either major version of ArviZ."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,8 @@ from mixbayes.arrays import Array
 
 MAX_RHAT = 1.01
 MIN_EFFECTIVE_SIZE = 1000
+# At this R-hat the chains of a discrete variable are in different places, and not merely short.
+_APART = 1.2
 
 
 def inference_data(groups: Mapping[str, xr.Dataset]) -> Any:
@@ -24,18 +26,22 @@ def inference_data(groups: Mapping[str, xr.Dataset]) -> Any:
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """The worst R-hat and the smallest bulk or tail effective size, over all parameters."""
+    """The worst R-hat and the smallest bulk or tail effective size, over all variables.
+
+    `stuck` names the discrete variables that did not move as their conditionals say they should.
+    """
 
     chains: int
     draws: int
     rhat: float
     effective_size: float
     divergences: int
+    stuck: tuple[str, ...] = ()
 
     @property
     def faults(self) -> list[str]:
         """What keeps the run from counting as converged."""
-        faults = []
+        faults = [f'the discrete variable "{name}" is stuck' for name in self.stuck]
         if not self.rhat < MAX_RHAT:
             faults.append(f"R-hat is {self.rhat:.3f}, not under {MAX_RHAT}")
         if not self.effective_size >= MIN_EFFECTIVE_SIZE:
@@ -55,22 +61,41 @@ class Diagnostics:
         )
 
 
-def diagnose(values: Mapping[str, Array], diverging: Array) -> Diagnostics:
-    """Judge variables given by chain and draw, apart from constants among them."""
+def diagnose(
+    values: Mapping[str, Array], diverging: Array, stuck: Sequence[str] = ()
+) -> Diagnostics:
+    """Judge variables given by chain and draw, apart from constants among them.
+
+    `stuck` names the discrete variables that are already known to be.
+    """
     chains, draws = diverging.shape
-    flat = np.concatenate([value.reshape(chains, draws, -1) for value in values.values()], axis=2)
-    constant = np.ptp(flat, axis=(0, 1)) == 0
-    if constant.all():
-        return Diagnostics(chains, draws, np.inf, 0.0, int(diverging.sum()))
-    flat = flat[..., ~constant]
+    rhats, sizes, apart = [], [], []
+    for name, value in values.items():
+        flat = value.reshape(chains, draws, -1).astype(float)
+        flat = flat[..., np.ptp(flat, axis=(0, 1)) != 0]
+        if flat.size:
+            discrete = bool(np.all(flat == np.round(flat)))
+            rhat, size = _mixing(flat, discrete)
+            rhats.append(rhat)
+            sizes.append(size)
+            if discrete and not rhat < _APART:
+                apart.append(name)
+    named = tuple(dict.fromkeys([*stuck, *apart]))
+    rhat, size = (float(np.max(rhats)), float(np.min(sizes))) if rhats else (np.inf, 0.0)
+    return Diagnostics(chains, draws, rhat, size, int(diverging.sum()), named)
+
+
+def _mixing(values: Array, discrete: bool) -> tuple[float, float]:
+    """Return the worst R-hat and effective size over the elements on the last axis."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        series = _dataset(_rescaled(flat))
-        rhat = az.rhat(series)["x"].values
-        bulk = az.ess(series, method="bulk")["x"].values
-        tail = az.ess(series, method="tail", prob=(0.05, 0.95))["x"].values
-    size = float(np.minimum(bulk, tail).min())
-    return Diagnostics(chains, draws, float(rhat.max()), size, int(diverging.sum()))
+        series = _dataset(_rescaled(values))
+        # Ties make a discrete variable's tail indicators and folded ranks constant.
+        rhat = az.rhat(series, method="z_scale" if discrete else "rank")["x"].values
+        size = az.ess(series, method="bulk")["x"].values
+        if not discrete:
+            size = np.minimum(size, az.ess(series, method="tail", prob=(0.05, 0.95))["x"].values)
+    return float(rhat.max()), float(size.min())
 
 
 def mean_error(series: Array) -> float:

@@ -17,7 +17,7 @@ Tensor = Any
 
 def log_pdf(law: Law, v: Tensor) -> Tensor:
     if isinstance(law, LogGamma):
-        return law.k * v - pt.exp(v) - lgamma(law.k)
+        return law.k * v - _bounded_exp(v) - lgamma(law.k)
     return -0.5 * (v**2 + log(2 * pi))
 
 
@@ -25,13 +25,13 @@ def log_sf(law: Law, v: Tensor) -> Tensor:
     if not isinstance(law, LogGamma):
         return log_cdf(law, -v)
     if law.k == 1:
-        return -pt.exp(v)
+        return -_bounded_exp(v)
     edge = log(500)
     near, far = pt.clip(v, -300.0, edge), pt.maximum(v, edge)
     series, inverse = 1.0, pt.exp(-far)
     for order in range(5, 0, -1):
         series = 1 + (law.k - order) * inverse * series
-    asymptotic = (law.k - 1) * far - pt.exp(far) - lgamma(law.k) + pt.log(series)
+    asymptotic = (law.k - 1) * far - _bounded_exp(far) - lgamma(law.k) + pt.log(series)
     return pt.switch(v < edge, pt.log(_upper_gamma(law.k, pt.exp(near))), asymptotic)
 
 
@@ -60,6 +60,11 @@ def log_between(law: Law, low: Tensor, high: Tensor) -> Tensor:
     above, below = log_sf(law, ends), log_cdf(law, ends)
     larger, smaller = pt.switch(low > 0, above[0], below[1]), pt.switch(low > 0, above[1], below[0])
     return larger + pt.log1mexp(pt.maximum(smaller - larger, -700.0))
+
+
+def _bounded_exp(v: Tensor) -> Tensor:
+    # A count of zero times an infinite term would be NaN.
+    return pt.exp(pt.minimum(v, 600.0))
 
 
 # Maxwell's k has closed forms. Numba cannot cache a graph that calls SciPy's incomplete gammas.

@@ -11,22 +11,22 @@ import pytensor
 from mixbayes.errors import InputError
 from mixbayes.problem import WEIGHT, Key, Problem
 from mixbayes.progress import stage
-from mixbayes.sampling.compiled import INTERPRETED, CompiledModel
+from mixbayes.sampling.compiled import CompiledModel
+from mixbayes.sampling.jit import INTERPRETED
 from mixbayes.sampling.model import ALLOCATION, Layout, build_model
 from mixbayes.sampling.modes import Mode, find_modes, rough_estimate
+from mixbayes.sampling.observed import MOST_OBSERVED_UNITS
 from mixbayes.sampling.priors import PyMCPrior
 from mixbayes.sampling.run import Point, Run, Settings, labelled
-from mixbayes.sampling.sampler import quietly, run_chains
+from mixbayes.sampling.sampler import MOST_KEPT_ELEMENTS, quietly, run_chains
 
-# Past this many counts per draw, the allocation is sampled but not kept.
-_MOST_KEPT_COUNTS = 200
 _MOST_COMPILED = 32
 
 
 class _Compiled:
     """A mixture's compiled model, with the map from parameters to the sampler's scale."""
 
-    def __init__(self, layout: Layout, mode: Mode) -> None:
+    def __init__(self, layout: Layout, mode: Mode, keep_counts: bool) -> None:
         with pm.Model(model=None) as model:
             build_model(layout)
         values, transformed = [], {}
@@ -37,10 +37,10 @@ class _Compiled:
             transformed[model.rvs_to_values[rv].name] = own
         self._names = list(transformed)
         self._transform = pytensor.function(values, list(transformed.values()), mode=INTERPRETED)
-        self.watched = [*layout.owners, *([WEIGHT] if WEIGHT in model else [])]
-        point = self.start(layout, mode, None)
-        kept = ALLOCATION in point and point[ALLOCATION].size <= _MOST_KEPT_COUNTS
-        self.functions = CompiledModel(model, self.watched + [ALLOCATION] * kept, point)
+        kept = [*layout.owners, *[WEIGHT] * (WEIGHT in model), *[ALLOCATION] * keep_counts]
+        self.functions = CompiledModel(model, kept, self.start(layout, mode, None))
+        if not self.functions.collapsed:
+            raise RuntimeError("the allocation could not be summed out of the library's own model")
 
     def start(self, layout: Layout, mode: Mode, rng: np.random.Generator | None) -> Point:
         values = self._transform(**layout.initial_values(mode.start(rng)))
@@ -60,17 +60,19 @@ def sample_problem(problem: Problem, form: str, settings: Settings) -> Run:
             "their pm.Model, and sample that."
         )
     layout, modes = Layout(problem, form), find_modes(problem)
+    keep_counts = 0 < layout.counts <= MOST_KEPT_ELEMENTS
+    structure = layout.structure, keep_counts
     with _lock:
-        compiled = _compiled.pop(layout.structure, None)
+        compiled = _compiled.pop(structure, None)
         if compiled is None:
             with stage("Compiling the model", None, settings.progress), quietly():
-                compiled = _Compiled(layout, modes[0])
-        _compiled[layout.structure] = compiled
+                compiled = _Compiled(layout, modes[0], keep_counts)
+        _compiled[structure] = compiled
         if len(_compiled) > _MOST_COMPILED:
             del _compiled[next(iter(_compiled))]
         compiled.functions.set_data(layout.data)
         starts = [partial(compiled.start, layout, mode) for mode in modes]
-        trace, diagnostics = run_chains(compiled.functions, starts, settings, compiled.watched)
+        trace, diagnostics = run_chains(compiled.functions, starts, settings)
     notes = []
     if len(modes) > 1 and not diagnostics.converged:
         notes.append(
@@ -83,16 +85,20 @@ def sample_problem(problem: Problem, form: str, settings: Settings) -> Run:
     return Run(posterior, stats, diagnostics, form, settings.seed, tuple(notes))
 
 
-def open_model(problem: Problem, form: str) -> pm.Model:
-    """Return the model for a user to extend, starting on the scale of the data."""
+def open_model(problem: Problem, form: str, timed: bool) -> pm.Model:
+    """Return the model for a user to extend, starting on the scale of the data.
+
+    `timed` says that the rows hold real failure times, and not stand-ins for their totals.
+    """
     layout = Layout(problem, form)
     start: dict[Key, float]
     if _hierarchical(problem):
         start = rough_estimate(problem, np.full(len(problem.names), 1 / len(problem.names)))
     else:
         start = find_modes(problem)[0].start()
+    observed = timed and problem.rows.count.sum() <= MOST_OBSERVED_UNITS
     with pm.Model.get_context(error_if_none=False) or pm.Model():
-        return build_model(layout, start)
+        return build_model(layout, start, observed)
 
 
 def _hierarchical(problem: Problem) -> bool:

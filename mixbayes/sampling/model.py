@@ -11,14 +11,16 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from mixbayes.arrays import Array, Mask
-from mixbayes.data.lifedata import STATUSES, Rows
+from mixbayes.arrays import Array, Integers, Mask
+from mixbayes.data.lifedata import STATUSES, UNLABELLED, Rows
 from mixbayes.errors import InputError
 from mixbayes.families import NEVER, REAL_PARAMETER, Family, GammaFamily, LogLocationScale
 from mixbayes.laws import LogGamma
 from mixbayes.problem import WEIGHT, Key, Problem
 from mixbayes.sampling import likelihood, priors
 from mixbayes.sampling.likelihood import Tensor
+from mixbayes.sampling.observed import observe
+from mixbayes.sampling.starting import register
 
 FORMS = ("latent", "marginal")
 ALLOCATION = "allocation"
@@ -35,7 +37,8 @@ class Layout:
         variables: For each free variable but the weights, its parameter and its components.
         groups: For each family, its components.
         unlabelled: The unlabelled rows by status, in the order of the allocation's rows.
-        data: The value of each `pm.Data`.
+        numbers: The priors' numbers.
+        data: Those and the rows, by the name of their `pm.Data`.
     """
 
     def __init__(self, problem: Problem, form: str) -> None:
@@ -59,7 +62,8 @@ class Layout:
                     members,
                 )
         self.unlabelled = dict(_by_status(problem.unlabelled, np.True_))
-        self.data = dict(self._data())
+        self.numbers = dict(self._numbers())
+        self.data = self.numbers | dict(self._data())
 
     def prior(self, parameter: str, j: int) -> Any:
         component = self.problem.components[j]
@@ -80,8 +84,13 @@ class Layout:
         """What two layouts must share for one's data to be swapped into the other's model."""
         families = tuple(c.family for c in self.problem.components)
         kinds = tuple(priors.kind(p) for c in self.problem.components for p in c.priors)
+        return self.form, families, kinds, tuple(self.data)
+
+    @property
+    def counts(self) -> int:
+        """The number of elements in the allocation, which the marginal form does not have."""
         rows = len(self.data.get("unlabelled_count", ())) if self.form == "latent" else 0
-        return self.form, families, kinds, tuple(self.data), rows
+        return rows * len(self.problem.names)
 
     def initial_values(self, start: dict[Key, float]) -> dict[str, Array]:
         """Return each free variable's value at a point, with the unlabelled units shared evenly."""
@@ -99,14 +108,17 @@ class Layout:
             values[ALLOCATION][:, :mortal] = share[:, None] + (np.arange(mortal) < rest[:, None])
         return values
 
-    def _data(self) -> Iterator[tuple[str, Array]]:
-        problem = self.problem
+    def _numbers(self) -> Iterator[tuple[str, Array]]:
         for name, (parameter, members) in self.variables.items():
             numbers = priors.hyperparameters([self.prior(parameter, j) for j in members])
             if numbers.size:
                 yield f"{name}_hyperparameters", numbers
+        if len(self.problem.names) > 1:
+            yield "concentration", np.array([c.concentration for c in self.problem.components])
+
+    def _data(self) -> Iterator[tuple[str, Array]]:
+        problem = self.problem
         if len(problem.names) > 1:
-            yield "concentration", np.array([c.concentration for c in problem.components])
             yield "labelled_count", np.array([r.count.sum() for r in problem.labelled], float)
         if self.unlabelled:
             yield "unlabelled_count", np.concatenate([r.count[0] for r in self.unlabelled.values()])
@@ -121,49 +133,71 @@ class Layout:
                 yield from _row_data(f"unlabelled_{status}_{g}", family, status, rows)
 
 
-def build_model(layout: Layout, start: dict[Key, float] | None = None) -> pm.Model:
-    """Add the mixture to the model in context, and return that model."""
+def build_model(
+    layout: Layout, start: dict[Key, float] | None = None, observed: bool = False
+) -> pm.Model:
+    """Add the mixture to the model in context, and return that model.
+
+    With `observed`, the likelihood is an observed variable with a term for each unit, as PyMC's
+    tools expect. Otherwise it is potentials with a term for each row, which is faster.
+    """
     model, problem = pm.modelcontext(None), layout.problem
     model.add_coords(layout.coords)
-    data = {name: pm.Data(name, value) for name, value in layout.data.items()}
+    # PyMC's predictive sampler redraws from its prior any variable that depends on a `pm.Data`
+    # which the trace does not record. So in a user's model the priors' numbers are constants.
+    data = {
+        name: pt.as_tensor(value) if start and name in layout.numbers else pm.Data(name, value)
+        for name, value in layout.data.items()
+    }
     initial = layout.initial_values(start) if start else {}
     z = _parameters(layout, data, initial)
-    size = len(problem.names)
+    size, rows = len(problem.names), problem.rows
+    weight = pt.ones(1)
     if size > 1:
-        options = {"shape": size, "dims": "component", "initval": initial.get(WEIGHT)}
-        weight = pm.Dirichlet(WEIGHT, data["concentration"], **options)
-        pm.Potential("labels", data["labelled_count"] * pt.log(weight))
+        prior = pm.Dirichlet.dist(data["concentration"], shape=size)
+        weight = register(WEIGHT, prior, initial.get(WEIGHT), dims=("component",))
 
+    # For each group of rows: which rows they are, and the log likelihood of one unit of each.
+    terms: dict[str, tuple[Integers, Tensor]] = {}
     columns: dict[str, list[Tensor]] = {status: [] for status in layout.unlabelled}
     for g, (family, members) in enumerate(layout.groups.items()):
         own = [_select(z[p], layout.owners[p], members) for p in family.parameters]
         for status in STATUSES:
             if (name := f"{status}_{g}") + "_count" in data:
                 by_row = [values[data[f"{name}_member"]] for values in own]
-                terms = _log_likelihood(family, status, name, data, by_row)
-                pm.Potential(name, data[f"{name}_count"] * terms)
+                which = np.flatnonzero(_informative(rows, status) & np.isin(rows.label, members))
+                terms[name] = which, _log_likelihood(family, status, name, data, by_row)
             if status in columns and family != NEVER:
                 name, by_column = f"unlabelled_{status}_{g}", [values[None, :] for values in own]
-                rows = {key: value[:, None] for key, value in data.items() if key.startswith(name)}
-                columns[status].append(_log_likelihood(family, status, name, rows, by_column))
+                ends = {key: value[:, None] for key, value in data.items() if key.startswith(name)}
+                columns[status].append(_log_likelihood(family, status, name, ends, by_column))
             elif status in columns:
                 log_p = 0.0 if status == "right" else _IMPOSSIBLE
                 columns[status].append(pt.full((columns[status][0].shape[0], 1), log_p, "float64"))
-    if not columns:
+    if columns:
+        # log P_j(row), by unlabelled row and component.
+        log_p = pt.concatenate([pt.concatenate(parts, axis=1) for parts in columns.values()])
+        order = [j for members in layout.groups.values() for j in members]
+        log_p = _select(log_p.T, order, list(range(size))).T
+        mixed = pt.logsumexp(log_p + pt.log(weight), axis=1)
+        if layout.form == "latent":
+            model.add_coord("unlabelled_row", range(len(layout.data["unlabelled_count"])))
+            prior = pm.Multinomial.dist(data["unlabelled_count"], weight)
+            dims = "unlabelled_row", "component"
+            allocation = register(ALLOCATION, prior, initial.get(ALLOCATION), dims=dims)
+            # Leave-one-out needs each unit's likelihood with its component summed out, so that is
+            # what the observed variable holds. This term then adds only the difference.
+            pm.Potential("unlabelled", allocation * (log_p - mixed[:, None] if observed else log_p))
+        if layout.form == "marginal" or observed:
+            masks = [_informative(rows, status) & (rows.label == UNLABELLED) for status in columns]
+            terms["unlabelled"] = np.concatenate([np.flatnonzero(mask) for mask in masks]), mixed
+    if observed:
+        observe(problem, list(terms.values()), weight, z)
         return model
-
-    # log P_j(row), by unlabelled row and component.
-    log_p = pt.concatenate([pt.concatenate(parts, axis=1) for parts in columns.values()])
-    order = [j for members in layout.groups.values() for j in members]
-    log_p = _select(log_p.T, order, list(range(size))).T
-    count = data["unlabelled_count"]
-    if layout.form == "marginal":
-        pm.Potential("unlabelled", count * pt.logsumexp(log_p + pt.log(weight), axis=1))
-    else:
-        model.add_coord("unlabelled_row", range(len(layout.data["unlabelled_count"])))
-        options = {"dims": ("unlabelled_row", "component"), "initval": initial.get(ALLOCATION)}
-        allocation = pm.Multinomial(ALLOCATION, count, weight, **options)
-        pm.Potential("unlabelled", allocation * log_p)
+    if size > 1:
+        pm.Potential("labels", data["labelled_count"] * pt.log(weight))
+    for name, (_, term) in terms.items():
+        pm.Potential(name, data[f"{name}_count"] * term)
     return model
 
 
@@ -177,13 +211,9 @@ def _parameters(
         for name, (declared, members) in layout.variables.items():
             if declared == parameter:
                 chosen = [layout.prior(parameter, j) for j in members]
-                options = {
-                    "dims": dims if name == parameter else None,
-                    "initval": initial.get(name),
-                }
-                parts.append(
-                    priors.declare(name, chosen, data.get(f"{name}_hyperparameters"), **options)
-                )
+                prior = priors.distribution(chosen, data.get(f"{name}_hyperparameters"))
+                own = dims if name == parameter else None
+                parts.append(register(name, prior, initial.get(name), dims=own))
                 order += members
         value = parts[0]
         if len(parts) > 1:
@@ -229,12 +259,15 @@ def _row_data(name: str, family: Family, status: str, rows: Rows) -> Iterator[tu
 
 
 def _by_status(rows: Rows, chosen: Mask | np.bool_) -> Iterator[tuple[str, Rows]]:
+    for status in STATUSES:
+        if (which := chosen & _informative(rows, status)).any():
+            yield status, rows.take(which)
+
+
+def _informative(rows: Rows, status: str) -> Mask:
     # A unit withdrawn at time zero says nothing about its lifetime. A row without units stays,
     # so that the replicates of a simulation all have one structure.
-    informative = chosen & ((rows.lower[0] > 0) | np.isfinite(rows.upper[0]))
-    for status in STATUSES:
-        if (which := informative & rows.has_status(status)[0]).any():
-            yield status, rows.take(which)
+    return np.asarray(rows.has_status(status) & ((rows.lower > 0) | np.isfinite(rows.upper)))[0]
 
 
 def _select(values: Tensor, held: list[int], wanted: list[int]) -> Tensor:

@@ -1,4 +1,7 @@
-"""Chains for a continuous model, on nutpie.
+"""Chains on nutpie, for a model that is continuous once any counts are summed out.
+
+Each draw then gets its counts from their full conditional, which makes it a draw from the joint
+posterior.
 
 nutpie is handed the compiled gradient as a Python function. Its own compiler is quicker per call,
 but spends ten seconds on every run, as its wrapper cannot be cached.
@@ -15,7 +18,8 @@ from nutpie.compiled_pyfunc import from_pyfunc
 from mixbayes.arrays import Array
 from mixbayes.progress import stage
 from mixbayes.sampling.compiled import CompiledModel
-from mixbayes.sampling.run import Plan, Trace
+from mixbayes.sampling.linear import draw_counts
+from mixbayes.sampling.run import Plan, Point, Trace
 
 _TUNE = 1000
 # A mixture's parameters are strongly correlated, which a diagonal mass matrix cannot follow.
@@ -37,14 +41,19 @@ class NutpieChains:
         with stage(plan.describe(draws), plan.chains, plan.progress) as advance:
             chains = []
             for point, rng in plan.beginnings():
-                chains.append(self._run(point, draws, int(rng.integers(2**63))))
+                chains.append(self._run(point, draws, rng))
                 advance(1)
         values, stats = zip(*chains, strict=True)
         joined = {name: np.array([chain[name] for chain in stats]) for name in stats[0]}
         return Trace(self.compiled.constrain(values), joined)
 
-    def _run(self, point: dict[str, Array], draws: int, seed: int) -> tuple[Any, Any]:
-        first, logp = self.compiled.ravel(point), self.compiled.log_density(point)
+    def _run(self, point: Point, draws: int, rng: np.random.Generator) -> tuple[Any, Any]:
+        first, evaluate = self.compiled.ravel(point), self.compiled.log_density(point)
+
+        def logp(x: Array) -> tuple[float, Array]:
+            outputs = evaluate(x)
+            return float(outputs[0]), outputs[1]
+
         model = from_pyfunc(
             len(first),
             lambda: logp,
@@ -59,7 +68,7 @@ class NutpieChains:
             draws=draws,
             tune=_TUNE,
             chains=1,
-            seed=seed,
+            seed=int(rng.integers(2**63)),
             target_accept=self.plan.target_accept,
             save_warmup=False,
             progress_bar=False,
@@ -72,4 +81,10 @@ class NutpieChains:
             running.cancel()
             raise
         stats = {name: trace["sample_stats"][name].values[0] for name in ("diverging", "energy")}
-        return self.compiled.unravel(trace["posterior"]["x"].values[0]), stats
+        path = np.ascontiguousarray(trace["posterior"]["x"].values[0])
+        values = self.compiled.unravel(path)
+        for at, counts in enumerate(self.compiled.model.discrete_value_vars):
+            if counts in self.compiled.recorded:
+                log_odds = np.array([evaluate(x)[2 + at] for x in path])
+                values[counts.name] = draw_counts(rng, point[counts.name].sum(axis=-1), log_odds)
+        return values, stats

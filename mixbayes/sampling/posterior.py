@@ -1,5 +1,6 @@
 """A posterior known through MCMC draws."""
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +14,7 @@ from mixbayes.arrays import Array
 from mixbayes.data.lifedata import LifeData
 from mixbayes.errors import InputError
 from mixbayes.losses import DEFAULT_LOSSES
-from mixbayes.marginal import Empirical, Marginal
+from mixbayes.marginal import Empirical
 from mixbayes.numerics import logsumexp
 from mixbayes.options import choose_seed
 from mixbayes.posterior import Posterior, Solution
@@ -22,8 +23,9 @@ from mixbayes.priors import LogNormal, Normal
 from mixbayes.problem import Key, Problem, label
 from mixbayes.sampling.convergence import Diagnostics, inference_data, mean_error
 from mixbayes.sampling.density import Density, joint_log_likelihoods, row_blocks
+from mixbayes.sampling.pointwise import MOST_VALUES, log_likelihood_group
 from mixbayes.sampling.run import Run
-from mixbayes.tails import Moment
+from mixbayes.tails import Expectation, Moment
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +36,7 @@ class DrawnSolution:
     draws: Mapping[Key, Array]
 
     @cached_property
-    def marginals(self) -> dict[Key, Marginal]:
+    def marginals(self) -> dict[Key, Empirical]:
         return {key: Empirical(self.draws[key], self.problem.tails[key]) for key in self.draws}
 
     @cached_property
@@ -84,10 +86,20 @@ class SampledPosterior(Posterior):
 
     @cached_property
     def idata(self) -> Any:
-        """The draws as the installed ArviZ takes them: an InferenceData, or a DataTree."""
-        return inference_data(
-            {"posterior": self._run.posterior, "sample_stats": self._run.sample_stats}
-        )
+        """The draws as the installed ArviZ takes them: an InferenceData, or a DataTree.
+
+        Its `log_likelihood` has a value for each unit. Sufficient statistics have none.
+        """
+        groups = {"posterior": self._run.posterior, "sample_stats": self._run.sample_stats}
+        if self.data.units * self.diagnostics.chains * self.diagnostics.draws > MOST_VALUES:
+            warnings.warn(
+                f"idata has no log_likelihood, which for {self.data.units:,} units would not fit "
+                "in memory. For leave-one-out use mixbayes.compare, which works by row.",
+                stacklevel=3,
+            )
+        elif not self.data.summarised_for:
+            groups["log_likelihood"] = log_likelihood_group(self._problem, self._chains)
+        return inference_data(groups)
 
     def mean(self) -> xr.DataArray:
         result = super().mean()
@@ -102,6 +114,9 @@ class SampledPosterior(Posterior):
         result = super().estimates(losses)
         result["estimate_mcse"].values[result["loss"].values == "squared"] = self._mean_errors
         return result
+
+    def _supports(self, key: Key, expectation: Expectation) -> bool:
+        return self._whole.marginals[key].supports(expectation)
 
     @cached_property
     def _mean_errors(self) -> Array:

@@ -1,17 +1,20 @@
 """Priors as PyMC variables, and PyMC distributions as priors."""
 
+import warnings
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import astuple, dataclass, field
 from functools import cached_property
-from math import inf, log
+from math import inf
 from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from pymc.distributions.continuous import PositiveContinuous
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.pytensorf import rvs_in_graph
+from pytensor.tensor.random.op import RandomVariable
 
 from mixbayes.arrays import Array
 from mixbayes.errors import InputError
@@ -33,7 +36,8 @@ class PyMCPrior(Prior):
     @cached_property
     def hierarchical(self) -> bool:
         """Whether its parameters are themselves random."""
-        return bool(rvs_in_graph(self.distribution.owner.inputs[1:]))
+        # A mixture or a truncation has distributions among its inputs, but not in its density.
+        return bool(rvs_in_graph(pm.logp(self.distribution, pt.dscalar(), warn_rvs=False)))
 
     @cached_property
     def support(self) -> tuple[float, float]:
@@ -110,24 +114,74 @@ def hyperparameters(priors: Sequence[Prior]) -> Array:
     return np.array([astuple(prior)[1:] for prior in priors], dtype=float).T
 
 
-def declare(name: str, priors: Sequence[Prior], numbers: Tensor, **options: Any) -> Tensor:
-    """Add a vector variable with these priors, of one kind, to the model in context."""
+def distribution(priors: Sequence[Prior], numbers: Tensor) -> Tensor:
+    """Return a vector distribution with these priors, which are of one kind."""
     prior, size = priors[0], len(priors)
     if isinstance(prior, PyMCPrior):
-        fresh = change_dist_size(prior.distribution, size)
-        return pm.modelcontext(None).register_rv(fresh, name, **options)
-    options["shape"] = size
+        return change_dist_size(prior.distribution, size)
+    if isinstance(prior, HalfCauchy):
+        return pm.HalfCauchy.dist(numbers[0], shape=size)
     if not isinstance(prior, PowerGamma):
-        if isinstance(prior, HalfCauchy):
-            return pm.HalfCauchy(name, numbers[0], **options)
-        distribution = {LogNormal: pm.LogNormal, Normal: pm.Normal, Bounded: pm.Uniform}
-        return distribution[type(prior)](name, numbers[0], numbers[1], **options)
-    a, b = numbers[1], numbers[2]
-    if prior.b > 0 and abs(prior.degree) == 1:
-        return (pm.Gamma if prior.degree > 0 else pm.InverseGamma)(name, a, b, **options)
-    theta = pm.HalfFlat(name, **options)
-    logp = (a * prior.degree - 1) * pt.log(theta)
-    if prior.b > 0:
-        logp += a * pt.log(b) - pt.gammaln(a) + log(abs(prior.degree)) - b * theta**prior.degree
-    pm.Potential(f"{name}_prior", logp)
-    return theta
+        named = {LogNormal: pm.LogNormal, Normal: pm.Normal, Bounded: pm.Uniform}
+        return named[type(prior)].dist(numbers[0], numbers[1], shape=size)
+    degree, a, b = numbers[0], numbers[1], numbers[2]
+    if prior.b == 0:
+        return ImproperPower.dist(a * degree - 1, shape=size)
+    if abs(prior.degree) == 1:
+        return (pm.Gamma if prior.degree > 0 else pm.InverseGamma).dist(a, b, shape=size)
+    return RootOfGamma.dist(degree, a, b, shape=size)
+
+
+class _ImproperPowerRV(RandomVariable):  # type: ignore[misc]
+    name, signature, dtype = "improper_power", "()->()", "floatX"
+    _print_name = ("ImproperPower", r"\operatorname{ImproperPower}")
+
+    @classmethod
+    def rng_fn(cls, rng: np.random.Generator, power: Array, size: Any) -> Array:
+        # An error would be plainer, but PyMC draws every variable just to find its shape when it
+        # makes a graph of the model.
+        warnings.warn(
+            "jeffreys and uniform are improper, so draws from them are NaN. To simulate from the "
+            'prior, give every parameter a proper one, such as "gamma(2,1)".',
+            stacklevel=1,
+        )
+        return np.full(np.shape(power) if size is None else size, np.nan)
+
+
+class ImproperPower(PositiveContinuous):  # type: ignore[misc]
+    """The improper density θ^power."""
+
+    rv_op = _ImproperPowerRV()
+
+    @classmethod
+    def dist(cls, power: Tensor, **options: Any) -> Tensor:
+        return super().dist([power], **options)
+
+    def logp(value: Tensor, power: Tensor) -> Tensor:
+        return pt.switch(value > 0, power * pt.log(value), -inf)
+
+
+class _RootOfGammaRV(RandomVariable):  # type: ignore[misc]
+    name, signature, dtype = "root_of_gamma", "(),(),()->()", "floatX"
+    _print_name = ("RootOfGamma", r"\operatorname{RootOfGamma}")
+
+    @classmethod
+    def rng_fn(
+        cls, rng: np.random.Generator, degree: Array, a: Array, b: Array, size: Any
+    ) -> Array:
+        return np.asarray(rng.gamma(a, 1 / b, size) ** (1 / degree))
+
+
+class RootOfGamma(PositiveContinuous):  # type: ignore[misc]
+    """θ^degree ~ Gamma(a, rate b)."""
+
+    rv_op = _RootOfGammaRV()
+
+    @classmethod
+    def dist(cls, degree: Tensor, a: Tensor, b: Tensor, **options: Any) -> Tensor:
+        return super().dist([degree, a, b], **options)
+
+    def logp(value: Tensor, degree: Tensor, a: Tensor, b: Tensor) -> Tensor:
+        y = pt.log(value)
+        constant = a * pt.log(b) - pt.gammaln(a) + pt.log(abs(degree))
+        return pt.switch(value > 0, constant + (a * degree - 1) * y - b * pt.exp(degree * y), -inf)

@@ -63,10 +63,11 @@ class Plan:
 
 @dataclass(frozen=True)
 class Trace:
-    """Variables and sampler statistics, each by chain and draw."""
+    """Variables and sampler statistics by chain and draw, and the variables that are stuck."""
 
     values: dict[str, Array]
     stats: dict[str, Array]
+    stuck: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

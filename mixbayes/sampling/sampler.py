@@ -3,28 +3,36 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from math import ceil
+from math import ceil, prod
 
 import pymc as pm
 import pytensor
 
 from mixbayes.progress import stage
-from mixbayes.sampling.compiled import INTERPRETED, CompiledModel
+from mixbayes.sampling.compiled import CompiledModel
 from mixbayes.sampling.convergence import MIN_EFFECTIVE_SIZE, Diagnostics, diagnose
 from mixbayes.sampling.gibbs import GibbsChains
+from mixbayes.sampling.jit import INTERPRETED
 from mixbayes.sampling.nuts import NutpieChains
 from mixbayes.sampling.run import TARGETS, Plan, Run, Settings, Start, Trace, labelled
 
 FIRST_DRAWS, MAX_DRAWS = 2000, 40_000
+# A discrete variable with more elements than this is sampled, but its draws are not kept.
+MOST_KEPT_ELEMENTS = 200
 
 
 def sample_model(model: pm.Model, names: Sequence[str], settings: Settings) -> Run:
-    """Sample any model from its initial values, keeping `names` and its continuous variables."""
-    continuous = [model.values_to_rvs[value].name for value in model.continuous_value_vars]
-    kept = list(dict.fromkeys([*names, *continuous]))
+    """Sample any model from its initial values, keeping `names` and its free variables."""
+    shapes = variable_shapes(model)
+    free = [
+        variable.name
+        for variable in model.free_RVs
+        if variable.dtype.startswith("float") or prod(shapes[variable.name]) <= MOST_KEPT_ELEMENTS
+    ]
+    kept = list(dict.fromkeys([*names, *free]))
     with stage("Compiling the model", None, settings.progress), quietly():
         compiled = CompiledModel(model, kept)
-    trace, diagnostics = run_chains(compiled, [compiled.default_start], settings, kept)
+    trace, diagnostics = run_chains(compiled, [compiled.default_start], settings)
     posterior = labelled(trace.values, model.named_vars_to_dims, model.coords)
     form = "latent" if model.discrete_value_vars else "continuous"
     return Run(posterior, labelled(trace.stats, {}, {}), diagnostics, form, settings.seed)
@@ -41,19 +49,17 @@ def variable_shapes(model: pm.Model) -> dict[str, tuple[int, ...]]:
 
 
 def run_chains(
-    compiled: CompiledModel, starts: Sequence[Start], settings: Settings, watched: Sequence[str]
+    compiled: CompiledModel, starts: Sequence[Start], settings: Settings
 ) -> tuple[Trace, Diagnostics]:
-    """Sample, judging convergence on the `watched` variables. Every start gets a chain."""
+    """Sample, judging convergence on every variable that is kept. Every start gets a chain."""
     draws, count = settings.draws or FIRST_DRAWS, max(settings.chains, len(starts))
-    kind = GibbsChains if compiled.model.discrete_value_vars else NutpieChains
+    kind = NutpieChains if compiled.collapsed else GibbsChains
     for target in TARGETS:
         with quietly():
             chains = kind(compiled, Plan(starts, count, settings.seed, target, settings.progress))
             while True:
                 trace = chains.extend(draws)
-                found = diagnose(
-                    {name: trace.values[name] for name in watched}, trace.stats["diverging"]
-                )
+                found = diagnose(trace.values, trace.stats["diverging"], trace.stuck)
                 longer = None if settings.draws or found.divergences else _longer(found)
                 if longer is None:
                     break
@@ -66,7 +72,8 @@ def run_chains(
 def _longer(found: Diagnostics) -> int | None:
     """Return the draws per chain to try next, or None if there is no need or no hope."""
     rate = found.effective_size / found.draws
-    if found.converged or found.draws >= MAX_DRAWS or not rate * MAX_DRAWS > MIN_EFFECTIVE_SIZE / 4:
+    hopeless = found.stuck or not rate * MAX_DRAWS > MIN_EFFECTIVE_SIZE / 4
+    if found.converged or found.draws >= MAX_DRAWS or hopeless:
         return None
     wanted = max(1.3 * MIN_EFFECTIVE_SIZE / rate, 1.5 * found.draws)
     return min(1000 * ceil(wanted / 1000), MAX_DRAWS)

@@ -1,4 +1,4 @@
-"""A Gibbs step for allocation counts, for any model that holds them as a Multinomial variable.
+"""Steps for counts with a fixed total.
 
 PyMC's default for such a variable is a random walk, which almost never keeps the total.
 """
@@ -8,64 +8,72 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
-import pytensor
-import pytensor.tensor as pt
 from pymc.step_methods.compound import BlockedStep
-from pytensor.graph.replace import clone_replace, graph_replace
 from scipy.special import gammaln
 
 from mixbayes.arrays import Array
 from mixbayes.errors import InputError
+from mixbayes.sampling.jit import INTERPRETED
 from mixbayes.sampling.likelihood import Tensor
+from mixbayes.sampling.linear import draw_counts, is_multinomial, sum_out
 from mixbayes.sampling.run import Point
 
+LogDensity = Callable[[Point], float]
 
-class Conditional:
-    """The full conditional of a Multinomial variable, compiled from the model's own graph.
+# Each transfer costs an evaluation of the whole density, so a sweep makes no more than these.
+_MOST_TRANSFERS = 60
 
-    If the rest of the log density is linear in the counts, the conditional is Multinomial again,
-    with log odds log p plus the coefficients. Those are the gradient.
-    """
 
-    def __init__(self, model: pm.Model, variable: Tensor, mode: Any) -> None:
-        self.value = model.rvs_to_values[variable]
-        self._values = model.value_vars
-        others = [v for v in (*model.basic_RVs, *model.potentials) if v is not variable]
-        counts = self.value.type.clone(dtype="float64")()
-        rest = clone_replace(model.logp(others), {self.value: counts}, rebuild_strict=False)
-        slope = pytensor.grad(rest, counts, disconnected_inputs="ignore")
-        p = model.replace_rvs_by_values([variable.owner.op.dist_params(variable.owner)[1]])[0]
-        odds = graph_replace(
-            pt.log(p) + slope, {counts: self.value.astype("float64")}, strict=False
-        )
-        self._log_odds: Callable[..., Array] = pm.compile(
-            model.value_vars, odds, mode=mode, on_unused_input="ignore", trust_input=True
-        )
+def has_fixed_total(variable: Tensor) -> bool:
+    return is_multinomial(variable) or isinstance(
+        variable.owner.op, pm.DirichletMultinomial.rv_type
+    )
 
-    def probabilities(self, point: Point) -> Array:
-        log_odds = self._log_odds(*(np.asarray(point[v.name], v.dtype) for v in self._values))
-        odds = np.exp(log_odds - log_odds.max(axis=-1, keepdims=True))
-        return np.asarray(odds / odds.sum(axis=-1, keepdims=True))
 
-    def draw(self, point: Point, rng: np.random.Generator) -> Point:
-        counts = point[self.value.name]
-        drawn = rng.multinomial(counts.sum(axis=-1), self.probabilities(point))
-        return point | {self.value.name: drawn.astype(counts.dtype, copy=False)}
+def point_function(model: pm.Model, output: Tensor, mode: Any) -> Callable[[Point], Any]:
+    """Compile a graph in the model's value variables."""
+    values = model.value_vars
+    function = pm.compile(values, output, mode=mode, on_unused_input="ignore", trust_input=True)
+    return lambda point: function(*(np.asarray(point[v.name], v.dtype) for v in values))
 
-    def holds(self, point: Point, logp: Callable[[Point], Array]) -> bool:
-        """Check, on a few allocations, that the model's log density is this Multinomial's."""
-        rng, p = np.random.default_rng(0), self.probabilities(point)
-        if not np.isfinite(p).all():
-            return False
-        total, gaps, sizes = point[self.value.name].sum(axis=-1), [], []
-        for evenness in (0.0, 0.3, 0.6, 0.9):
-            spread = (1 - evenness) * p + evenness * (p > 0) / (p > 0).sum(axis=-1, keepdims=True)
-            counts = rng.multinomial(total, spread)
-            claimed = (counts * np.log(np.where(p > 0, p, 1)) - gammaln(counts + 1)).sum()
-            actual = logp(point | {self.value.name: counts.astype(self.value.dtype)})
-            gaps.append(actual - claimed)
-            sizes.append(abs(actual) + abs(claimed) + gammaln(total + 1).sum())
-        return bool(np.isfinite(gaps).all() and np.ptp(gaps) < 1e-8 + 1e-12 * max(sizes))
+
+def conditional_odds(
+    model: pm.Model, variable: Tensor, mode: Any
+) -> Callable[[Point], Array] | None:
+    """Compile the log odds of counts' full conditional, if that is provably Multinomial."""
+    summed = sum_out(model, [variable]) if is_multinomial(variable) else None
+    return point_function(model, summed.log_odds[0], mode) if summed else None
+
+
+def redraw(point: Point, name: str, log_odds: Array, rng: np.random.Generator) -> Point:
+    """Return the point with its counts drawn afresh."""
+    counts = point[name]
+    return point | {name: draw_counts(rng, counts.sum(axis=-1), log_odds).astype(counts.dtype)}
+
+
+def transfer(point: Point, name: str, logp: LogDensity, rng: np.random.Generator) -> Point:
+    """Move units between two categories of a row, by Metropolis. This suits any density."""
+    counts = point[name].copy()
+    rows, point = counts.reshape(-1, counts.shape[-1]), point | {name: counts}
+    size, categories = min(2 * rows.size, _MOST_TRANSFERS), rows.shape[1]
+    if categories < 2:
+        return point
+    which, giver = rng.integers(len(rows), size=size), rng.integers(categories, size=size)
+    taker = (giver + rng.integers(1, categories, size=size)) % categories
+    # From one unit to the whole row, evenly on the log scale, so that no step needs tuning.
+    units = ((rows.sum(axis=1)[which] + 1) ** rng.random(size)).astype(int)
+    current = logp(point)
+    for r, a, b, moved, slack in zip(
+        which, giver, taker, units, rng.standard_exponential(size), strict=True
+    ):
+        before = rows[r, a], rows[r, b]
+        if before[0] >= moved:
+            rows[r, a], rows[r, b] = before[0] - moved, before[1] + moved
+            if (proposed := logp(point)) > current - slack:
+                current = proposed
+            else:
+                rows[r, a], rows[r, b] = before
+    return point
 
 
 class AllocationStep(BlockedStep):  # type: ignore[misc]
@@ -81,17 +89,38 @@ class AllocationStep(BlockedStep):  # type: ignore[misc]
     def __init__(self, vars: list[Tensor], model: pm.Model | None = None, rng: Any = None) -> None:
         model = pm.modelcontext(model)
         (variable,) = vars
-        self._conditional = Conditional(model, variable, mode=None)
-        if not self._conditional.holds(
-            model.initial_point(), model.compile_logp(mode="FAST_COMPILE")
-        ):
-            raise InputError(
-                f'the model is not linear in the counts "{variable.name}", so their full '
-                "conditional is not Multinomial. Use the marginal form."
-            )
-        self.vars = [self._conditional.value]
-        self.var_names = (self._conditional.value.name,)
+        self.vars = [model.rvs_to_values[variable]]
+        self.var_names = (self.vars[0].name,)
         self.rng = np.random.default_rng(rng)
+        self._log_odds = conditional_odds(model, variable, mode=None)
+        if self._log_odds is None:
+            # A density can be linear in a way that its graph hides, as log(S ** counts) is.
+            # Transfers are right for it, whether or not this check is.
+            logp = point_function(model, model.logp(), INTERPRETED)
+            if not _looks_linear(model.initial_point(), self.var_names[0], logp):
+                raise InputError(
+                    f'the model is not linear in the counts "{variable.name}", so their full '
+                    "conditional is not Multinomial. Use the marginal form."
+                )
+            self._logp = point_function(model, model.logp(), mode=None)
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
-        return self._conditional.draw(point, self.rng), [{}]
+        (name,) = self.var_names
+        if self._log_odds is None:
+            return transfer(point, name, self._logp, self.rng), [{}]
+        return redraw(point, name, self._log_odds(point), self.rng), [{}]
+
+
+def _looks_linear(point: Point, name: str, logp: LogDensity) -> bool:
+    """Whether the log density, less the multinomial coefficient, is straight along a few lines."""
+    counts, rng = point[name], np.random.default_rng(0)
+    even = np.full(counts.shape[-1], 1 / counts.shape[-1])
+    for _ in range(8):
+        first, last = (2 * rng.multinomial(counts.sum(axis=-1) // 2, even) for _ in range(2))
+        odd = rng.multinomial(counts.sum(axis=-1) % 2, even)
+        line = [(c + odd).astype(counts.dtype) for c in (first, (first + last) // 2, last)]
+        with np.errstate(all="ignore"):
+            a, b, c = (logp(point | {name: c}) + gammaln(c + 1).sum() for c in line)
+            if abs(a - 2 * b + c) > 1e-8 + 1e-12 * (abs(a) + gammaln(line[0] + 1).sum()):
+                return False
+    return True

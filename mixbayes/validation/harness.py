@@ -104,4 +104,5 @@ def _worse(first: Diagnostics, second: Diagnostics) -> Diagnostics:
         float(np.maximum(first.rhat, second.rhat)),
         float(np.minimum(first.effective_size, second.effective_size)),
         first.divergences + second.divergences,
+        first.stuck + second.stuck,
     )

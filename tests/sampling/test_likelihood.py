@@ -14,7 +14,7 @@ from scipy import stats
 import mixbayes as mb
 from mixbayes.laws import Gaussian, LogGamma
 from mixbayes.sampling import likelihood
-from mixbayes.sampling.compiled import COMPILED, INTERPRETED
+from mixbayes.sampling.jit import COMPILED, INTERPRETED
 from mixbayes.sampling.priors import from_pymc
 from tests.oracle import EVERY_KIND, FAMILIES, PRIORS, chance, failures, make_data
 
@@ -71,7 +71,6 @@ def test_tails_and_their_gradients_are_right_far_out(name, mode):
 
 def log_density(model, **values):
     """Evaluate a model's log density at constrained values."""
-    model.rvs_to_initial_values.update(dict.fromkeys(model.free_RVs))
     return remove_value_transforms(model).compile_logp(mode=INTERPRETED)(values)
 
 

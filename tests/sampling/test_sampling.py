@@ -1,5 +1,6 @@
 """Draws from the PyMC model, against the exact posterior and against importance sampling."""
 
+import re
 from math import inf
 from pathlib import Path
 
@@ -190,3 +191,43 @@ def test_ctrl_c_inside_numba_is_an_interrupt_and_other_faults_are_not():
     for cause, expected in ((KeyboardInterrupt(), KeyboardInterrupt), (ValueError(), SystemError)):
         with pytest.raises(expected), quietly():
             raise SystemError("returned a result with an exception set") from cause
+
+
+def test_leave_one_out_in_arviz_leaves_out_units(sampled):
+    terms = sampled.idata["log_likelihood"]["lifetime"]
+    rate, weight = (sampled.idata["posterior"][name].values[1, 5] for name in ("rate", "weight"))
+    assert terms.shape[2] == DATA.units
+    assert terms[1, 5, 0] == pytest.approx(np.log(weight @ np.exp(-2 * rate)))
+    with quietly():
+        loo = az.loo(sampled.idata)
+    expected = mb.compare({"a": MIXTURE, "b": MIXTURE}, DATA, seed=1)["elpd"][0].item()
+    assert (loo.elpd_loo if hasattr(loo, "elpd_loo") else loo.elpd) == pytest.approx(
+        expected, abs=0.15
+    )
+
+
+def test_too_many_units_for_a_log_likelihood_are_said_to_be():
+    data = make_data([(*row[:3], 10**5 * row[3]) for row in RIGHT_CENSORED])
+    posterior = MIXTURE.sample(data, seed=2**40, form="marginal", progress=False)
+    with pytest.warns(UserWarning, match="mixbayes.compare"):
+        assert "log_likelihood" not in posterior.idata
+    assert np.isfinite(posterior.log_marginal_likelihood())  # With a seed past 2³².
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_moment_too_heavy_for_the_draws_is_marked_and_named(command, seed):
+    file = TWO_MODES.with_name("heavy-tailed-scale.csv")
+    arguments = "fit", file, "--family", "weibull", "--cure", "--method", "mcmc", "--seed", seed
+    result = command(*arguments, "--format", "json").json()
+    summary = {row["parameter"]: row for row in result["summary"]}
+    assert [summary[name]["variance_reliable"] for name in ("scale", "shape")] == [False, True]
+    assert not result["estimates"][2]["estimate_reliable"]
+    assert any("scale[all]" in note and "unreliable" in note for note in result["notes"])
+    assert re.search(r"scale\[all\] +degroot +\S+\?", command(*arguments).out)
+
+
+def test_light_tails_are_not_marked(sampled):
+    summary, estimates = sampled.summary(), sampled.estimates(["degroot", "entropy(1)", "absolute"])
+    assert summary["variance_reliable"].all()
+    assert estimates["risk_reliable"].all()
+    assert not summary.attrs["notes"]
