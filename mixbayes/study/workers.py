@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ProcessPoolExecutor, as_completed
@@ -24,6 +25,8 @@ from mixbayes.study.tally import Tallies
 Finished = tuple[Block, Tallies]
 
 _CONNECTION_SECONDS = 10
+# On Windows, Python refuses a pool of more processes than this.
+_MOST_ON_WINDOWS = 61
 _RESUME = "With --out, the same command goes on from the finished blocks."
 
 
@@ -42,7 +45,7 @@ def workers(
     require_count("the number of jobs", jobs, least=0)
     task = partial(_evaluate, __version__, design, seed)
     if scheduler is None:
-        return _on_this_machine(task, jobs or _cores())
+        return _on_this_machine(task, _processes(jobs))
     if jobs != 1:
         raise InputError("a cluster has its own workers. Give --jobs or --scheduler, not both.")
     return _on_cluster(task, scheduler)
@@ -97,6 +100,17 @@ def _serve_parent() -> None:
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+def _processes(jobs: int) -> int:
+    if sys.platform != "win32":
+        return jobs or _cores()
+    if jobs > _MOST_ON_WINDOWS:
+        raise InputError(
+            f"the number of jobs is {jobs}, and Windows allows {_MOST_ON_WINDOWS}. Give that many "
+            "or fewer, or use more through a Dask cluster, with --scheduler."
+        )
+    return jobs or min(_cores(), _MOST_ON_WINDOWS)
 
 
 def _cores() -> int:
