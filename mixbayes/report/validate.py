@@ -39,6 +39,7 @@ def validation_document(result: Validation) -> Document:
         **records.sampling_payload(result.diagnostics, result._form, result._seed),
         "checks": checks,
         "estimates": estimates,
+        "unchecked": result.unchecked,
     }
     if exact:
         payload |= {

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy.stats import genpareto
 
 from mixbayes.arrays import Array
 from mixbayes.errors import InputError
 from mixbayes.losses import DEFAULT_LOSSES
+from mixbayes.pareto import fit_tail
 from mixbayes.problem import Key
-from mixbayes.sampling.convergence import diagnose, mean_error
+from mixbayes.sampling.convergence import MAX_RHAT, Diagnostics, diagnose
 from mixbayes.sampling.run import FEWEST_DRAWS, labelled
 from mixbayes.tails import Tails
+from mixbayes.validation.limits import effective_size, margin, reach
 from mixbayes.validation.verdict import Claim, Validation, judge
 
 ClosedForm = Mapping[str, tuple[ArrayLike, ArrayLike]]
@@ -37,17 +38,41 @@ def validate_draws(
         closed_form: For each variable to check, its posterior means and its variances.
         losses: The losses to estimate under.
     """
-    posterior, diverging = _groups(getattr(draws, "idata", draws))
-    moments = checked_moments(closed_form, {str(n): v.shape[2:] for n, v in posterior.items()})
+    run = getattr(draws, "_run", None)
+    posterior, diverging = _groups(run or getattr(draws, "idata", draws))
+    values = {str(name): variable.values for name, variable in posterior.items()}
+    moments = checked_moments(closed_form, {name: v.shape[2:] for name, v in values.items()})
+    for name in moments:
+        if not np.isfinite(values[name]).all():
+            raise InputError(f'the draws of "{name}" are not all finite. Check how they were made.')
+    claims = claims_of(posterior, moments)
+    if run:  # The library's own sampler has already watched every variable.
+        return judge(claims, run.diagnostics, losses)
+
     # A chain that has not converged in one variable cannot be trusted in another.
     watched = {
-        str(n): v.values for n, v in posterior.items() if n in moments or v.dtype.kind == "f"
+        name: v.astype(float)
+        for name, v in values.items()
+        if name in moments or (v.dtype.kind == "f" and np.isfinite(v).all())
     }
-    for name in moments:
-        if not np.isfinite(watched[name]).all():
-            raise InputError(f'the draws of "{name}" are not all finite. Check how they were made.')
-    diagnostics = diagnose({n: v for n, v in watched.items() if np.isfinite(v).all()}, diverging)
-    return judge(claims_of(posterior, moments), diagnostics, losses)
+    discrete = {n: v.astype(float) for n, v in values.items() if v.dtype.kind in "biu" and v.size}
+    unmoved = [name for name, v in discrete.items() if not _moves(v)]
+    faults = [
+        f"the chains disagree about {name}"
+        for name, v in discrete.items()
+        if name not in unmoved and not diagnose({name: v}, diverging).rhat < MAX_RHAT
+    ]
+    if watched.keys() <= set(unmoved) and all(c.variance > 0 for c in claims.values()):
+        # Rare events may never occur in a sound run. The verdict judges that from the claims.
+        chains, length = diverging.shape
+        diagnostics = Diagnostics(chains, length, 1.0, diverging.size, int(diverging.sum()))
+    else:
+        diagnostics = diagnose(watched, diverging)
+    return judge(claims, diagnostics, losses, faults=faults, unmoved=unmoved)
+
+
+def _moves(values: Array) -> bool:
+    return bool(np.ptp(values, axis=(0, 1)).any())
 
 
 def checked_moments(closed_form: Any, shapes: Mapping[str, tuple[int, ...]]) -> Moments:
@@ -96,18 +121,20 @@ def claims_of(
         labels = [list(map(str, variable[dim].values)) for dim in variable.dims[2:]]
         if any(len(set(axis)) < len(axis) for axis in labels):
             labels = [list(map(str, range(len(axis)))) for axis in labels]
+        # Integers stay integers: unlike other draws, they may rightly never move.
+        values = variable.values.astype(int if variable.dtype.kind in "biu" else float)
         for index, parts in zip(np.ndindex(means.shape), product(*labels), strict=True):
-            key, draws = (name, ",".join(parts)), variable.values[:, :, *index].astype(float)
+            key, draws = (name, ",".join(parts)), values[:, :, *index]
             mean, variance = float(means[index]), float(variances[index])
             claims[key] = (
                 Claim(draws, mean, variance, tails[key])
                 if tails
-                else _with_apparent_tails(draws, mean, variance)
+                else with_apparent_tails(draws, mean, variance)
             )
     return claims
 
 
-def _with_apparent_tails(draws: Array, mean: float, variance: float) -> Claim:
+def with_apparent_tails(draws: Array, mean: float, variance: float) -> Claim:
     """Take infinite moments from the closed form, and judge the fourth from the largest draws.
 
     A check that heavy tails rule out must not let a wrong claim pass, so gross gaps raise doubts.
@@ -120,10 +147,12 @@ def _with_apparent_tails(draws: Array, mean: float, variance: float) -> Claim:
     if not heavy:
         doubts.append("a moment is given as infinite, but the draws show no heavy tail")
     if np.isfinite(mean):
-        name, gap = (
-            ("variance", (draws - mean) ** 2 - variance) if finite else ("mean", draws - mean)
-        )
-        if abs(gap.mean()) > _DOUBTFUL_Z * mean_error(gap):
+        with np.errstate(over="ignore", invalid="ignore"):
+            # A variance that is too small is left to the verdict, which can refute it.
+            gaps = [(draws - mean) ** 2 - variance] if finite else [draws - mean, mean - draws]
+            far = any(map(_far_below_zero, gaps))
+        if far:
+            name = "variance" if finite else "mean"
             doubts.append(
                 f"the draws' {name} is far from the closed form's, but their tail is too heavy "
                 "to be sure"
@@ -133,13 +162,23 @@ def _with_apparent_tails(draws: Array, mean: float, variance: float) -> Claim:
     return Claim(draws, mean, variance, tails, doubts=tuple(doubts))
 
 
+def _far_below_zero(series: Array) -> bool:
+    return bool(-series.mean() > margin(series, reach(series), effective_size(series), _DOUBTFUL_Z))
+
+
 def _looks_heavy(draws: Array) -> bool:
-    """Whether the largest draws suggest that the fourth moment is infinite."""
-    distance = np.sort(np.abs(draws - np.median(draws)), axis=None)
-    tail = distance[-int(min(distance.size / 5, 3 * np.sqrt(distance.size))) - 1 :]
-    excess = tail[tail > tail[0]] - tail[0]
-    # A generalised Pareto tail of shape k has moments below order 1/k.
-    return len(np.unique(excess)) > 30 and genpareto.fit(excess / excess.mean(), floc=0)[0] > 0.25
+    """Whether the largest draws suggest that the fourth moment is infinite.
+
+    That is so if the tail's shape is over 1/4. The Pareto fit of the shape is noisy, and Hill's
+    estimate is steady but too large for light tails, so their average is taken.
+    """
+    distance = np.abs(draws - np.median(draws))
+    tail = fit_tail(distance)
+    if not np.isfinite(tail.shape):
+        return tail.shape > 0
+    with np.errstate(divide="ignore"):
+        hill = np.log(distance[distance > tail.start] / tail.start).mean()
+    return bool((tail.shape + hill) / 2 > 1 / 4)
 
 
 def _groups(draws: Any) -> tuple[xr.Dataset, Array]:

@@ -1,4 +1,4 @@
-"""The rule that compares draws with a closed form, and what it concludes."""
+"""What the checks of a closed form against draws conclude."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -6,7 +6,6 @@ from typing import cast
 
 import numpy as np
 import xarray as xr
-from scipy.special import ndtri
 
 from mixbayes import explanations, monte_carlo
 from mixbayes.arrays import Array
@@ -17,25 +16,13 @@ from mixbayes.posterior import Posterior
 from mixbayes.problem import Key, label
 from mixbayes.sampling.convergence import Diagnostics, mean_error
 from mixbayes.tails import Moment, Tails
-from mixbayes.validation import FALSE_ALARM_RATE
+from mixbayes.validation.checks import MOMENTS, Check, Claim, check_all, is_stuck
 
-MOMENTS = ("mean", "variance")
+__all__ = ["Claim", "Validation", "decide", "judge", "with_context"]
 
+Checks = Mapping[Key, Sequence[Check]]
 
-@dataclass(frozen=True, eq=False)
-class Claim:
-    """One scalar's draws, by chain and draw, and the mean and variance claimed for it.
-
-    `errors` are the claim's own standard errors, where it too comes from draws. `doubts` are
-    grounds against it that heavy tails keep from being a proof.
-    """
-
-    draws: Array
-    mean: float
-    variance: float
-    tails: Tails
-    errors: tuple[float, float] = (0.0, 0.0)
-    doubts: tuple[str, ...] = ()
+_MOST_NAMED = 12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,7 +33,9 @@ class Validation:
         verdict: "agree", "disagree" or "inconclusive".
         conclusion: The verdict with its grounds, in words.
         checks: `exact`, `sampled`, `mcse` and `z`, by parameter, component and moment. A check
-            that could not be made has a z of NaN, and a note.
+            that could not be made has a z of NaN, and a note. For skewed draws the error is
+            wider on one side, and `mcse` is the one on the side of `exact`.
+        unchecked: The `parameter`, `component` and `moment` of each check that could not be made.
         estimates: The draws' `estimate`, its `mcse` and `risk`, and the `exact` estimate, by loss,
             parameter and component.
         bound: The largest |z| that counts as agreement.
@@ -73,6 +62,16 @@ class Validation:
     _form: str | None = None
     _facts: Mapping[str, str] = field(default_factory=dict)
 
+    @property
+    def unchecked(self) -> list[dict[str, str]]:
+        z = self.checks["z"]
+        return [
+            {"parameter": key[0], "component": key[1], "moment": moment}
+            for key in self._claims
+            for moment, value in zip(MOMENTS, z.loc[key].values, strict=True)
+            if np.isnan(value)
+        ]
+
     def __repr__(self) -> str:
         table = self.checks.to_dataframe().dropna(how="all").to_string()
         return "\n".join([table, *self.notes, self.conclusion])
@@ -90,57 +89,37 @@ def judge(
     reference: str = "the closed form",
     exact: Posterior | None = None,
     notes: Sequence[str] = (),
+    faults: Sequence[str] = (),
+    unmoved: Sequence[str] = (),
 ) -> Validation:
-    """Compare every claim with its draws. `exact` gives estimates that two moments do not."""
-    remarks = list(notes)
-    checks = {key: _check(key, claim, remarks) for key, claim in claims.items()}
-    values, _, errors, z = np.moveaxis(np.array(list(checks.values())), -1, 0)
-    made = ~np.isnan(z)
-    bound = float(-ndtri(FALSE_ALARM_RATE / 2 / max(made.sum(), 1)))
-    with np.errstate(all="ignore"):
-        relative = bound * errors / np.column_stack([np.sqrt(values[:, 1]), values[:, 1]])
-    worst = np.fmax.reduce(np.where(made & (values[:, 1:] > 0), relative, np.nan), axis=0)
-    detectable = dict(zip(MOMENTS, worst.tolist(), strict=True))
+    """Compare every claim with its draws.
 
-    faults = diagnostics.faults + [
-        f"{label(key)} never moved"
-        for key, c in claims.items()
-        if np.ptp(c.draws) == 0 < c.variance
-    ]
-    impossible = [key for key, claim in claims.items() if claim.variance < 0]
-    doubts = [f"{label(key)}: {doubt}." for key, claim in claims.items() for doubt in claim.doubts]
-    if impossible:
-        verdict = "disagree"
-        grounds = (
-            f"The variance of {label(impossible[0])} is negative in {reference}, which no "
-            "posterior's is. If the formula is right, its terms cancel: sum them in mpmath."
+    `exact` gives estimates that two moments do not. `faults` are signs of a failure to converge,
+    besides those in `diagnostics`. `unmoved` names discrete variables that kept one value: a
+    sampler stuck in them would explain a disagreement.
+    """
+    bound, checks = check_all(claims)
+    verdict, grounds = decide(
+        claims, checks, bound, reference, [*diagnostics.faults, *faults], unmoved
+    )
+    remarks = [*notes, *filter(None, (_tail_note(k, claims[k], checks[k]) for k in claims))]
+    if verdict == "disagree" and any(abs(mean.z) > bound for mean, _ in checks.values()):
+        remarks.append(
+            "A sampled variance is taken about the mean that it is checked against, so a "
+            "wrong mean inflates it."
         )
-    elif faults:
-        verdict, grounds = "inconclusive", f"The sampler did not converge: {'; '.join(faults)}."
-    elif (beyond := np.abs(z) > bound).any():
-        at, moment = np.unravel_index(np.nanargmax(np.abs(z)), z.shape)
-        verdict = "disagree"
-        if beyond[:, 0].any():
-            remarks.append(
-                "A sampled variance is taken about the mean that it is checked against, so a "
-                "wrong mean inflates it."
-            )
-        grounds = (
-            f"{beyond.sum()} of {made.sum()} moments differ from {reference} by more than "
-            f"{bound:.2f} standard errors. The worst is the {MOMENTS[moment]} of "
-            f"{label(list(claims)[at])}, at z = {z[at, moment]:.3g}."
-        )
-    elif doubts or not made.any():
-        verdict, grounds = "inconclusive", " ".join(doubts) or "No moment could be checked."
-    else:
-        verdict, grounds = "agree", _agreement(z, bound, detectable, reference)
+    columns = ("exact", "sampled", "mcse", "z")
+    rows = {
+        key: np.array([[getattr(check, name) for name in columns] for check in pair])
+        for key, pair in checks.items()
+    }
     return Validation(
         verdict=verdict,
-        conclusion=f"{verdict.upper()}. {grounds}",
-        checks=_labelled(checks, ("moment", MOMENTS), ("exact", "sampled", "mcse", "z")),
+        conclusion=f"{verdict.upper()}. {grounds}{_not_checked(checks)}",
+        checks=_labelled(rows, ("moment", MOMENTS), columns),
         estimates=_estimates(claims, losses, exact, remarks).transpose("loss", ...),
         bound=bound,
-        detectable=detectable,
+        detectable=_detectable(checks),
         diagnostics=diagnostics,
         reference=reference,
         notes=tuple(dict.fromkeys(remarks)),
@@ -154,44 +133,99 @@ def with_context(result: Validation, seed: int, form: str, facts: Mapping[str, s
     return replace(result, _seed=seed, _form=form, _facts=facts)
 
 
+def decide(
+    claims: Mapping[Key, Claim],
+    checks: Checks,
+    bound: float,
+    reference: str = "the closed form",
+    faults: Sequence[str] = (),
+    unmoved: Sequence[str] = (),
+) -> tuple[str, str]:
+    """Return the verdict and its grounds."""
+    if impossible := [key for key, claim in claims.items() if claim.variance < 0]:
+        return "disagree", (
+            f"The variance of {label(impossible[0])} is negative in {reference}, which no "
+            "posterior's is. If the formula is right, its terms cancel: sum them in mpmath."
+        )
+    stuck = [f"{label(key)} never moved" for key, c in claims.items() if is_stuck(c, bound)]
+    if faults or stuck:
+        return "inconclusive", f"The sampler did not converge: {'; '.join([*faults, *stuck])}."
+    z = np.array([[check.z for check in pair] for pair in checks.values()])
+    made, beyond = (~np.isnan(z)).sum(), (np.abs(z) > bound).sum()
+    if beyond and unmoved:
+        return "inconclusive", (
+            f"The draws differ from {reference}, but {', '.join(unmoved)} never moved, so the "
+            "sampler may be at fault. Sample latent counts with mixbayes.AllocationStep, or leave "
+            "a variable out of the draws if its value is certain."
+        )
+    if beyond:
+        at, moment = np.unravel_index(np.nanargmax(np.abs(z)), z.shape)
+        return "disagree", (
+            f"{beyond} of {made} moments differ from {reference} by more than "
+            f"{bound:.2f} standard errors. The worst is the {MOMENTS[moment]} of "
+            f"{label(list(claims)[at])}, at z = {z[at, moment]:.3g}."
+        )
+    doubts = [f"{label(key)}: {doubt}." for key, claim in claims.items() for doubt in claim.doubts]
+    doubts += [
+        f"{label(key)}: the variance looks too small in {reference}. More draws would tell."
+        for key, (_, variance) in checks.items()
+        if variance.suspicious
+    ]
+    if doubts or not made:
+        return "inconclusive", " ".join(doubts) or "No moment could be checked."
+    return "agree", _agreement(z, bound, _detectable(checks), reference)
+
+
+def _detectable(checks: Checks) -> dict[str, float]:
+    relative = [
+        (mean.detectable / variance.exact**0.5, variance.detectable / variance.exact)
+        for mean, variance in checks.values()
+        if variance.exact > 0
+    ]
+    worst = np.fmax.reduce([(np.nan, np.nan), *relative], axis=0)
+    return dict(zip(MOMENTS, worst.tolist(), strict=True))
+
+
 def _agreement(z: Array, bound: float, detectable: Mapping[str, float], reference: str) -> str:
     made, skipped = (~np.isnan(z)).sum(), np.isnan(z).sum()
     limits = [f"{detectable['mean']:.2g} standard deviations in a mean"]
     if not np.isnan(detectable["variance"]):
-        limits.append(f"{100 * detectable['variance']:.2g}% in a variance")
+        percent = 100 * detectable["variance"]
+        limits.append(f"{percent:{'.2g' if percent < 10 else ',.0f'}}% in a variance")
     return (
         f"All {made} moments {'checked ' if skipped else ''}match {reference}: the largest |z| is "
         f"{np.nanmax(np.abs(z)):.2f}, against a bound of {bound:.2f}. This run could detect an "
         f"error of {', or '.join(limits)}."
-        + (f" {skipped} could not be checked." if skipped else "")
     )
 
 
-def _check(key: Key, claim: Claim, notes: list[str]) -> Array:
-    """Return the exact value, the sampled one, its error and z, for the mean and the variance."""
-    centre = claim.mean if np.isfinite(claim.mean) else claim.draws.mean()
-    with np.errstate(over="ignore"):
-        series = claim.draws, (claim.draws - centre) ** 2
-    rows = np.full((2, 4), np.nan)
-    rows[:, 0] = claim.mean, claim.variance
-    for at, needed in enumerate((Moment(2), Moment(4))):
-        if Moment(at + 1).is_finite(claim.tails).all():
-            rows[at, 1] = series[at].mean()
-        if not needed.is_finite(claim.tails).all():
-            state = "is infinite" if claim.tails.sharp else "may be infinite"
-            lacking = next(m for m in map(Moment, (1, 2, 4)) if not m.is_finite(claim.tails).all())
-            skipped = "its variance is" if lacking == Moment(4) else "its mean and variance are"
-            notes.append(
-                f"{label(key)}: the posterior {lacking} {state}, which leaves the draws without a "
-                f"standard error, so {skipped} not checked."
-            )
-            continue
-        rows[at, 2] = np.hypot(mean_error(series[at]), claim.errors[at])
-        # Rounding alone must not count against a quantity that is constant.
-        floor = (1e-12 * abs(centre)) ** (at + 1)
-        gap = rows[at, 1] - rows[at, 0]
-        rows[at, 3] = gap / max(rows[at, 2], floor, np.finfo(float).tiny) if gap else 0.0
-    return rows
+def _not_checked(checks: Checks) -> str:
+    """Return a sentence that names the moments without a z, if there are any."""
+    names = [
+        f"the {moment} of {label(key)}"
+        for key, pair in checks.items()
+        for moment, check in zip(MOMENTS, pair, strict=True)
+        if np.isnan(check.z)
+    ]
+    if not names:
+        return ""
+    rest = len(names) - _MOST_NAMED
+    more = f", and {rest:,} more, listed in `unchecked`" if rest > 0 else ""
+    return f" {len(names):,} could not be checked: {', '.join(names[:_MOST_NAMED])}{more}."
+
+
+def _tail_note(key: Key, claim: Claim, pair: Sequence[Check]) -> str | None:
+    """Say why a heavy tail left a moment unchecked, if it did."""
+    lacking = [m for m in map(Moment, (1, 2, 4)) if not m.is_finite(claim.tails).all()]
+    skipped = [moment for moment, check in zip(MOMENTS, pair, strict=True) if np.isnan(check.z)]
+    if not lacking or not skipped:
+        return None
+    state = "is infinite" if claim.tails.sharp else "may be infinite"
+    return (
+        f"{label(key)}: the posterior {lacking[0]} {state}, which leaves the draws without a "
+        f"standard error, so its {' and '.join(skipped)} {'are' if skipped[1:] else 'is'} not "
+        "checked."
+    )
 
 
 @dataclass(frozen=True)
