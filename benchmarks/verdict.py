@@ -87,7 +87,7 @@ def verdicts(case: Case, size: int, runs: int) -> Counter[str]:
     return counts
 
 
-def main(runs: int = 2000) -> None:
+def main(runs: int = 1000) -> None:
     shown = ("disagree", "inconclusive", "unchecked")
     print(f"Percent of {runs:,} runs, of {SIZES[0]:,} / {SIZES[1]:,} draws each.\n")
     print("| Draws | `disagree` | `inconclusive` | Variance unchecked |\n|---|--:|--:|--:|")
