@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 import mixbayes as mb
-from mixbayes.arrays import Array
+from mixbayes.support.arrays import Array
 
 
 @dataclass(frozen=True)

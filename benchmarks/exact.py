@@ -14,10 +14,10 @@ from benchmarks import printed_sums
 from benchmarks.cases import BURR, INVERSE_RAYLEIGH, Case
 from benchmarks.timing import Row, duration, markdown, side_by_side, slow_down, speed_up
 from mixbayes import papers
-from mixbayes.arrays import Array
 from mixbayes.study.blocks import draw_block, plan
 from mixbayes.study.design_file import read_design
 from mixbayes.study.evaluation import replicate_values
+from mixbayes.support.arrays import Array
 
 
 def against_printed_sums() -> Iterator[Row]:

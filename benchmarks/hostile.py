@@ -5,8 +5,8 @@ from math import inf
 
 import numpy as np
 
-from mixbayes.arrays import Array
 from mixbayes.data.lifedata import UNLABELLED, LifeData, life_data
+from mixbayes.support.arrays import Array
 
 # For a typical lifetime of 1.
 LIFETIMES: dict[str, Callable[[np.random.Generator, int], Array]] = {

@@ -10,7 +10,7 @@ import mpmath
 import numpy as np
 from scipy.special import gammaln
 
-from mixbayes.arrays import Array
+from mixbayes.support.arrays import Array
 
 
 def double_sum(r: Array, sums: Array, m: int, t: float, prior: int = 1) -> Array:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import signal, stats
 from scipy.special import ndtr
 
-from mixbayes.arrays import Array
+from mixbayes.support.arrays import Array
 from mixbayes.validation.checks import check_all
 from mixbayes.validation.draws import with_apparent_tails
 from mixbayes.validation.verdict import decide

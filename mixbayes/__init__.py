@@ -7,20 +7,20 @@ if TYPE_CHECKING:
     from mixbayes import priors as priors
     from mixbayes.comparison import compare as compare
     from mixbayes.data.lifedata import LifeData as LifeData
-    from mixbayes.data.reader import read as read
+    from mixbayes.data.reading.reader import read as read
+    from mixbayes.data.sufficient import from_statistics as from_statistics
     from mixbayes.elicitation.prior import elicit as elicit
     from mixbayes.errors import ConvergenceWarning as ConvergenceWarning
     from mixbayes.errors import ImproperPosteriorError as ImproperPosteriorError
     from mixbayes.errors import InputError as InputError
     from mixbayes.errors import OverBudgetError as OverBudgetError
     from mixbayes.mixture import Mixture as Mixture
-    from mixbayes.posterior import Posterior as Posterior
     from mixbayes.report import plots as plots
-    from mixbayes.sampling.step import AllocationStep as AllocationStep
+    from mixbayes.results.posterior import Posterior as Posterior
+    from mixbayes.routes.mcmc.step import AllocationStep as AllocationStep
     from mixbayes.storage import load as load
     from mixbayes.storage import save as save
     from mixbayes.study.run import run_study as run_study
-    from mixbayes.sufficient import from_statistics as from_statistics
     from mixbayes.validation.calibration import calibrate as calibrate
     from mixbayes.validation.draws import validate_draws as validate_draws
     from mixbayes.validation.harness import validate as validate
@@ -37,14 +37,14 @@ _HOMES = {
     "LifeData": "data.lifedata",
     "Mixture": "mixture",
     "OverBudgetError": "errors",
-    "Posterior": "posterior",
+    "Posterior": "results.posterior",
     "elicit": "elicitation.prior",
-    "from_statistics": "sufficient",
+    "from_statistics": "data.sufficient",
     "plots": "report.plots",
     "priors": "priors",
-    "read": "data.reader",
+    "read": "data.reading.reader",
     "run_study": "study.run",
-    "AllocationStep": "sampling.step",
+    "AllocationStep": "routes.mcmc.step",
     "Validation": "validation.verdict",
     "calibrate": "validation.calibration",
     "compare": "comparison",

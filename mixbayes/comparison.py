@@ -5,21 +5,21 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from mixbayes.arrays import Array
 from mixbayes.data.lifedata import LifeData
+from mixbayes.distributions.families import parse_family
 from mixbayes.errors import InputError
-from mixbayes.families import parse_family
 from mixbayes.mixture import Mixture, problem_of
-from mixbayes.numerics import logsumexp
-from mixbayes.options import choose_seed
-from mixbayes.posterior import Posterior
-from mixbayes.sampling.convergence import leave_one_out
-from mixbayes.sampling.density import joint_log_likelihoods, row_blocks
-from mixbayes.specs import split_target
+from mixbayes.problem.likelihood import pointwise, unconstrained
+from mixbayes.results.posterior import Posterior
+from mixbayes.routes.mcmc.convergence import leave_one_out
+from mixbayes.support.arrays import Array
+from mixbayes.support.checks import choose_seed
+from mixbayes.support.numerics import logsumexp
+from mixbayes.support.specs import split_target
 
 # Past this Pareto shape, importance sampling is unreliable.
 _MAX_SHAPE = 0.7
-_EXACT_DRAWS = 4000
+_MOST_DRAWS = 8000
 
 
 def compare(
@@ -90,7 +90,7 @@ def candidates(families: Sequence[str], priors: Sequence[str], cure: bool) -> di
             "compare tries each family for every component. "
             "To mix families, use mb.compare in Python."
         )
-    parsed = {family.spec: set(family.parameters) for family in map(parse_family, families)}
+    parsed = {family.spec: set(family.names) for family in map(parse_family, families)}
     everyone = set().union(*parsed.values())
     targets = [(split_target(prior)[0] or "").partition("[")[0].strip() for prior in priors]
     return {
@@ -105,13 +105,13 @@ def candidates(families: Sequence[str], priors: Sequence[str], cure: bool) -> di
 
 def _pointwise(posterior: Posterior, seed: int) -> Array:
     """Return for one unit of each row its elpd, its in-sample log density and its Pareto k."""
-    problem, run = posterior._problem, getattr(posterior, "_run", None)
-    draws = posterior._draws(None if run else _EXACT_DRAWS, seed)
-    size = len(draws[problem.keys[0]])
-    efficiency = float(np.nan_to_num(run.diagnostics.effective_size) / size) if run else 1.0
+    problem, rows = posterior._problem, posterior._problem.rows
+    draws = posterior._joint(seed).resampled(_MOST_DRAWS, np.random.default_rng(seed))
+    size, z = draws.size, unconstrained(problem, draws.values)
+    efficiency = np.nan_to_num(posterior._sampling().get("effective_size", size)) / size
     parts = []
-    for rows in row_blocks(problem.rows, size):
-        terms = logsumexp(joint_log_likelihoods(problem, rows, draws), axis=0)
+    for block in np.array_split(np.arange(len(rows.label)), len(rows.label) * size // 2**20 + 1):
+        terms = pointwise(problem, rows.take(block), z)
         lpd = logsumexp(terms, axis=0) - np.log(size)
         elpd, shape = lpd.copy(), np.zeros_like(lpd)
         # A unit whose likelihood is the same in every draw has no tail to fit.

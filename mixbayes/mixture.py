@@ -2,22 +2,24 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from functools import cache
+from typing import TYPE_CHECKING, Any, cast
 
-from mixbayes.assignment import assign, parse_choices
 from mixbayes.data.lifedata import UNLABELLED, LifeData, Rows
-from mixbayes.errors import ConvergenceWarning, InputError, OverBudgetError
-from mixbayes.exact.posterior import ExactPosterior
-from mixbayes.families import parse_family
-from mixbayes.posterior import Posterior
-from mixbayes.priors import Dirichlet, Prior, parse_prior
-from mixbayes.problem import Problem, log_typical_time, pose
+from mixbayes.distributions.families import parse_family
+from mixbayes.distributions.priors import Dirichlet, Prior, parse_prior
+from mixbayes.errors import ConvergenceWarning, InputError
+from mixbayes.problem.choices import choose_components, parse_choices
+from mixbayes.problem.problem import Problem, log_typical_time, pose
+from mixbayes.results.posterior import Posterior
+from mixbayes.routes.choice import EXACT, PYMC, solve
+from mixbayes.routes.exact.route import ExactPosterior
+from mixbayes.routes.settings import Settings
 
 if TYPE_CHECKING:
     import pymc as pm
 
-    from mixbayes.sampling.posterior import SampledPosterior
-    from mixbayes.sampling.run import Settings
+    from mixbayes.routes.mcmc.route import SampledPosterior
 
 
 class Mixture:
@@ -68,14 +70,8 @@ class Mixture:
             chains: The number of chains.
             progress: Show progress on standard error.
         """
-        from mixbayes.sampling.run import Settings
-
-        posterior = sample_quietly(
-            self, data, form, Settings.checked(seed, draws, chains, progress)
-        )
-        if not posterior.converged:
-            warnings.warn(posterior.notes[0], ConvergenceWarning, stacklevel=2)
-        return posterior
+        settings = Settings.checked(seed, draws, chains, progress, form)
+        return cast("SampledPosterior", _warned(posterior_of(self, data, [PYMC], settings)))
 
     def fit(
         self,
@@ -88,18 +84,12 @@ class Mixture:
         progress: bool = True,
     ) -> Posterior:
         """Return the exact posterior if it is within budget, and otherwise `sample` and say why."""
-        try:
-            return self.exact(data)
-        except OverBudgetError as reason:
-            posterior = self.sample(
-                data, seed=seed, form=form, draws=draws, chains=chains, progress=progress
-            )
-            posterior.notes += (f"Sampled, because {reason}",)
-            return posterior
+        settings = Settings.checked(seed, draws, chains, progress, form)
+        return _warned(posterior_of(self, data, [EXACT, PYMC], settings))
 
     def to_pymc(self, data: LifeData, *, form: str = "latent") -> "pm.Model":
         """Return a plain PyMC model. Inside `with pm.Model():`, add to that model instead."""
-        from mixbayes.sampling.mixture import open_model
+        from mixbayes.routes.mcmc.opening import open_model
 
         problem = problem_of(self, data)
         problem.require_proper()
@@ -116,17 +106,17 @@ class Mixture:
         return f"Mixture({family}, prior={prior}, cure={self._cure})"
 
 
-def sample_quietly(
-    mixture: Mixture, data: LifeData, form: str, settings: "Settings"
-) -> "SampledPosterior":
-    """Sample for a caller that reports a failure to converge itself."""
-    problem = problem_of(mixture, data)
-    problem.require_proper()
+def posterior_of(
+    mixture: Mixture, data: LifeData, routes: Sequence[str], settings: Settings
+) -> Posterior:
+    """Fit by the first of these routes that can. The caller reports a failure to converge."""
+    return solve(problem_of(mixture, data), data, routes, settings)
 
-    from mixbayes.sampling.mixture import sample_problem
-    from mixbayes.sampling.posterior import SampledPosterior
 
-    return SampledPosterior(problem, data, sample_problem(problem, form, settings))
+def _warned(posterior: Posterior) -> Posterior:
+    if not posterior.converged:
+        warnings.warn(posterior.notes[0], ConvergenceWarning, stacklevel=3)
+    return posterior
 
 
 def problem_of(mixture: Mixture, data: LifeData) -> Problem:
@@ -156,10 +146,13 @@ def problem_of(mixture: Mixture, data: LifeData) -> Problem:
 def problem_of_rows(mixture: Mixture, names: Sequence[str], rows: Rows) -> Problem:
     """Bind a mixture to rows. Priors that are scaled to the data take the first replicate's."""
 
+    @cache
     def log_time() -> float:
         return float(log_typical_time(rows).flat[0])
 
-    return pose(assign(names, mixture._families, mixture._priors, mixture._cure, log_time), rows)
+    return pose(
+        choose_components(names, mixture._families, mixture._priors, mixture._cure, log_time), rows
+    )
 
 
 def _as_prior(given: Any) -> Prior | Dirichlet:
@@ -167,6 +160,6 @@ def _as_prior(given: Any) -> Prior | Dirichlet:
         return given
     if getattr(given, "owner", None) is None:
         return parse_prior(given)
-    from mixbayes.sampling.priors import from_pymc
+    from mixbayes.routes.mcmc.adapter import from_pymc
 
     return from_pymc(given)

@@ -16,20 +16,18 @@ import numpy as np
 import xarray as xr
 
 from mixbayes import __version__
-from mixbayes.arrays import Array
 from mixbayes.data.lifedata import life_data
+from mixbayes.distributions.families import NEVER, parse_family
+from mixbayes.distributions.priors import Prior, parse_prior
+from mixbayes.distributions.tails import Tails
 from mixbayes.errors import InputError
-from mixbayes.exact.posterior import ExactPosterior
-from mixbayes.families import NEVER, parse_family
-from mixbayes.files import replacing
-from mixbayes.options import choose_seed
-from mixbayes.posterior import Posterior
-from mixbayes.priors import Prior, parse_prior
-from mixbayes.problem import Component, pose
-from mixbayes.tails import Tails
+from mixbayes.problem.problem import Component, pose
+from mixbayes.results.posterior import Posterior
+from mixbayes.routes.choice import EXACT, PYMC, route
+from mixbayes.support.arrays import Array
+from mixbayes.support.files import replacing
 
 FORMAT = 1
-_CHAINS, _DRAWS = 4, 1000
 _COLUMNS = ("lower", "upper", "label", "count")
 
 
@@ -45,21 +43,17 @@ def save(posterior: Posterior, path: str | PathLike[str], *, seed: int | None = 
 
     An exact posterior is saved with 4,000 independent draws, which `seed` fixes.
     """
-    data, run = posterior.data, getattr(posterior, "_run", None)
+    data, (own, groups) = posterior.data, posterior._stored(seed)
     record: dict[str, Any] = {
         "method": posterior.method,
+        "route": posterior.route,
         "versions": versions(),
         "notes": list(posterior.notes),
         "data": {name: getattr(data, name) for name in ("components", "reading", "summarised_for")},
         "components": [_component_record(c) for c in posterior._problem.components],
+        **own,
     }
-    groups = {"observed_data": xr.Dataset({c: ("row", getattr(data.rows, c)) for c in _COLUMNS})}
-    if run is None:
-        record["seed"] = choose_seed(seed)
-        groups["posterior"] = _as_chains(posterior, record["seed"])
-    else:
-        record |= {"seed": run.seed, "form": run.form, "diagnostics": asdict(run.diagnostics)}
-        groups |= {"posterior": run.posterior, "sample_stats": run.sample_stats}
+    groups["observed_data"] = xr.Dataset({c: ("row", getattr(data.rows, c)) for c in _COLUMNS})
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = {"mixbayes_format": FORMAT, "mixbayes": json.dumps(record)}
     with replacing(Path(path)) as partial:
@@ -92,32 +86,11 @@ def _restore(tree: xr.DataTree, record: dict[str, Any]) -> Posterior:
     data = life_data(lower, upper, label, count, described["components"], described["reading"])
     data = replace(data, summarised_for=tuple(described["summarised_for"]))
     problem = pose(tuple(map(_component, record["components"])), data.rows)
-    if record["method"] == "exact":
-        return ExactPosterior(problem, data, record["notes"])
-
-    from mixbayes.sampling.convergence import Diagnostics
-    from mixbayes.sampling.posterior import SampledPosterior
-    from mixbayes.sampling.run import Run
-
-    groups = tree["posterior"].to_dataset(), tree["sample_stats"].to_dataset()
-    saved = record["diagnostics"]
-    diagnostics = Diagnostics(**saved | {"stuck": tuple(saved.get("stuck", ()))})
-    run = Run(*groups, diagnostics, record["form"], record["seed"])
-    posterior = SampledPosterior(problem, data, run)
+    # The first files name no route, and had only these two.
+    name = record.get("route", EXACT if record["method"] == "exact" else PYMC)
+    posterior = route(name).restore(problem, data, record, tree)
     posterior.notes = tuple(record["notes"])
     return posterior
-
-
-def _as_chains(posterior: Posterior, seed: int) -> xr.Dataset:
-    """Lay independent draws out as the sampler does: each parameter over its own components."""
-    draws, names = posterior._draws(_CHAINS * _DRAWS, seed), posterior._problem.names
-    dataset = xr.Dataset(coords={"chain": np.arange(_CHAINS), "draw": np.arange(_DRAWS)})
-    for parameter in dict.fromkeys(key[0] for key in posterior._problem.unknowns):
-        owners = [name for name in names if (parameter, name) in draws]
-        dim = "component" if len(owners) == len(names) else f"{parameter}_component"
-        values = np.stack([draws[parameter, name].reshape(_CHAINS, _DRAWS) for name in owners], -1)
-        dataset[parameter] = xr.DataArray(values, {dim: owners}, ("chain", "draw", dim))
-    return dataset
 
 
 def _component_record(component: Component) -> dict[str, Any]:

@@ -22,6 +22,12 @@ FAMILIES = {
     "gumbel2(shape=1.5)": ("beta", lambda t: stats.invweibull(1.5, scale=t ** (1 / 1.5))),
     "inverse-rayleigh": ("theta", lambda t: stats.invweibull(2, scale=np.sqrt(t))),
 }
+# Every family in SciPy. A test fails until a new one is named here or above.
+SCIPY = {spec: distribution for spec, (_, distribution) in FAMILIES.items()} | {
+    "weibull": lambda scale, shape: stats.weibull_min(shape, scale=scale),
+    "lognormal": lambda mu, sigma: stats.lognorm(sigma, scale=np.exp(mu)),
+    "loglogistic": lambda scale, shape: stats.fisk(shape, scale=scale),
+}
 PRIORS = {
     "uniform": np.ones_like,
     "jeffreys": lambda t: 1 / t,

@@ -7,10 +7,10 @@ import pytest
 from scipy import stats
 
 import mixbayes as mb
-from mixbayes.families import FAMILIES as ENTRIES
-from mixbayes.families import parse_family
+from mixbayes.distributions.families import FAMILIES as ENTRIES
+from mixbayes.distributions.families import parse_family
+from mixbayes.distributions.priors import parse_prior
 from mixbayes.mixture import problem_of
-from mixbayes.priors import parse_prior
 from tests.oracle import FAMILIES, PRIORS, RIGHT_CENSORED, TWO, failures, make_data
 
 DATA = make_data(RIGHT_CENSORED)
@@ -21,15 +21,8 @@ def priors_of(mixture, data=DATA):
 
 
 def test_every_one_parameter_family_has_an_oracle():
-    assert {spec.partition("(")[0] for spec in FAMILIES} == set(ENTRIES) - {"lognormal"}
-
-
-@pytest.mark.parametrize("spec", [*FAMILIES, "weibull", "lognormal"])
-def test_families_draw_from_their_distributions(spec):
-    two = {"weibull": stats.weibull_min(2, scale=1.5), "lognormal": stats.lognorm(2, scale=1.5)}
-    distribution = two.get(spec) or FAMILIES[spec][1](1.5)
-    draws = parse_family(spec).draw(np.random.default_rng(1), (5000,), np.log([1.5, 2]))
-    assert stats.kstest(draws, distribution.cdf).pvalue > 1e-4
+    exact = {name for name in ENTRIES if parse_family(name).pivot} | {"weibull"}
+    assert {spec.partition("(")[0] for spec in FAMILIES} == exact
 
 
 @pytest.mark.parametrize("spec", list(PRIORS)[2:])

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import mixbayes as mb
-from mixbayes.sampling.convergence import az
+from mixbayes.routes.mcmc.convergence import az
 from tests.oracle import EVERY_KIND, RIGHT_CENSORED, make_data
 
 STORED = Path(__file__).parent / "stored"

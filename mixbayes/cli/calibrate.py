@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Exit, Option
 
-from mixbayes.cli import options as o
+from mixbayes.cli import flags
 from mixbayes.cli.output import DISAGREE, INCONCLUSIVE, check_destinations, emit
 from mixbayes.errors import InputError, OverBudgetError
 
@@ -16,14 +16,14 @@ class Method(StrEnum):
 
 
 def calibrate(
-    family: o.FamilyOption = None,
+    family: flags.FamilyOption = None,
     prior: Annotated[
         list[str] | None,
         Option(
             metavar="[TARGET=]SPEC", help="Proper priors, as for fit. The default is gamma(4,4)."
         ),
     ] = None,
-    cure: o.CureOption = False,
+    cure: flags.CureOption = False,
     components: Annotated[int, Option(metavar="K", help="They are named 1, 2 and so on.")] = 2,
     n: Annotated[int, Option("--n", help="Units in each simulated test.")] = 40,
     stop: Annotated[
@@ -33,11 +33,11 @@ def calibrate(
         int | None, Option(help="Simulated tests: by default 2,000, or 200 for mcmc.")
     ] = None,
     method: Annotated[Method, Option(help="The route to check.")] = Method.exact,
-    form: o.FormOption = o.Form.marginal,
-    level: o.LevelOption = 0.9,
-    seed: o.SeedOption = 1,
-    report: o.ReportOption = None,
-    format: o.FormatOption = o.Format.table,
+    form: flags.FormOption = flags.Form.marginal,
+    level: flags.LevelOption = 0.9,
+    seed: flags.SeedOption = 1,
+    report: flags.ReportOption = None,
+    format: flags.FormatOption = flags.Format.table,
 ) -> None:
     """Check by simulation that posteriors are calibrated. The default family is exponential.
 
@@ -45,7 +45,7 @@ def calibrate(
     """
     from mixbayes.mixture import Mixture
     from mixbayes.report.calibrate import calibration_document
-    from mixbayes.specs import split_target
+    from mixbayes.support.specs import split_target
     from mixbayes.validation import calibration
 
     check_destinations(report)

@@ -4,31 +4,24 @@ from typing import Annotated
 
 from typer import Context, Exit, Option
 
-from mixbayes.cli import options as o
+from mixbayes.cli import flags
+from mixbayes.cli.data_flags import FileArgument, read_data, with_data_flags
 from mixbayes.cli.output import INCONCLUSIVE, check_destinations, emit
 
 
+@with_data_flags
 def compare(
     context: Context,
-    file: o.FileArgument,
+    file: FileArgument,
     family: Annotated[
         list[str] | None,
         Option(metavar="NAME", help="A family to try for every component. Give at least two."),
     ] = None,
-    prior: o.PriorOption = None,
-    cure: o.CureOption = False,
-    seed: o.SeedOption = 1,
-    time: o.TimeOption = None,
-    upper: o.UpperOption = None,
-    component: o.ComponentOption = None,
-    status: o.StatusOption = None,
-    count: o.CountOption = None,
-    censored: o.CensoredOption = None,
-    sheet: o.SheetOption = None,
-    decimal: o.DecimalOption = None,
-    encoding: o.EncodingOption = None,
-    report: o.ReportOption = None,
-    format: o.FormatOption = o.Format.table,
+    prior: flags.PriorOption = None,
+    cure: flags.CureOption = False,
+    seed: flags.SeedOption = 1,
+    report: flags.ReportOption = None,
+    format: flags.FormatOption = flags.Format.table,
 ) -> None:
     """Rank families by leave-one-out. A parameter's prior goes to the families that have it."""
     from mixbayes import comparison
@@ -37,7 +30,7 @@ def compare(
 
     check_destinations(report, source=file)
     models = comparison.candidates(family or (), prior or (), cure)
-    data = o.read_data(file, context)
+    data = read_data(file, context)
     result = comparison.compare(models, data, seed=seed)
     problems = {name: problem_of(mixture, data) for name, mixture in models.items()}
     emit(comparison_document(result, data, problems), format, report, file)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from mixbayes.cli import options as o
+from mixbayes.cli import flags
 from mixbayes.cli.output import check_destinations, emit, write
 from mixbayes.errors import InputError
 
@@ -51,9 +51,9 @@ def elicit(
         float, Option(metavar="A", help="The largest gamma shape: a cap on the prior's strength.")
     ] = 30,
     starts: Annotated[int, Option(metavar="N", help="Random points to search from.")] = 20,
-    seed: o.SeedOption = 1,
-    report: o.ReportOption = None,
-    format: o.FormatOption = o.Format.table,
+    seed: flags.SeedOption = 1,
+    report: flags.ReportOption = None,
+    format: flags.FormatOption = flags.Format.table,
 ) -> None:
     """Find the conjugate prior that matches an expert's probabilities for lifetime intervals."""
     from mixbayes.elicitation import prior as elicitation
@@ -79,7 +79,7 @@ def elicit(
             seed=seed,
         )
     emit(elicit_document(result, starts, seed), format, report)
-    if format == o.Format.table:
+    if format == flags.Format.table:
         # Outside the document, whose tables would wrap a long argument and so break it.
         write(f"\nPaste after mixbayes fit FILE:\n{shell_arguments(result)}\n")
     if result.poor:

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import typer
 
-from mixbayes.cli.options import Format
+from mixbayes.cli.flags import Format
 from mixbayes.errors import InputError
-from mixbayes.files import require_writable
 from mixbayes.report.document import Document
+from mixbayes.support.files import require_writable
 
 DISAGREE, BAD_INPUT, INCONCLUSIVE, INTERNAL_ERROR = 1, 2, 3, 70
 # What a shell reports for a program ended by Ctrl-C, and by a closed pipe.

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from mixbayes.cli import options as o
+from mixbayes.cli import flags
 from mixbayes.cli.output import check_destinations, emit
 from mixbayes.papers import NAMES
 
@@ -14,8 +14,8 @@ def reproduce(
         str | None,
         Argument(help=f"Show this paper's cells: {', '.join(NAMES)}. By default, summarise all."),
     ] = None,
-    report: o.ReportOption = None,
-    format: o.FormatOption = o.Format.table,
+    report: flags.ReportOption = None,
+    format: flags.FormatOption = flags.Format.table,
 ) -> None:
     """Recompute the papers' real-data tables: printed, recomputed and correct."""
     from mixbayes.report.reproduce import reproduce_document

@@ -6,10 +6,10 @@ from typing import Annotated
 
 from typer import Option
 
-from mixbayes.cli import options as o
+from mixbayes.cli import flags
 from mixbayes.cli.output import check_destinations, write
 from mixbayes.cli.study import DesignArgument
-from mixbayes.files import replacing
+from mixbayes.support.files import replacing
 
 
 def simulate(
@@ -19,7 +19,7 @@ def simulate(
         int | None, Option("--n", help="The number of units. By default, the design's first.")
     ] = None,
     replicate: Annotated[int, Option(help="Which of the study's replicates, from 1.")] = 1,
-    seed: o.SeedOption = 1,
+    seed: flags.SeedOption = 1,
     out: Annotated[
         Path | None, Option(metavar="FILE.csv", help="Write here, and not to standard output.")
     ] = None,

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from mixbayes.cli import options as o
+from mixbayes.cli import flags
 from mixbayes.cli.output import INCONCLUSIVE, check_destinations, emit
 from mixbayes.papers import NAMES
 
@@ -40,9 +40,9 @@ def study(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Keep finished blocks here, and go on from them.")
     ] = None,
-    seed: o.SeedOption = 1,
-    report: o.ReportOption = None,
-    format: o.FormatOption = o.Format.table,
+    seed: flags.SeedOption = 1,
+    report: flags.ReportOption = None,
+    format: flags.FormatOption = flags.Format.table,
 ) -> None:
     """Run a Monte Carlo study: mean estimates and risks, bias, RMSE and coverage."""
     from mixbayes.report.study import check_shown, study_document

@@ -6,11 +6,13 @@ from typing import Annotated
 from typer import Argument, Context, Exit, Option
 
 from mixbayes import papers
-from mixbayes.cli import options as o
+from mixbayes.cli import flags
+from mixbayes.cli.data_flags import DATA_FLAGS, read_data, with_data_flags
 from mixbayes.cli.output import DISAGREE, INCONCLUSIVE, check_destinations, emit
 from mixbayes.errors import InputError
 
 
+@with_data_flags
 def validate(
     context: Context,
     target: Annotated[
@@ -21,39 +23,30 @@ def validate(
             "file, which is code and is run.",
         ),
     ],
-    family: o.FamilyOption = None,
-    prior: o.PriorOption = None,
-    cure: o.CureOption = False,
+    family: flags.FamilyOption = None,
+    prior: flags.PriorOption = None,
+    cure: flags.CureOption = False,
     as_printed: Annotated[
         bool, Option("--as-printed", help="Check a paper's formula without correcting it.")
     ] = False,
-    loss: o.LossOption = None,
-    form: o.FormOption = o.Form.latent,
-    draws: o.DrawsOption = None,
-    seed: o.SeedOption = 1,
-    time: o.TimeOption = None,
-    upper: o.UpperOption = None,
-    component: o.ComponentOption = None,
-    status: o.StatusOption = None,
-    count: o.CountOption = None,
-    censored: o.CensoredOption = None,
-    sheet: o.SheetOption = None,
-    decimal: o.DecimalOption = None,
-    encoding: o.EncodingOption = None,
-    report: o.ReportOption = None,
-    format: o.FormatOption = o.Format.table,
+    loss: flags.LossOption = None,
+    form: flags.FormOption = flags.Form.latent,
+    draws: flags.DrawsOption = None,
+    seed: flags.SeedOption = 1,
+    report: flags.ReportOption = None,
+    format: flags.FormatOption = flags.Format.table,
 ) -> None:
     """Check MCMC means and variances against the exact sums.
 
     The exit code is 0 for agree, 1 for disagree and 3 for inconclusive.
     """
-    from mixbayes.losses import DEFAULT_LOSSES
     from mixbayes.mixture import Mixture
+    from mixbayes.results.losses import DEFAULT_LOSSES
 
     check_destinations(report, source=target)
     losses = loss or DEFAULT_LOSSES
     if target in papers.NAMES or target.endswith(".py"):
-        for flag in ("family", "cure", *o.DATA_FLAGS):
+        for flag in ("family", "cure", *DATA_FLAGS):
             if context.params[flag]:
                 raise InputError(
                     f"the model {target} brings its own data and family. Leave --{flag} out."
@@ -79,7 +72,7 @@ def validate(
             )
         if as_printed:
             raise InputError("--as-printed is for a paper's model. Leave it out with a data file.")
-        mixture, data = Mixture(family or (), prior, cure=cure), o.read_data(target, context)
+        mixture, data = Mixture(family or (), prior, cure=cure), read_data(target, context)
         from mixbayes.validation.harness import validate as run
 
         result = run(mixture, data, seed=seed, form=form.value, losses=losses, draws=draws)

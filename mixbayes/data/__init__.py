@@ -1,1 +1,1 @@
-"""Life-test data, and reading it from files."""
+"""Life-test data, and where they come from."""

@@ -1,20 +1,21 @@
 """Life-test data: rows of lifetimes, each with a component or none, and a count."""
 
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mixbayes.arrays import Array, Integers, Mask
 from mixbayes.errors import InputError
+from mixbayes.support.arrays import Array, Integers, Mask
 
 UNLABELLED = -1
 MAX_COMPONENTS = 100
 MAX_UNITS = 10**9
 STATUSES = ("failed", "right", "left", "interval")
+_SORTED_BY = ("label", "lower", "upper")
 
 
 def natural_order(names: Iterable[str]) -> tuple[str, ...]:
@@ -27,12 +28,13 @@ def natural_order(names: Iterable[str]) -> tuple[str, ...]:
     return tuple(sorted(set(names), key=key))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Rows:
     """Sets of lifetimes: a point where lower == upper, and otherwise (lower, upper].
 
     Right censoring has upper = inf and left censoring lower = 0. `label` indexes the components,
-    or is UNLABELLED. The other arrays may carry a leading axis of replicates.
+    or is UNLABELLED. Every array runs over rows on its last axis, and all but `label` may have a
+    leading axis of replicates. The methods treat every field alike, so a new one is never dropped.
     """
 
     lower: Array
@@ -49,28 +51,54 @@ class Rows:
 
     def take(self, which: Mask | Integers) -> "Rows":
         """Return some of the rows."""
-        return Rows(
-            self.lower[..., which],
-            self.upper[..., which],
-            self.label[which],
-            self.count[..., which],
-        )
+        return Rows(**{name: values[..., which] for name, values in vars(self).items()})
 
-    def replicates(self, which: Mask | Integers) -> "Rows":
-        """Return some of the replicates."""
-        return Rows(self.lower[which], self.upper[which], self.label, self.count[which])
+    def replicates(self, which: Mask | Integers | int) -> "Rows":
+        """Return some of the replicates. A single number gives one without that axis."""
+        return self._by_replicate(lambda values: values[which])
 
-    def merged(self) -> "Rows":
-        """Return one data set's rows in a fixed order, with equal rows added and none empty."""
-        rows = self.take(self.count > 0)
-        if not rows.count.size:
-            return rows
-        rows = rows.take(np.lexsort((rows.upper, rows.lower, rows.label)))
-        is_new = np.ones(rows.count.size, dtype=bool)
-        is_new[1:] = np.any([v[1:] != v[:-1] for v in (rows.lower, rows.upper, rows.label)], axis=0)
-        first = np.flatnonzero(is_new)
-        count = np.add.reduceat(rows.count, first)
-        return Rows(rows.lower[first], rows.upper[first], rows.label[first], count)
+    def batched(self) -> "Rows":
+        """Return the rows with a leading axis of replicates, adding one if there is none."""
+        return self if self.count.ndim > 1 else self._by_replicate(lambda values: values[None])
+
+    @classmethod
+    def joined(cls, parts: Sequence["Rows"]) -> "Rows":
+        """Return several sets of rows as one."""
+        names = vars(parts[0])
+        return cls(**{n: np.concatenate([vars(part)[n] for part in parts], axis=-1) for n in names})
+
+    def merged(self) -> tuple["Rows", Integers]:
+        """Add up one data set's equal rows, drop the empty ones, and put the rest in a fixed order.
+
+        Also return where each of these rows went: its new position, or -1 if it was dropped.
+        """
+        present = np.flatnonzero(self.count > 0)
+        others = [v for name, v in vars(self).items() if name not in _SORTED_BY and name != "count"]
+        traits = [*others, *(getattr(self, name) for name in _SORTED_BY[::-1])]
+        order = present[np.lexsort([values[present] for values in traits])]
+        is_new = np.ones(order.size, dtype=bool)
+        is_new[1:] = np.any([v[order[1:]] != v[order[:-1]] for v in traits], axis=0)
+        destination = np.full(self.count.size, -1)
+        destination[order] = is_new.cumsum() - 1
+        count = np.bincount(destination[order], self.count[order]).astype(np.int64)
+        return replace(self.take(order[is_new]), count=count), destination
+
+    def _by_replicate(self, change: Callable[[Array], Array]) -> "Rows":
+        changed = {name: change(v) for name, v in vars(self).items() if name != "label"}
+        return replace(self, **changed)
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """The records that rows were merged from, in the source's order.
+
+    Attributes:
+        row: The row that each record went into, or -1 for one without units.
+        count: Each record's units.
+    """
+
+    row: Integers
+    count: Integers
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +117,7 @@ class LifeData:
     components: tuple[str, ...]
     reading: tuple[str, ...] = ()
     summarised_for: tuple[str, ...] = ()
+    _origin: Origin | None = None
 
     @property
     def units(self) -> int:
@@ -152,5 +181,6 @@ def life_data(
     if not 0 < len(names) <= MAX_COMPONENTS:
         raise InputError(f"there are {len(names)} components; give from 1 to {MAX_COMPONENTS}.")
     relabel = np.array([*map(names.index, components), UNLABELLED])
-    rows = Rows(low, high, relabel[np.asarray(label, dtype=int)], units.astype(np.int64))
-    return LifeData(rows.merged(), names, tuple(reading))
+    labels, counts = relabel[np.asarray(label, dtype=int)], units.astype(np.int64)
+    rows, destination = Rows(lower=low, upper=high, label=labels, count=counts).merged()
+    return LifeData(rows, names, tuple(reading), _origin=Origin(destination, counts))

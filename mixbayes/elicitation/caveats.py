@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mixbayes.arrays import Array
 from mixbayes.elicitation.conjugate import predictive_probabilities
 from mixbayes.elicitation.judgements import Judgement
 from mixbayes.elicitation.matching import WEIGHT_RATIO, Target
+from mixbayes.support.arrays import Array
 
 # The search keeps strictly inside its bounds, so within this factor it is at one.
 _NEAR = 1.05

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betainc, betaincinv, expit
 
-from mixbayes.arrays import Array
+from mixbayes.distributions.families import Family, parse_family
+from mixbayes.distributions.pivots import Pivot
 from mixbayes.errors import InputError
-from mixbayes.families import GammaFamily, parse_family
-from mixbayes.specs import shortest, spell
+from mixbayes.support.arrays import Array
+from mixbayes.support.specs import shortest, spell
 
 
 @dataclass(frozen=True)
@@ -43,20 +44,20 @@ _CONJUGATES = (
 )
 
 
-def conjugate_pair(family_spec: str, prior_name: str | None) -> tuple[GammaFamily, Conjugate]:
+def conjugate_pair(family_spec: str, prior_name: str | None) -> tuple[Family, Pivot, Conjugate]:
     """Return a family and the conjugate prior of that name, or by default its first."""
     family = parse_family(family_spec)
-    if not isinstance(family, GammaFamily):
+    if family.pivot is None:
         raise InputError(
-            f"{family.spec} has two unknown parameters, and no conjugate prior to elicit. Choose "
+            f"{family.spec} has {family.unknowns}, and no conjugate prior to elicit. Choose "
             "a family with one, such as exponential, rayleigh or weibull(shape=2)."
         )
-    choices = {prior.name: prior for prior in _CONJUGATES if prior.degree == family.degree}
+    choices = {prior.name: prior for prior in _CONJUGATES if prior.degree == family.pivot.degree}
     if not choices:
         raise InputError(
             f"{family.spec} has no conjugate prior among those that fit takes. Raise the "
-            f"intervals' ends and the data's times to the power {shortest(-family.degree)}, and "
-            "use the exponential family: it is the same model."
+            f"intervals' ends and the data's times to the power {shortest(-family.pivot.degree)}, "
+            "and use the exponential family: it is the same model."
         )
     name = next(iter(choices)) if prior_name is None else str(prior_name)
     if (prior := choices.get(name.strip().lower().replace("_", "-"))) is None:
@@ -64,7 +65,7 @@ def conjugate_pair(family_spec: str, prior_name: str | None) -> tuple[GammaFamil
             f'"{name}" is not the name of a conjugate prior for {family.spec}. Write '
             f"{' or '.join(choices)}, without numbers."
         )
-    return family, prior
+    return family, family.pivot, prior
 
 
 def predictive_probabilities(k: float, a: Array, log_b: Array, low: Array, high: Array) -> Array:
@@ -81,7 +82,7 @@ def predictive_log_median(k: float, a: Array, log_b: Array) -> Array:
     return np.asarray(log_b + np.log(betaincinv(k, a, 0.5)) - np.log(betaincinv(a, k, 0.5)))
 
 
-def require_representable(family: GammaFamily, log_b: Array) -> None:
+def require_representable(family: Family, log_b: Array) -> None:
     """Refuse a rate b that a spec could not hold."""
     if np.abs(log_b).max() > 300 * math.log(10):
         raise InputError(

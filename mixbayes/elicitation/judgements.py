@@ -7,8 +7,8 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from mixbayes.errors import InputError
-from mixbayes.options import require_probability
-from mixbayes.specs import shortest
+from mixbayes.support.checks import require_probability
+from mixbayes.support.specs import shortest
 
 # Decimal probabilities that add up to 1 may not do so in binary.
 _ROUNDING = 1e-9

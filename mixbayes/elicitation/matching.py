@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from mixbayes.arrays import Array
 from mixbayes.elicitation.conjugate import predictive_log_median, predictive_probabilities
+from mixbayes.support.arrays import Array
 
 MIN_SHAPE = 0.1
 # How far b/a may lie beyond the intervals' ends on the scale of T, as a factor.

@@ -8,9 +8,8 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from mixbayes import specs
-from mixbayes.arrays import Array
 from mixbayes.data.lifedata import natural_order
+from mixbayes.distributions.pivots import Pivot
 from mixbayes.elicitation import caveats
 from mixbayes.elicitation.conjugate import (
     Conjugate,
@@ -26,11 +25,12 @@ from mixbayes.elicitation.judgements import (
 )
 from mixbayes.elicitation.matching import MIN_SHAPE, WEIGHT_RATIO, Match, Target, search
 from mixbayes.errors import InputError
-from mixbayes.families import GammaFamily
-from mixbayes.notebook import notebook_table
-from mixbayes.numerics import exp
-from mixbayes.options import require_count
-from mixbayes.problem import WEIGHT, label
+from mixbayes.problem.problem import WEIGHT, display_name
+from mixbayes.support import specs
+from mixbayes.support.arrays import Array
+from mixbayes.support.checks import require_count
+from mixbayes.support.notebook import notebook_table
+from mixbayes.support.numerics import exp
 
 # The search takes minutes beyond this, and no expert gives the 60 intervals it would need.
 _MOST_COMPONENTS = 20
@@ -107,7 +107,7 @@ def elicit(
         starts: How many random points to search from.
         seed: Chooses those points.
     """
-    lifetime, conjugate = conjugate_pair(family, prior)
+    lifetime, pivot, conjugate = conjugate_pair(family, prior)
     judgements = read_judgements(intervals)
     names = _names(components)
     total = len(names) if concentration is None else concentration
@@ -116,19 +116,19 @@ def elicit(
     fixed = conjugate.fixed_shape
     shapes = (fixed, fixed) if fixed else (MIN_SHAPE, float(max_shape))
     lower, upper, stated = np.array(judgements).T
-    target = Target(lifetime.k, *lifetime.log_bounds(lower, upper), stated, len(names), shapes)
+    target = Target(pivot.k, *pivot.log_bounds(lower, upper), stated, len(names), shapes)
     require_representable(lifetime, target.log_scales + np.log(shapes))
 
     best, rival = search(target, require_count("starts", starts), require_count("seed", seed, 0))
-    table, a, log_b = _spell(best, lifetime, conjugate, names, total)
+    table, a, log_b = _spell(best, pivot, conjugate, names, total)
     weight = table["weight"].to_numpy()
     achieved = target.probabilities(a, log_b, weight)
     # A single unnamed component takes its prior whatever the data call it.
     targeted = len(names) > 1 or isinstance(components, Sequence)
     alternative = None
     if rival:
-        other = _spell(rival, lifetime, conjugate, names, total)[0]
-        alternative = _arguments(other, lifetime, targeted)
+        other = _spell(rival, pivot, conjugate, names, total)[0]
+        alternative = _arguments(other, lifetime.names[0], targeted)
 
     poor = caveats.poor_fit(judgements, achieved)
     unknowns = len(names) * (2 if fixed else 3) - 1
@@ -144,7 +144,7 @@ def elicit(
     least, greatest = exp(target.log_scales).tolist()
     return Elicitation(
         family=lifetime.spec,
-        prior=_arguments(table, lifetime, targeted),
+        prior=_arguments(table, lifetime.names[0], targeted),
         objective=float(np.square(target.misses(achieved)).sum()),
         intervals=pd.DataFrame(judgements).assign(achieved=achieved),
         components=table,
@@ -160,10 +160,10 @@ def elicit(
 
 
 def _spell(
-    match: Match, family: GammaFamily, conjugate: Conjugate, names: Sequence[str], total: float
+    match: Match, pivot: Pivot, conjugate: Conjugate, names: Sequence[str], total: float
 ) -> tuple[pd.DataFrame, Array, Array]:
     """Return the components, shortest-lived first, with the a and log b that their specs hold."""
-    order = slice(None, None, 1 if family.transform.increasing else -1)
+    order = slice(None, None, 1 if pivot.transform.increasing else -1)
     # Rounded before anything is derived, so that every figure is true of the printed prior.
     a = _six_digits(conjugate.multiple * match.a[order]) / conjugate.multiple
     b = _six_digits(conjugate.multiple * np.exp(match.log_b[order])) / conjugate.multiple
@@ -172,16 +172,16 @@ def _spell(
         "prior": list(map(conjugate.spec, a, b)),
         "weight": alpha / alpha.sum(),
         "concentration": alpha,
-        "median": family.transform.invert(predictive_log_median(family.k, a, np.log(b))),
+        "median": pivot.transform.invert(predictive_log_median(pivot.k, a, np.log(b))),
         # Each failure adds k to the posterior's shape.
-        "failures": a / family.k,
+        "failures": a / pivot.k,
     }
     return pd.DataFrame(columns, index=pd.Index(names, name="component")), a, np.log(b)
 
 
-def _arguments(components: pd.DataFrame, family: GammaFamily, targeted: bool) -> list[str]:
+def _arguments(components: pd.DataFrame, parameter: str, targeted: bool) -> list[str]:
     arguments = [
-        f"{label((family.parameters[0], name if targeted else ''))}={spec}"
+        f"{display_name((parameter, name if targeted else ''))}={spec}"
         for name, spec in components["prior"].items()
     ]
     if len(components) == 1:

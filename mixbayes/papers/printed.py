@@ -9,11 +9,11 @@ from typing import Any, NoReturn, Self, TypeVar
 import numpy as np
 from mpmath import mpf
 
-from mixbayes.arrays import Array
 from mixbayes.data.lifedata import LifeData
+from mixbayes.data.sufficient import from_statistics
 from mixbayes.errors import InputError
 from mixbayes.mixture import Mixture
-from mixbayes.sufficient import from_statistics
+from mixbayes.support.arrays import Array
 
 Inputs = TypeVar("Inputs", bound="PaperPrior | Sample")
 

@@ -11,7 +11,7 @@ from math import comb
 import numpy as np
 from mpmath import mp, mpf
 
-from mixbayes.arrays import Array
+from mixbayes.support.arrays import Array
 
 # The means and the variances of each variable, by component.
 Moments = dict[str, tuple[Array, Array]]

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from mixbayes.problem import Problem
+from mixbayes.problem.problem import Problem
 from mixbayes.report import records
 from mixbayes.report.document import Document
 

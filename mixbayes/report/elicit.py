@@ -5,7 +5,7 @@ import shlex
 from mixbayes.elicitation.prior import Elicitation
 from mixbayes.report.document import Document
 from mixbayes.report.records import table
-from mixbayes.specs import shortest
+from mixbayes.support.specs import shortest
 
 _COMPONENTS = {
     "component": "Component",

@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from mixbayes.posterior import Posterior
-from mixbayes.problem import Key, label
+from mixbayes.problem.problem import Key, display_name
 from mixbayes.report import plots
 from mixbayes.report.plots import canvas, checks, curves, performance
+from mixbayes.results.posterior import Posterior
 
 if TYPE_CHECKING:
     from mixbayes.validation.verdict import Validation
@@ -99,7 +99,7 @@ def study_figures(result: xr.Dataset) -> list[Captioned]:
     def figure(scenario: int) -> Captioned:
         def draw(cell: tuple[Key, str], ax: Axes) -> None:
             plots.study(result, cell[1], *cell[0], scenario=scenario, ax=ax)
-            canvas.title(ax, label(cell[0]))
+            canvas.title(ax, display_name(cell[0]))
 
         caption = (
             f"Scenario {scenario} of {len(scenarios)}, under {loss} loss. The bars are two Monte "

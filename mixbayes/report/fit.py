@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 from math import ceil, log10, sqrt
 from typing import TYPE_CHECKING
 
-from mixbayes.families import NEVER
-from mixbayes.losses import DEFAULT_LOSSES, parse_loss
-from mixbayes.options import require_probability, require_times
-from mixbayes.posterior import Posterior
-from mixbayes.problem import WEIGHT
+from mixbayes.distributions.families import NEVER
+from mixbayes.problem.problem import WEIGHT
 from mixbayes.report import records
 from mixbayes.report.document import Document
 from mixbayes.report.formats import show
 from mixbayes.report.records import Record, table
+from mixbayes.results.losses import DEFAULT_LOSSES, parse_loss
+from mixbayes.results.posterior import Posterior
+from mixbayes.support.checks import require_probability, require_times
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -68,7 +68,7 @@ def fit_document(posterior: Posterior, asked: Questions) -> Document:
 
     def shown(name: str) -> list[Record]:
         """Leave out the weight of a lone component, and the incidence of never failing."""
-        if name == "incidence" and problem.components[-1].family == NEVER:
+        if name == "incidence" and not problem.components[-1].mortal:
             return [row for row in rows[name] if row["component"] != NEVER.spec]
         return [r for r in rows[name] if len(problem.names) > 1 or r.get("parameter") != WEIGHT]
 
@@ -87,7 +87,7 @@ def fit_document(posterior: Posterior, asked: Questions) -> Document:
             shown("estimates"),
             {"parameter": "parameter", "loss": "loss", "estimate": "estimate"}
             | {"estimate_mcse": "mcse", "risk": "risk"},
-            doubtful={"estimate": "estimate_reliable", "risk": "risk_reliable"},
+            doubtful=records.LOSS_FLAGS,
         ),
     ]
     engineering = {
@@ -110,10 +110,8 @@ def fit_document(posterior: Posterior, asked: Questions) -> Document:
                 part = replace(part, column_digits=dict.fromkeys(part.columns[1:], digits))
             tables.append(part)
 
-    facts, sampling = records.model_facts(problem) | {"Method": "exact"}, {}
-    if run := getattr(posterior, "_run", None):
-        facts["Method"] = records.sampling_fact(run.diagnostics, run.form, run.seed)
-        sampling = records.sampling_payload(run.diagnostics, run.form, run.seed)
+    facts = records.model_facts(problem) | {"Method": posterior._described()}
+    sampling = {"converged": posterior.converged, "sampling": posterior._sampling()}
     if posterior.method == "exact" and len(results) > 2:
         facts["Method"] += (
             f"; B-lives and the limits of curves from independent draws, seed {asked.seed}"
@@ -130,7 +128,8 @@ def fit_document(posterior: Posterior, asked: Questions) -> Document:
     notes = [note for result in (*results.values(), interval) for note in result.attrs["notes"]]
     payload = {
         "method": posterior.method,
-        **sampling,
+        "route": posterior.route,
+        **(sampling if sampling["sampling"] else {}),
         "data": records.data_payload(posterior.data),
         "model": records.model_payload(problem),
         **rows,

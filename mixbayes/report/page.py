@@ -10,11 +10,11 @@ from math import isnan
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mixbayes.files import replacing
 from mixbayes.report.document import Cell, Document, Table
 from mixbayes.report.formats import is_numeric, printable, shown_rows
-from mixbayes.specs import shortest
 from mixbayes.storage import versions
+from mixbayes.support.files import replacing
+from mixbayes.support.specs import shortest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,23 +1,19 @@
 """The parts that several documents share: the data, the model and labelled results as records."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import xarray as xr
 
 from mixbayes.data.lifedata import LifeData
-from mixbayes.families import NEVER
-from mixbayes.problem import WEIGHT, Key, Problem, label
+from mixbayes.problem.problem import WEIGHT, Key, Problem, display_name
 from mixbayes.report.document import UNRELIABLE, Table
-from mixbayes.specs import rounded, spell
-
-if TYPE_CHECKING:
-    from mixbayes.sampling.convergence import Diagnostics
+from mixbayes.support.specs import rounded, spell
 
 Record = dict[str, Any]
 
+LOSS_FLAGS = {"estimate": "estimate_reliable", "risk": "risk_reliable"}
 _STATUS_WORDS = {
     "failed": "failed",
     "left": "left-censored",
@@ -59,7 +55,7 @@ def table(
     `doubtful` gives, for a field, the one that says whether it is reliable.
     """
     shown = {field: heading for field, heading in columns.items() if field in rows[0]}
-    cells = [[label(key_of(r)) if f == "parameter" else r[f] for f in shown] for r in rows]
+    cells = [[display_name(key_of(r)) if f == "parameter" else r[f] for f in shown] for r in rows]
     # A Monte Carlo error is itself known only to a digit or two.
     rough = {heading: 2 for field, heading in shown.items() if field.endswith("mcse")}
     marked = {
@@ -93,24 +89,12 @@ def data_payload(data: LifeData) -> Record:
     return {"reading": list(data.reading), "units": data.units, "counts": counts}
 
 
-def sampling_payload(diagnostics: "Diagnostics", form: str | None, seed: int | None) -> Record:
-    sampling = {"form": form, "seed": seed, **asdict(diagnostics)}
-    return {"converged": diagnostics.converged, "sampling": sampling}
-
-
-def sampling_fact(d: "Diagnostics", form: str | None, seed: int | None) -> str:
-    return (
-        f"MCMC, {form} form, seed {seed}: {d.chains} chains of {d.draws:,} draws; "
-        f"R-hat {d.rhat:.3f}, effective size {d.effective_size:,.0f}, {d.divergences} divergences"
-    )
-
-
 def model_payload(problem: Problem) -> Record:
     components = [
         {
             "component": c.name,
             "family": c.family.spec,
-            "priors": {n: p.spec for n, p in zip(c.family.parameters, c.priors, strict=True)},
+            "priors": {n: p.spec for n, p in zip(c.family.names, c.priors, strict=True)},
             "concentration": c.concentration,
         }
         for c in problem.components
@@ -120,18 +104,20 @@ def model_payload(problem: Problem) -> Record:
 
 def model_facts(problem: Problem) -> dict[str, str]:
     """Name the families and the priors, once for all components where they are the same."""
-    mortal = [c for c in problem.components if c.family != NEVER]
+    mortal = problem.mortal
     families = {c.name: c.family.spec for c in mortal}
     by_parameter: dict[str, dict[str, str]] = {}
     for c in mortal:
-        for parameter, prior in zip(c.family.parameters, c.priors, strict=True):
+        for parameter, prior in zip(c.family.names, c.priors, strict=True):
             by_parameter.setdefault(parameter, {})[c.name] = rounded(prior.spec)
     priors = []
     for parameter, given in by_parameter.items():
         if len(set(given.values())) == 1:
             priors.append(f"{parameter} ~ {next(iter(given.values()))}")
         else:
-            priors += [f"{label((parameter, name))} ~ {spec}" for name, spec in given.items()]
+            priors += [
+                f"{display_name((parameter, name))} ~ {spec}" for name, spec in given.items()
+            ]
     if len(problem.components) > 1:
         alpha = [c.concentration for c in problem.components]
         order = f" for {', '.join(problem.names)}" if len(set(alpha)) > 1 else ""

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from mixbayes.errors import InputError
-from mixbayes.problem import label
+from mixbayes.problem.problem import display_name
 from mixbayes.report.document import Cell, Document, Table
 from mixbayes.report.formats import show
 from mixbayes.report.records import Record, key_of
@@ -148,7 +148,7 @@ def _cell_tables(cells: Sequence[Record]) -> Iterator[Table]:
     measures += ["coverage"] * any(isfinite(cell["coverage"]) for cell in cells)
     for (scenario, prior, loss), own in groups.items():
         title = f"Scenario {scenario}, {prior} prior, {loss} loss"
-        labels: list[list[Cell]] = [[cell["n"], label(key_of(cell))] for cell in own]
+        labels: list[list[Cell]] = [[cell["n"], display_name(key_of(cell))] for cell in own]
         rows = [
             [*first, *(_measure(cell, name) for name in measures)]
             for first, cell in zip(labels, own, strict=True)

@@ -1,7 +1,7 @@
 """The document of a validation."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING
 
 from mixbayes.report import records
@@ -26,9 +26,12 @@ def validation_document(result: Validation) -> Document:
     moments = records.table(f"The draws against {result.reference}", marked, columns)
     columns = {"parameter": "parameter", "loss": "loss", "exact": standard, "estimate": "sampled"}
     by_loss = records.table(
-        "Bayes estimates", estimates, columns | {"mcse": "mcse", "risk": "risk"}
+        "Bayes estimates",
+        estimates,
+        columns | {"mcse": "mcse", "risk": "risk"},
+        doubtful=records.LOSS_FLAGS,
     )
-    sampling = records.sampling_fact(result.diagnostics, result._form, result._seed)
+    sampling = result.diagnostics.described(result._form, result._seed)
     facts = dict(result._facts or (records.model_facts(exact._problem) if exact else {}))
     payload = {
         "verdict": result.verdict,
@@ -36,9 +39,10 @@ def validation_document(result: Validation) -> Document:
         "reference": result.reference,
         "bound": result.bound,
         "detectable": result.detectable,
-        **records.sampling_payload(result.diagnostics, result._form, result._seed),
+        "converged": result.diagnostics.converged,
+        "sampling": {"form": result._form, "seed": result._seed, **asdict(result.diagnostics)},
         "checks": checks,
-        "estimates": estimates,
+        "estimates": [{k: v for k, v in r.items() if "reliable" not in k} for r in estimates],
         "unchecked": result.unchecked,
     }
     if exact:

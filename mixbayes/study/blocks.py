@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from mixbayes.data.lifedata import Rows
-from mixbayes.losses import DEFAULT_LOSSES
+from mixbayes.results.losses import DEFAULT_LOSSES
 from mixbayes.study.design import Design
 from mixbayes.study.simulation import simulate
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mixbayes.arrays import Array
 from mixbayes.data.lifedata import Rows
-from mixbayes.families import NEVER, Family, LogLocationScale, parse_family
+from mixbayes.distributions.families import NEVER, Family, parse_family
 from mixbayes.mixture import Mixture, problem_of_rows
-from mixbayes.problem import WEIGHT, Key, Problem
+from mixbayes.problem.problem import WEIGHT, Key, Problem
 from mixbayes.study.simulation import Censoring, Population
+from mixbayes.support.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Model:
     def keys(self) -> list[Key]:
         """Every parameter that is estimated. A lone component's weight is not."""
         components = self.components
-        own = [(p, name) for name, family in components.items() for p in family.parameters]
+        own = [(p, name) for name, family in components.items() for p in family.names]
         return own + [(WEIGHT, name) for name in components if len(components) > 1]
 
     @property
@@ -57,7 +57,7 @@ class Model:
     @property
     def sampled(self) -> bool:
         """Whether there is no exact posterior."""
-        return any(isinstance(family, LogLocationScale) for family in self.components.values())
+        return any(parse_family(spec).pivot is None for spec in self.families)
 
     def truth(self, scenario: Scenario) -> Array:
         """Return the true values, in the order of `keys`."""
@@ -69,7 +69,7 @@ class Model:
         components = self.components
         return Population(
             list(components.values()),
-            [[truth[p, name] for p in family.parameters] for name, family in components.items()],
+            [[truth[p, name] for p in family.names] for name, family in components.items()],
             scenario.truth.get(WEIGHT, (1.0,)),
         )
 

@@ -12,14 +12,14 @@ import numpy as np
 
 from mixbayes import papers
 from mixbayes.data.lifedata import MAX_COMPONENTS, Rows
+from mixbayes.distributions.families import parse_family
 from mixbayes.errors import InputError
-from mixbayes.families import REAL_PARAMETER, parse_family
-from mixbayes.losses import DEFAULT_LOSSES, parse_loss
-from mixbayes.options import require_probability
-from mixbayes.problem import WEIGHT
+from mixbayes.problem.problem import WEIGHT
+from mixbayes.results.losses import DEFAULT_LOSSES, parse_loss
 from mixbayes.study.design import Design, Model, Scenario
 from mixbayes.study.entries import Entry
 from mixbayes.study.simulation import Censoring, apportion
+from mixbayes.support.checks import require_probability
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -110,8 +110,8 @@ def _model(root: Entry) -> Model:
         root["population"].refuse("it is missing. Add a [[population]] table of true values.")
     if isinstance(root["family"].value, str):
         first = root["population"].items()[0]
-        first.table([*families[0].parameters, WEIGHT, "censoring"])
-        values = first[families[0].parameters[0]]
+        first.table([*families[0].names, WEIGHT, "censoring"])
+        values = first[families[0].names[0]]
         if not values.given:
             values.refuse("it is missing. Give a list with a true value for each component.")
         families *= len(values.items())
@@ -127,8 +127,8 @@ def _scenarios(root: Entry, model: Model, n: tuple[int, ...], fixed: bool) -> It
     for number, entry in enumerate(root["population"].items(), 1):
         entry.table([*dict.fromkeys([*model.owners, WEIGHT]), "censoring"])
         if WEIGHT not in model.owners and entry[WEIGHT].given:  # A lone component's, which is 1.
-            _true_values(entry[WEIGHT], WEIGHT, ["1"])
-        truth = {p: _true_values(entry[p], p, owners) for p, owners in model.owners.items()}
+            _true_values(entry[WEIGHT], WEIGHT, model)
+        truth = {p: _true_values(entry[p], p, model) for p in model.owners}
         if fixed and WEIGHT in truth and not apportion(min(n), np.array(truth[WEIGHT])).all():
             entry[WEIGHT].refuse(
                 f'a component gets no unit when n = {min(n)}. Raise n, or use sizes = "random".'
@@ -142,8 +142,10 @@ def _scenarios(root: Entry, model: Model, n: tuple[int, ...], fixed: bool) -> It
             yield Scenario(number, truth, censoring)
 
 
-def _true_values(entry: Entry, parameter: str, owners: list[str]) -> tuple[float, ...]:
-    least = -_LARGEST if parameter == REAL_PARAMETER else _SMALLEST
+def _true_values(entry: Entry, parameter: str, model: Model) -> tuple[float, ...]:
+    owners, declared = model.owners.get(parameter, ["1"]), model.components.values()
+    real = any(p.real for family in declared for p in family.parameters if p.name == parameter)
+    least = -_LARGEST if real else _SMALLEST
     values = [item.number(least, 1 if parameter == WEIGHT else _LARGEST) for item in entry.items()]
     if len(values) != len(owners):
         entry.refuse(
@@ -189,7 +191,9 @@ def _priors(entry: Entry, model: Model) -> dict[str, tuple[str, ...]]:
         named = dict(zip(names, entry.items(), strict=True))
     if not named:
         entry.refuse('the table is empty. Add a prior, such as flat = "uniform".')
-    one_failure = Rows(np.ones(1), np.ones(1), np.zeros(1, int), np.ones(1, int))
+    one_failure = Rows(
+        lower=np.ones(1), upper=np.ones(1), label=np.zeros(1, int), count=np.ones(1, int)
+    )
     priors = {}
     for name, given in named.items():
         priors[name] = tuple(item.text("jeffreys") for item in given.items())

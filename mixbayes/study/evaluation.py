@@ -5,19 +5,23 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mixbayes.arrays import Array, Integers
 from mixbayes.data.lifedata import Rows
 from mixbayes.errors import OverBudgetError
-from mixbayes.exact.solution import ExactSolution
-from mixbayes.losses import parse_loss
-from mixbayes.predictive import Nodes, Predictive
+from mixbayes.results.chains import by_key
+from mixbayes.results.drawn import DrawnSolution
+from mixbayes.results.losses import parse_loss
+from mixbayes.results.monte_carlo import Draws
+from mixbayes.results.predictive import Nodes, Predictive
+from mixbayes.routes.exact.solution import ExactSolution
+from mixbayes.routes.settings import Settings
 from mixbayes.study.blocks import Block, draw_block, sampler_seed
 from mixbayes.study.design import Design
 from mixbayes.study.simulation import Population
 from mixbayes.study.tally import Tallies, tally
+from mixbayes.support.arrays import Array, Integers
 
 if TYPE_CHECKING:
-    from mixbayes.posterior import Solution
+    from mixbayes.results.posterior import Solution
 
 _BARE_BATCH = 25
 
@@ -106,21 +110,18 @@ def _exact_fits(
 def _sampled_fits(
     design: Design, prior: tuple[str, ...], rows: Rows, block: Block, seed: int
 ) -> _Fits:
-    from mixbayes.sampling.mixture import sample_problem
-    from mixbayes.sampling.posterior import DrawnSolution, by_key
-    from mixbayes.sampling.run import Settings
+    from mixbayes.routes.mcmc.cache import sample_problem
 
     for at in range(block.size):
         # Bound one at a time, since the default priors are scaled to each data set.
         # Empty columns stay, so that every replicate fits the one compiled model.
-        own = Rows(rows.lower[at], rows.upper[at], rows.label, rows.count[at])
-        problem = design.model.problem(prior, own)
+        problem = design.model.problem(prior, rows.replicates(at))
         if not problem.proper().all():
             continue
         settings = Settings(sampler_seed(block, seed, at), design.draws, progress=False)
-        run = sample_problem(problem, "marginal", settings)
-        draws = {key: v.reshape(1, -1) for key, v in by_key(problem, run.posterior).items()}
-        solution = DrawnSolution(problem, draws) if run.diagnostics.converged else None
+        run = sample_problem(problem, settings)
+        draws = Draws.equal(by_key(problem, run.posterior))
+        solution = DrawnSolution.of(problem, draws) if run.diagnostics.converged else None
         yield slice(at, at + 1), solution
 
 

@@ -17,10 +17,10 @@ import numpy as np
 
 from mixbayes import __version__
 from mixbayes.errors import InputError
-from mixbayes.files import replacing
 from mixbayes.study.blocks import Block
 from mixbayes.study.design import Design
 from mixbayes.study.tally import Tallies, Tally
+from mixbayes.support.files import replacing
 
 # Raise this with any change to the files, to the plan of blocks or to the random streams.
 FORMAT = 1

@@ -8,10 +8,10 @@ from math import inf
 import numpy as np
 import xarray as xr
 
-from mixbayes.arrays import Array
 from mixbayes.study.blocks import Block, plan
 from mixbayes.study.design import Design
 from mixbayes.study.tally import Tallies, Tally, merge
+from mixbayes.support.arrays import Array
 
 _PER_SAMPLE = ("scenario", "n")
 _PER_PRIOR = (*_PER_SAMPLE, "prior")

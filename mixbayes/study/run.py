@@ -8,15 +8,15 @@ from pathlib import Path
 import xarray as xr
 
 from mixbayes.errors import ConvergenceWarning, InputError
-from mixbayes.options import choose_seed, require_count
-from mixbayes.problem import WEIGHT
-from mixbayes.progress import stage
+from mixbayes.problem.problem import WEIGHT
 from mixbayes.study.blocks import plan
 from mixbayes.study.design_file import MAX_REPLICATES, Source, paper_of, read_design
 from mixbayes.study.folder import Folder
 from mixbayes.study.measures import measures, shortfalls
 from mixbayes.study.printed import with_printed
 from mixbayes.study.workers import workers
+from mixbayes.support.checks import choose_seed, require_count
+from mixbayes.support.progress import stage
 
 # With fewer, the spread of the replicates is itself too rough to give a z-score its usual meaning.
 _ENOUGH_FOR_Z = 500

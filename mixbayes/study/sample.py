@@ -5,11 +5,11 @@ import pandas as pd
 
 from mixbayes.data.lifedata import LifeData, Rows
 from mixbayes.errors import InputError
-from mixbayes.options import require_count
 from mixbayes.study.blocks import Block, draw_block
 from mixbayes.study.design import Design
 from mixbayes.study.design_file import MAX_N
 from mixbayes.study.simulation import replicate
+from mixbayes.support.checks import require_count
 
 
 def one_sample(
@@ -30,12 +30,7 @@ def one_sample(
     # A component with no failures gets an empty row, or `fit` would never hear of it.
     unseen = np.setdiff1d(np.arange(len(design.model.families)), rows.label)
     time = np.full(len(unseen), rows.lower.max() or rows.upper.max())
-    rows = Rows(
-        np.r_[rows.lower, time],
-        np.r_[rows.upper, time],
-        np.r_[rows.label, unseen],
-        np.r_[rows.count, np.zeros_like(unseen)],
-    )
+    rows = Rows.joined([rows, Rows(lower=time, upper=time, label=unseen, count=0 * unseen)])
     frame = LifeData(rows, tuple(design.model.components)).to_frame()
     frame = frame.sort_values(["time", "status"], kind="stable", ignore_index=True)
     pairs = zip(design.model.keys, design.model.truth(chosen), strict=True)

@@ -7,11 +7,11 @@ from math import inf
 
 import numpy as np
 
-from mixbayes.arrays import Array, Integers, Mask
 from mixbayes.data.lifedata import UNLABELLED, Rows
+from mixbayes.distributions.families import NEVER, Family
 from mixbayes.errors import InputError
-from mixbayes.families import NEVER, Family, GammaFamily, unconstrained
-from mixbayes.numerics import exp, log
+from mixbayes.support.arrays import Array, Integers, Mask
+from mixbayes.support.numerics import exp, log
 
 # The time given to a column in the replicates where it has no unit.
 _PLACEHOLDER = 1.0
@@ -35,7 +35,7 @@ class Population:
     def unconstrained(self, j: int) -> list[Array]:
         """Return component j's parameters as its family takes them, each as a column."""
         pairs = zip(self.families[j].parameters, self.parameters[j], strict=True)
-        return [unconstrained(name, value).reshape(-1, 1) for name, value in pairs]
+        return [parameter.unconstrained(value).reshape(-1, 1) for parameter, value in pairs]
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ def simulate(
         np.concatenate([np.broadcast_to(column[at], column[3].shape) for column in columns], axis=1)
         for at in range(4)
     )
-    return Rows(lower, upper, label[0], count.astype(np.int64))
+    return Rows(lower=lower, upper=upper, label=label[0], count=count.astype(np.int64))
 
 
 def apportion(n: int, weights: Array) -> Integers:
@@ -115,7 +115,7 @@ def apportion(n: int, weights: Array) -> Integers:
 
 def replicate(rows: Rows, at: int) -> Rows:
     """Return one replicate as a file would hold it, without the empty columns."""
-    return Rows(rows.lower[at], rows.upper[at], rows.label, rows.count[at]).merged()
+    return rows.replicates(at).merged()[0]
 
 
 class _Units:
@@ -128,10 +128,10 @@ class _Units:
     def __init__(
         self, family: Family, z: list[Array], sizes: Integers, rng: np.random.Generator
     ) -> None:
-        self._family, self._z = family, z
+        self._pivot, self._z = family.pivot, z
         self.present: Mask = np.arange(max(sizes.max(), 1)) < sizes[:, None]
-        if isinstance(family, GammaFamily):
-            self._draws = rng.standard_gamma(family.k, self.present.shape)
+        if family.pivot:
+            self._draws = rng.standard_gamma(family.pivot.k, self.present.shape)
         else:
             self._draws = family.draw(rng, self.present.shape, z)
 
@@ -140,25 +140,24 @@ class _Units:
         return self._lifetimes(self._draws)
 
     def failed_by(self, time: float) -> Mask:
-        family = self._family
-        if not isinstance(family, GammaFamily):
+        if (pivot := self._pivot) is None:
             return self.present & (self._draws <= time)
-        bound = exp(family.transform.log(np.asarray(time)) + family.degree * self._z[0])
-        increasing = family.transform.increasing
+        bound = exp(pivot.transform.log(np.asarray(time)) + pivot.degree * self._z[0])
+        increasing = pivot.transform.increasing
         return self.present & (self._draws <= bound if increasing else self._draws >= bound)
 
     def condense(self, timed: Mask) -> tuple[Array, Integers]:
         """Return times and counts with the likelihood of these units, in one column if possible."""
-        if not isinstance(self._family, GammaFamily):
+        if self._pivot is None:
             return self.times, timed
         count = _count(timed)
         total = np.einsum("ru,ru->r", self._draws, timed)[:, None]
         return self._lifetimes(total / np.maximum(count, 1)), count
 
     def _lifetimes(self, draws: Array) -> Array:
-        if not isinstance(self._family, GammaFamily):
+        if self._pivot is None:
             return draws
-        return self._family.transform.invert(log(draws) - self._family.degree * self._z[0])
+        return self._pivot.transform.invert(log(draws) - self._pivot.degree * self._z[0])
 
 
 def _time_of_failure(groups: Sequence[_Units], rank: int) -> Array:

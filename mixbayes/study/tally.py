@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixbayes.arrays import Array
+from mixbayes.support.arrays import Array
 
 
 class Tally(NamedTuple):

@@ -16,11 +16,11 @@ from threadpoolctl import ThreadpoolController
 
 from mixbayes import __version__
 from mixbayes.errors import InputError
-from mixbayes.options import require_count
 from mixbayes.study.blocks import Block
 from mixbayes.study.design import Design
 from mixbayes.study.evaluation import evaluate_block
 from mixbayes.study.tally import Tallies
+from mixbayes.support.checks import require_count
 
 Finished = tuple[Block, Tallies]
 

@@ -12,15 +12,18 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from mixbayes.arrays import Array
 from mixbayes.data.lifedata import MAX_COMPONENTS, UNLABELLED, Rows, natural_order
 from mixbayes.errors import InputError
-from mixbayes.exact.solution import ExactSolution
 from mixbayes.mixture import Mixture, problem_of_rows
-from mixbayes.options import choose_seed, require_count, require_probability
-from mixbayes.problem import Key, Problem, label, pose
-from mixbayes.progress import stage
+from mixbayes.problem.problem import Key, Problem, display_name, pose
+from mixbayes.results.chains import by_key
+from mixbayes.results.grid import Grid
+from mixbayes.routes.exact.solution import ExactSolution
+from mixbayes.routes.settings import Settings, require_form
 from mixbayes.study.simulation import Censoring, Population, simulate
+from mixbayes.support.arrays import Array
+from mixbayes.support.checks import choose_seed, require_count, require_probability
+from mixbayes.support.progress import stage
 from mixbayes.validation import FALSE_ALARM_RATE
 
 _DEFAULT_REPLICATES = {"exact": 2000, "mcmc": 200}
@@ -101,7 +104,7 @@ def model_of(mixture: Mixture, components: int | Sequence[str]) -> Problem:
             raise InputError(f"there are {components} components; give from 1 to {MAX_COMPONENTS}.")
         components = [str(j + 1) for j in range(components)]
     one = np.ones(1)
-    rows = Rows(one, one * inf, np.array([UNLABELLED]), np.array([1]))
+    rows = Rows(lower=one, upper=one * inf, label=np.array([UNLABELLED]), count=np.array([1]))
     model = problem_of_rows(mixture, natural_order(components), rows)
     for prior in (prior for component in model.components for prior in component.priors):
         if not prior.tails.proper:
@@ -139,15 +142,13 @@ def _sampled_ranks(
     advance: Callable[[int], None],
 ) -> tuple[Array, int]:
     """Return ranks by parameter and replicate, and how many runs are in doubt. All runs count."""
-    from mixbayes.sampling.mixture import sample_problem
-    from mixbayes.sampling.posterior import by_key
-    from mixbayes.sampling.run import Settings
+    from mixbayes.routes.mcmc.cache import sample_problem
 
     ranks, doubtful = [], 0
-    settings = Settings(0, _DRAWS, _CHAINS, progress=False)
+    settings = Settings(0, _DRAWS, _CHAINS, progress=False, form=require_form(form))
     for at in range(problem.replicates):
         one = problem.take(np.array([at]))
-        run = sample_problem(one, form, replace(settings, seed=int(rng.integers(2**31))))
+        run = sample_problem(one, replace(settings, seed=int(rng.integers(2**31))))
         draws = by_key(one, run.posterior)
         below = np.array([(draws[key] < values[key][at]).sum() for key in problem.unknowns])
         # Spreading each rank over its step makes it continuous, as the test assumes.
@@ -171,8 +172,8 @@ def _assess(model: Problem, ranks: Array, level: float, doubtful: int) -> xr.Dat
     threshold = FALSE_ALARM_RATE / 2 / len(keys)
     least = np.minimum(measures["uniformity_p"], measures["coverage_p"])
     grounds = (
-        f"The smallest p-value is {least.min():.2g}, for {label(keys[least.argmin()])}, against a "
-        f"threshold of {threshold:.2g}."
+        f"The smallest p-value is {least.min():.2g}, for {display_name(keys[least.argmin()])}, "
+        f"against a threshold of {threshold:.2g}."
     )
     verdict = "calibrated" if least.min() > threshold else "miscalibrated"
     notes = [
@@ -180,17 +181,12 @@ def _assess(model: Problem, ranks: Array, level: float, doubtful: int) -> xr.Dat
     ] * (doubtful > 0)
     if doubtful > replicates / 10:
         verdict, grounds = "inconclusive", "Too many runs did not converge."
-    parameters = list(dict.fromkeys(parameter for parameter, _ in keys))
-    axes = {"parameter": parameters, "component": list(model.names)}
-
-    def spread(values: Array) -> Array:
-        result = np.full((*values.shape[1:], len(parameters), len(model.names)), np.nan)
-        for (parameter, component), value in zip(keys, values, strict=True):
-            result[..., parameters.index(parameter), model.names.index(component)] = value
-        return result
-
-    variables = {name: (tuple(axes), spread(values)) for name, values in measures.items()}
+    grid = Grid(keys, model.names)
+    axes = grid.axes
+    variables = {name: (tuple(axes), grid.scatter(values)) for name, values in measures.items()}
     attrs = {"verdict": verdict, "conclusion": f"{verdict.upper()}. {grounds}", "level": level}
     return xr.Dataset(
-        {"rank": (("replicate", *axes), spread(ranks)), **variables}, axes, attrs | {"notes": notes}
+        {"rank": (("replicate", *axes), grid.scatter(ranks.T)), **variables},
+        axes,
+        attrs | {"notes": notes},
     )

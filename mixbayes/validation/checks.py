@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr, ndtri
 
-from mixbayes.arrays import Array
-from mixbayes.problem import Key
-from mixbayes.tails import Moment, Tails
+from mixbayes.distributions.tails import Moment, Tails
+from mixbayes.problem.problem import Key
+from mixbayes.support.arrays import Array
 from mixbayes.validation import FALSE_ALARM_RATE
 from mixbayes.validation.limits import effective_size, margin, reach
 

@@ -9,16 +9,18 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from mixbayes.arrays import Array
+from mixbayes.distributions.tails import Tails
 from mixbayes.errors import InputError
-from mixbayes.losses import DEFAULT_LOSSES
-from mixbayes.pareto import fit_tail
-from mixbayes.problem import Key
-from mixbayes.sampling.convergence import MAX_RHAT, Diagnostics, diagnose
-from mixbayes.sampling.run import FEWEST_DRAWS, labelled
-from mixbayes.tails import Tails
+from mixbayes.problem.problem import Key
+from mixbayes.results.chains import MAX_RHAT, Diagnostics, labelled
+from mixbayes.results.losses import DEFAULT_LOSSES
+from mixbayes.routes.mcmc.convergence import diagnose
+from mixbayes.routes.settings import FEWEST_DRAWS
+from mixbayes.support.arrays import Array
+from mixbayes.support.pareto import fit_tail
+from mixbayes.validation.checks import Claim
 from mixbayes.validation.limits import effective_size, margin, reach
-from mixbayes.validation.verdict import Claim, Validation, judge
+from mixbayes.validation.verdict import Validation, judge
 
 ClosedForm = Mapping[str, tuple[ArrayLike, ArrayLike]]
 Moments = dict[str, tuple[Array, Array]]

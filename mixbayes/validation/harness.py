@@ -1,20 +1,24 @@
 """Validating a mixture: its PyMC model against its exact posterior."""
 
 from collections.abc import Iterable
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from mixbayes.data.lifedata import LifeData
 from mixbayes.errors import OverBudgetError
-from mixbayes.exact.posterior import ExactPosterior
-from mixbayes.losses import DEFAULT_LOSSES, parse_losses
-from mixbayes.mixture import Mixture, problem_of, sample_quietly
-from mixbayes.posterior import Posterior
-from mixbayes.problem import Key
-from mixbayes.sampling.convergence import Diagnostics, mean_error
-from mixbayes.sampling.posterior import SampledPosterior
-from mixbayes.sampling.run import Settings
-from mixbayes.validation.verdict import Claim, Validation, judge, with_context
+from mixbayes.mixture import Mixture, posterior_of
+from mixbayes.problem.problem import Key
+from mixbayes.results.chains import Diagnostics
+from mixbayes.results.losses import DEFAULT_LOSSES, parse_losses
+from mixbayes.results.posterior import Posterior
+from mixbayes.routes.choice import EXACT, PYMC
+from mixbayes.routes.mcmc.convergence import mean_error
+from mixbayes.routes.mcmc.route import SampledPosterior
+from mixbayes.routes.settings import Settings
+from mixbayes.validation.checks import Claim
+from mixbayes.validation.verdict import Validation, judge, with_context
 
 
 def validate(
@@ -33,12 +37,12 @@ def validate(
     and the result says so. The keywords are those of `Mixture.sample`.
     """
     losses = [loss.spec for loss in parse_losses(losses)]
-    settings = Settings.checked(seed, draws, 4, progress)
+    settings = Settings.checked(seed, draws, 4, progress, form)
     try:
-        exact = ExactPosterior(problem_of(mixture, data), data)
+        exact = posterior_of(mixture, data, [EXACT], settings)
     except OverBudgetError as reason:
-        return _compare_forms(mixture, data, form, settings, losses, str(reason))
-    sampled = sample_quietly(mixture, data, form, settings)
+        return _compare_forms(mixture, data, settings, losses, str(reason))
+    sampled = sample(mixture, data, settings)
     claims = {
         key: Claim(sampled._chains[key], *moments, exact._problem.tails[key])
         for key, moments in moments_of(exact).items()
@@ -54,6 +58,11 @@ def validate(
     return with_context(result, settings.seed, form, {})
 
 
+def sample(mixture: Mixture, data: LifeData, settings: Settings) -> SampledPosterior:
+    """Sample without a warning, since the verdict reports a failure to converge."""
+    return cast(SampledPosterior, posterior_of(mixture, data, [PYMC], settings))
+
+
 def moments_of(posterior: Posterior) -> dict[Key, tuple[float, float]]:
     """Return the mean and the variance of each parameter that is not a constant."""
     mean, variance = posterior.mean(), posterior.variance()
@@ -63,13 +72,13 @@ def moments_of(posterior: Posterior) -> dict[Key, tuple[float, float]]:
 
 
 def _compare_forms(
-    mixture: Mixture, data: LifeData, form: str, settings: Settings, losses: list[str], reason: str
+    mixture: Mixture, data: LifeData, settings: Settings, losses: list[str], reason: str
 ) -> Validation:
+    form = settings.form
     other = "marginal" if form == "latent" else "latent"
-    sampled = sample_quietly(mixture, data, form, settings)
+    sampled = sample(mixture, data, settings)
     # Another seed keeps the two runs' errors independent.
-    second = Settings(settings.seed + 1, settings.draws, settings.chains, settings.progress)
-    standard = sample_quietly(mixture, data, other, second)
+    standard = sample(mixture, data, replace(settings, seed=settings.seed + 1, form=other))
     notes = [
         f"There is no exact answer here: {reason} The {form} form is compared with the {other} "
         f"form, whose sampled values stand under `exact`. The two share their densities and "

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import exprel
 
-from mixbayes.arrays import Array
-from mixbayes.pareto import fit_tail
+from mixbayes.support.arrays import Array
+from mixbayes.support.pareto import fit_tail
 
 # A fitted tail is too light in just the runs that mislead, so its shape is raised by this many
 # standard errors. `python -m benchmarks.verdict` measures the effect.

@@ -12,11 +12,11 @@ from typing import Any
 
 from mixbayes import papers
 from mixbayes.errors import InputError
-from mixbayes.losses import DEFAULT_LOSSES, parse_losses
-from mixbayes.mixture import sample_quietly
-from mixbayes.sampling.run import Run, Settings
+from mixbayes.results.chains import Run
+from mixbayes.results.losses import DEFAULT_LOSSES, parse_losses
+from mixbayes.routes.settings import Settings
 from mixbayes.validation.draws import Moments, checked_moments, claims_of
-from mixbayes.validation.harness import moments_of
+from mixbayes.validation.harness import moments_of, sample
 from mixbayes.validation.verdict import Validation, judge, with_context
 
 _FUNCTIONS = {
@@ -46,7 +46,7 @@ def validate_model(
             latent model. The other keywords are those of `Mixture.sample`.
     """
     losses = [loss.spec for loss in parse_losses(losses)]
-    settings = Settings.checked(seed, draws, 4, progress)
+    settings = Settings.checked(seed, draws, 4, progress, form)
     if model in papers.NAMES:
         return _validate_paper(str(model), prior, as_printed, form, settings, losses)
     if form != "latent":
@@ -69,7 +69,7 @@ def _validate_paper(
     if form == "latent":
         run, moments = _sample(module, {"prior": prior}, series, settings)
     else:
-        run = sample_quietly(mixture, data, form, settings)._run
+        run = sample(mixture, data, settings)._run
         moments = checked_moments(series, {str(n): v.shape[2:] for n, v in run.posterior.items()})
     claims = claims_of(run.posterior, moments, exact._problem.tails)
     gap = max(
@@ -102,7 +102,7 @@ def _sample(
 ) -> tuple[Run, Moments]:
     import pymc as pm
 
-    from mixbayes.sampling.sampler import sample_model, variable_shapes
+    from mixbayes.routes.mcmc.sampler import sample_model, variable_shapes
 
     model = _call(module, "pymc_model", options)
     if not isinstance(model, pm.Model) or not model.free_RVs:

@@ -14,8 +14,8 @@ from types import ModuleType
 from typing import NamedTuple
 
 from mixbayes import papers
-from mixbayes.losses import DEFAULT_LOSSES
 from mixbayes.papers.printed import PaperPrior, Printed, Sample, nudged
+from mixbayes.results.losses import DEFAULT_LOSSES
 
 STATUSES = ("confirmed", "explained", "unexplained")
 LAST_DIGIT = "last digit"

@@ -2,23 +2,20 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import cast
 
 import numpy as np
 import xarray as xr
 
-from mixbayes import explanations, monte_carlo
-from mixbayes.arrays import Array
-from mixbayes.losses import DEFAULT_LOSSES, parse_losses
-from mixbayes.marginal import Empirical, Marginal
-from mixbayes.notebook import notebook_table
-from mixbayes.posterior import Posterior
-from mixbayes.problem import Key, label
-from mixbayes.sampling.convergence import Diagnostics, mean_error
-from mixbayes.tails import Moment, Tails
+from mixbayes.distributions.tails import Moment
+from mixbayes.problem.problem import Key, display_name
+from mixbayes.results.chains import Diagnostics
+from mixbayes.results.grid import Grid
+from mixbayes.results.losses import DEFAULT_LOSSES
+from mixbayes.results.posterior import Posterior
+from mixbayes.support.arrays import Array
+from mixbayes.support.notebook import notebook_table
 from mixbayes.validation.checks import MOMENTS, Check, Claim, check_all, is_stuck
-
-__all__ = ["Claim", "Validation", "decide", "judge", "with_context"]
+from mixbayes.validation.estimates import estimates_of
 
 Checks = Mapping[Key, Sequence[Check]]
 
@@ -116,8 +113,8 @@ def judge(
     return Validation(
         verdict=verdict,
         conclusion=f"{verdict.upper()}. {grounds}{_not_checked(checks)}",
-        checks=_labelled(rows, ("moment", MOMENTS), columns),
-        estimates=_estimates(claims, losses, exact, remarks).transpose("loss", ...),
+        checks=Grid(list(rows)).dataset(list(rows.values()), "moment", MOMENTS, columns),
+        estimates=estimates_of(claims, losses, exact, remarks),
         bound=bound,
         detectable=_detectable(checks),
         diagnostics=diagnostics,
@@ -144,10 +141,10 @@ def decide(
     """Return the verdict and its grounds."""
     if impossible := [key for key, claim in claims.items() if claim.variance < 0]:
         return "disagree", (
-            f"The variance of {label(impossible[0])} is negative in {reference}, which no "
+            f"The variance of {display_name(impossible[0])} is negative in {reference}, which no "
             "posterior's is. If the formula is right, its terms cancel: sum them in mpmath."
         )
-    stuck = [f"{label(key)} never moved" for key, c in claims.items() if is_stuck(c, bound)]
+    stuck = [f"{display_name(key)} never moved" for key, c in claims.items() if is_stuck(c, bound)]
     if faults or stuck:
         return "inconclusive", f"The sampler did not converge: {'; '.join([*faults, *stuck])}."
     z = np.array([[check.z for check in pair] for pair in checks.values()])
@@ -163,11 +160,13 @@ def decide(
         return "disagree", (
             f"{beyond} of {made} moments differ from {reference} by more than "
             f"{bound:.2f} standard errors. The worst is the {MOMENTS[moment]} of "
-            f"{label(list(claims)[at])}, at z = {z[at, moment]:.3g}."
+            f"{display_name(list(claims)[at])}, at z = {z[at, moment]:.3g}."
         )
-    doubts = [f"{label(key)}: {doubt}." for key, claim in claims.items() for doubt in claim.doubts]
+    doubts = [
+        f"{display_name(key)}: {doubt}." for key, claim in claims.items() for doubt in claim.doubts
+    ]
     doubts += [
-        f"{label(key)}: the variance looks too small in {reference}. More draws would tell."
+        f"{display_name(key)}: the variance looks too small in {reference}. More draws would tell."
         for key, (_, variance) in checks.items()
         if variance.suspicious
     ]
@@ -202,7 +201,7 @@ def _agreement(z: Array, bound: float, detectable: Mapping[str, float], referenc
 def _not_checked(checks: Checks) -> str:
     """Return a sentence that names the moments without a z, if there are any."""
     names = [
-        f"the {moment} of {label(key)}"
+        f"the {moment} of {display_name(key)}"
         for key, pair in checks.items()
         for moment, check in zip(MOMENTS, pair, strict=True)
         if np.isnan(check.z)
@@ -222,57 +221,7 @@ def _tail_note(key: Key, claim: Claim, pair: Sequence[Check]) -> str | None:
         return None
     state = "is infinite" if claim.tails.sharp else "may be infinite"
     return (
-        f"{label(key)}: the posterior {lacking[0]} {state}, which leaves the draws without a "
-        f"standard error, so its {' and '.join(skipped)} {'are' if skipped[1:] else 'is'} not "
+        f"{display_name(key)}: the posterior {lacking[0]} {state}, which leaves the draws without "
+        f"a standard error, so its {' and '.join(skipped)} {'are' if skipped[1:] else 'is'} not "
         "checked."
     )
-
-
-@dataclass(frozen=True)
-class _TwoMoments:
-    """Enough of a marginal for the losses that need only a mean and a variance."""
-
-    mean: Array
-    variance: Array
-    tails: Tails
-
-
-def _estimates(
-    claims: Mapping[Key, Claim], losses: Iterable[str], exact: Posterior | None, notes: list[str]
-) -> xr.Dataset:
-    chosen, rows = parse_losses(losses), {}
-    known = exact.estimates([loss.spec for loss in chosen])["estimate"] if exact else None
-    for key, claim in claims.items():
-        flat = claim.draws.ravel().astype(float)
-        whole, parts = (Empirical(d, claim.tails) for d in (flat[None], monte_carlo.batches(flat)))
-        stated = _TwoMoments(np.array([claim.mean]), np.array([claim.variance]), claim.tails)
-        rows[key] = np.full((len(chosen), 4), np.nan)
-        for row, loss in zip(rows[key], chosen, strict=True):
-            row[0], row[2] = np.ravel(loss.apply(whole))
-            row[1] = monte_carlo.batch_error(loss.apply(parts)[0])
-            if loss.spec == "squared":
-                row[1] = mean_error(claim.draws) if np.isfinite(row[2]) else np.nan
-            if loss.spec in DEFAULT_LOSSES:
-                row[3] = loss.apply(cast(Marginal, stated))[0][0]
-            elif known is not None:
-                row[3] = known.sel(loss=loss.spec, parameter=key[0], component=key[1])
-            else:
-                notes.append(
-                    f"A mean and a variance do not determine the exact {loss.spec} estimate."
-                )
-            if not np.isfinite(row[[0, 2]]).all():
-                notes.append(explanations.missing_estimate(key, claim.tails, loss))
-    specs = [loss.spec for loss in chosen]
-    return _labelled(rows, ("loss", specs), ("estimate", "mcse", "risk", "exact"))
-
-
-def _labelled(
-    rows: Mapping[Key, Array], axis: tuple[str, Sequence[str]], names: Sequence[str]
-) -> xr.Dataset:
-    parameters, components = (list(dict.fromkeys(part)) for part in zip(*rows, strict=True))
-    values = np.full((len(parameters), len(components), len(axis[1]), len(names)), np.nan)
-    for (parameter, component), row in rows.items():
-        values[parameters.index(parameter), components.index(component)] = row
-    coordinates = {"parameter": parameters, "component": components, axis[0]: list(axis[1])}
-    variables = {name: (tuple(coordinates), values[..., at]) for at, name in enumerate(names)}
-    return xr.Dataset(variables, coordinates)

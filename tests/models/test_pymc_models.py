@@ -6,7 +6,7 @@ from scipy import stats
 
 from mixbayes import papers
 from mixbayes.data.lifedata import UNLABELLED
-from mixbayes.priors import parse_prior
+from mixbayes.distributions.priors import parse_prior
 
 LIFETIMES = {
     "burr": lambda lam: stats.lomax(lam),

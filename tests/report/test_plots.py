@@ -15,10 +15,8 @@ from scipy import stats
 
 import mixbayes as mb
 from mixbayes.report import figures
-from mixbayes.sampling.convergence import Diagnostics
-from mixbayes.sampling.posterior import SampledPosterior
-from mixbayes.sampling.run import Run
-from mixbayes.storage import _as_chains
+from mixbayes.results.chains import Diagnostics, Run
+from mixbayes.routes.mcmc.route import SampledPosterior
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -65,12 +63,18 @@ def legend(ax):
 
 
 def sampled(exact, rhat=1.0):
-    run = Run(_as_chains(exact, 1), xr.Dataset(), Diagnostics(4, 1000, rhat, 4000, 0), "latent", 1)
+    run = Run(
+        exact._stored(1)[1]["posterior"],
+        xr.Dataset(),
+        Diagnostics(4, 1000, rhat, 4000, 0),
+        "latent",
+        1,
+    )
     return SampledPosterior(exact._problem, exact.data, run)
 
 
 def validation(exact, mean=1.5):
-    draws = _as_chains(exact, 1)[["rate"]].sel(component=["A"])
+    draws = exact._stored(1)[1]["posterior"][["rate"]].sel(component=["A"])
     return mb.validate_draws(draws, {"rate": ([mean], [RATE_A.var()])})
 
 

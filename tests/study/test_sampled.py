@@ -8,7 +8,7 @@ from scipy import stats
 
 import mixbayes as mb
 from mixbayes.cli.main import main
-from mixbayes.sampling import mixture
+from mixbayes.routes.mcmc import cache as mixture
 from mixbayes.study.design_file import read_design
 from mixbayes.study.sample import one_sample
 

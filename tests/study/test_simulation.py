@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from mixbayes.distributions.families import NEVER, parse_family
 from mixbayes.errors import InputError
-from mixbayes.exact.solution import ExactSolution
-from mixbayes.families import NEVER, parse_family
 from mixbayes.mixture import Mixture, problem_of_rows
+from mixbayes.routes.exact.solution import ExactSolution
 from mixbayes.study.simulation import Censoring, Population, apportion, simulate
 
 LAWS = {

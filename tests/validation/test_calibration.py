@@ -3,7 +3,7 @@
 import pytest
 
 import mixbayes as mb
-from mixbayes.sampling import mixture as sampling
+from mixbayes.routes.mcmc import cache as sampling
 from mixbayes.validation import calibration
 
 

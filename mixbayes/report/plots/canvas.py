@@ -12,7 +12,7 @@ from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 
 from mixbayes.errors import InputError
-from mixbayes.problem import Key, label
+from mixbayes.problem.problem import Key, display_name
 from mixbayes.report.plots.lettering import literal, wrapped
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
@@ -54,7 +54,7 @@ def title(ax: Axes, name: str) -> None:
 
 def title_of(keys: Sequence[Key]) -> str:
     """Name one scalar in full, and several by the parameter that they share."""
-    return label(keys[0]) if len(keys) == 1 else keys[0][0]
+    return display_name(keys[0]) if len(keys) == 1 else keys[0][0]
 
 
 def named(names: Sequence[str]) -> list[tuple[str, Artist]]:

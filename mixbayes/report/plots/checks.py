@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from scipy.stats import kstwo
 
-from mixbayes.arrays import Array
-from mixbayes.options import require_probability
-from mixbayes.problem import Key, label
+from mixbayes.problem.problem import Key, display_name
 from mixbayes.report.plots import canvas
 from mixbayes.report.plots.canvas import ALARM, BLUE, GREY, Entries, colour, line
 from mixbayes.report.plots.lettering import literal, wrapped
+from mixbayes.support.arrays import Array
+from mixbayes.support.checks import require_probability
 
 if TYPE_CHECKING:
     from mixbayes.validation.verdict import Validation
@@ -54,7 +54,7 @@ def z_scores(result: "Validation", *, ax: Axes | None = None) -> Axes:
     entries[f"agreement: |z| ≤ {bound:.2f}"] = Patch(color=_ALLOWED)
     if len(scores) < len(result._claims):
         entries[f"The worst {len(scores)} of {len(result._claims):,} parameters"] = None
-    ax.set_yticks(range(len(scores)), [wrapped(label(key)) for key in scores])
+    ax.set_yticks(range(len(scores)), [wrapped(display_name(key)) for key in scores])
     for text in ax.get_yticklabels():
         literal(text)
     ax.hlines(np.arange(1, len(scores)) - 0.5, -2 * edge, 2 * edge, color="#d5dae0", linewidth=0.5)
@@ -76,7 +76,7 @@ def worst_scores(result: "Validation") -> dict[Key, Array]:
 
 def z_height(result: "Validation") -> float:
     """Return the inches that the z-scores need, for their number and the length of their names."""
-    lines = [wrapped(label(key)).count("\n") + 1 for key in worst_scores(result)]
+    lines = [wrapped(display_name(key)).count("\n") + 1 for key in worst_scores(result)]
     return 1.1 + len(lines) * max(0.36, 0.19 * max(lines) + 0.06)
 
 
@@ -97,7 +97,7 @@ def ranks(
     keys = canvas.select([*every], parameter, component)
     outside = (1 - require_probability("level", level)) / len(every)
     one_parameter = len({key[0] for key in keys}) == 1
-    names = [key[1] if one_parameter else label(key) for key in keys]
+    names = [key[1] if one_parameter else display_name(key) for key in keys]
     ax = canvas.axes(ax, canvas.height_for(names))
     # The curve with the fewest ranks needs the widest band.
     bound = kstwo.isf(outside, min(len(every[key]) for key in keys))

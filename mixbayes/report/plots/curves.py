@@ -7,16 +7,15 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from mixbayes.arrays import Array
 from mixbayes.data.lifedata import LifeData
 from mixbayes.errors import InputError
-from mixbayes.families import NEVER
-from mixbayes.options import require_times
-from mixbayes.posterior import Posterior
-from mixbayes.report import nonparametric
-from mixbayes.report.nonparametric import Estimate, NoEstimate
 from mixbayes.report.plots import canvas
 from mixbayes.report.plots.canvas import BLUE, GREY, INK, Entries, colour, line
+from mixbayes.results import nonparametric
+from mixbayes.results.nonparametric import Estimate, NoEstimate
+from mixbayes.results.posterior import Posterior
+from mixbayes.support.arrays import Array
+from mixbayes.support.checks import require_times
 
 # Time is drawn on a log scale when it runs this many times past the median failure.
 _LONGEST_LINEAR = 30
@@ -100,7 +99,7 @@ def incidences(
 
 def mortal(result: Posterior) -> list[str]:
     """Return the names of the components that can fail."""
-    return [c.name for c in result._problem.components if c.family != NEVER]
+    return [c.name for c in result._problem.mortal]
 
 
 def _times(result: Posterior, until: float | None) -> Array:

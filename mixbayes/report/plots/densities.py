@@ -9,19 +9,19 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from scipy.stats import beta
 
-from mixbayes.arrays import Array
 from mixbayes.errors import InputError
-from mixbayes.families import REAL_PARAMETER
-from mixbayes.numerics import exp
-from mixbayes.options import require_probability
-from mixbayes.posterior import Posterior
-from mixbayes.problem import WEIGHT, Key, Problem
+from mixbayes.problem.problem import WEIGHT, Key, Problem
 from mixbayes.report.plots import canvas
 from mixbayes.report.plots.canvas import BLUE, GREY, INK, Entries, colour, line
 from mixbayes.report.plots.window import Window
+from mixbayes.results.posterior import Posterior
+from mixbayes.support.arrays import Array
+from mixbayes.support.checks import require_probability
+from mixbayes.support.numerics import exp
 
 if TYPE_CHECKING:
-    from mixbayes.validation.verdict import Claim, Validation
+    from mixbayes.validation.checks import Claim
+    from mixbayes.validation.verdict import Validation
 
 
 def marginal(
@@ -59,18 +59,18 @@ def prior(
     canvas.require(result, isinstance(result, Posterior), "Mixture.fit")
     keys = canvas.select(result._problem.unknowns, parameter, component)
     ax, window = _axes(ax, keys), _window(result, keys)
-    priors, remarks = {}, []
+    priors, remarks, support = {}, [], result._problem.support(keys[0])
     for key in keys:
         try:
             priors[key] = _prior(result._problem, key)
         except InputError as reason:
             remarks.append(f"Prior not drawn: {reason}")
     for _, bulk in priors.values():
-        window = window if bulk is None else window.towards(bulk).within(_support(parameter))
+        window = window if bulk is None else window.towards(bulk).within(support)
     entries = _posteriors(ax, result, keys, window)
     peak = ax.dataLim.ymax
     for key, (log_pdf, bulk) in priors.items():
-        draws = result._draws(None, 1)[key]
+        draws = result._plain_draws()[key]
         x, style, words, log_scale = window.points(draws), "--", "prior", np.zeros(1)
         if bulk is None:  # It passes the posterior's median at a third of the plot's height.
             style, words = ":", "improper prior, at an arbitrary height"
@@ -92,7 +92,7 @@ def _posteriors(ax: Axes, result: Posterior, keys: list[Key], window: Window) ->
             x, height = _density(ax, result, key, window, colour(at))
             ax.fill_between(x, height, color=colour(at), alpha=0.15, linewidth=0)
         else:
-            _histogram(ax, result._draws(None, 1)[key], window, colour(at))
+            _histogram(ax, result._plain_draws()[key], window, colour(at))
     if result.method == "exact":
         return {"exact posterior": line(_ink(keys))}
     return {"posterior draws": Patch(color=_ink(keys), alpha=0.4, linewidth=0)}
@@ -137,21 +137,18 @@ def _spread(claim: "Claim") -> Array:
 
 
 def _window(result: Posterior, keys: list[Key], *others: Array) -> Window:
-    draws, parameter = result._draws(None, 1), keys[0][0]
+    draws, parameter = result._plain_draws(), keys[0][0]
     samples = [*(draws[key] for key in keys), *others]
-    if parameter != REAL_PARAMETER:  # Under a vague prior and no failures, draws underflow.
+    support = result._problem.support(keys[0])
+    if support[0] == 0:  # Under a vague prior and no failures, draws underflow.
         samples = [np.clip(sample, 1e-100, 1e100) for sample in samples]
-    return Window.around(samples, share=parameter == WEIGHT).within(_support(parameter))
-
-
-def _support(parameter: str) -> tuple[float, float]:
-    return -inf if parameter == REAL_PARAMETER else 0.0, 1.0 if parameter == WEIGHT else inf
+    return Window.around(samples, share=parameter == WEIGHT).within(support)
 
 
 def _density(
     ax: Axes, exact: Posterior, key: Key, window: Window, color: str
 ) -> tuple[Array, Array]:
-    x = window.points(exact._draws(None, 1)[key])
+    x = window.points(exact._plain_draws()[key])
     # `Posterior.density` would do the same work for every other component too.
     height = window.rescale(x, exact._evaluate(lambda s: s.marginals[key].pdf(x).T)[0])
     ax.plot(x, height, color=color, linewidth=1.5, gid="density")
@@ -176,8 +173,8 @@ def _prior(problem: Problem, key: Key) -> tuple[Callable[[Array], Array], Array 
         total = sum(c.concentration for c in problem.components)
         share = beta(component.concentration, total - component.concentration)
         return share.logpdf, share.ppf([0.05, 0.95])
-    own = component.priors[component.family.parameters.index(key[0])]
-    if getattr(own, "hierarchical", False):
+    own = problem.priors[key]
+    if own.hierarchical:
         raise InputError("it is hierarchical")
     try:
         own.log_pdf(np.ones(1))

@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from mixbayes.errors import InputError
-from mixbayes.problem import Key, label
+from mixbayes.problem.problem import Key, display_name
 from mixbayes.report.plots import canvas
 from mixbayes.report.plots.canvas import GREY, INK, Entries, colour, line
 from mixbayes.report.plots.lettering import literal, wrapped
@@ -82,7 +82,7 @@ def study(
     ax.set(xlabel="sample size", ylabel=quantity)
     setting = [f"scenario {scenario}"] * (result.sizes["scenario"] > 1)
     setting += [f"{loss} loss"] * (measure != "coverage")
-    heading = "\n".join(filter(None, (wrapped(label(keys[0])), ", ".join(setting))))
+    heading = "\n".join(filter(None, (wrapped(display_name(keys[0])), ", ".join(setting))))
     literal(ax.set_title(heading, fontsize="medium"))
     names = [f"{prior} prior" for prior in priors]
     canvas.labelled_legend(ax, [*canvas.named(names), *entries.items()], loc="best")

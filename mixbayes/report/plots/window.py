@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from matplotlib.axes import Axes
 
-from mixbayes.arrays import Array
+from mixbayes.support.arrays import Array
 
 # The window is set by quantiles, since a mean or a variance may be infinite.
 _TAIL = 0.002

@@ -1,0 +1,77 @@
+"""The flags that say how to read a data file. Each is a keyword of the reader."""
+
+import inspect
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Context, Option
+
+from mixbayes.cli.flags import sharing
+
+if TYPE_CHECKING:
+    from mixbayes.data.lifedata import LifeData
+
+FileArgument = Annotated[
+    str, Argument(metavar="FILE", help="A CSV, TSV or xlsx file, or - for standard input.")
+]
+TimeOption = Annotated[
+    str | None,
+    Option(
+        "--time",
+        metavar="COLUMN",
+        help="The times, or the intervals' starts. A column is named by its header, or by its "
+        "position from 1.",
+    ),
+]
+UpperOption = Annotated[
+    str | None, Option("--upper", metavar="COLUMN", help="The intervals' ends.")
+]
+ComponentOption = Annotated[
+    str | None,
+    Option(
+        "--component", metavar="COLUMN", help="The components or failure modes; none pools them."
+    ),
+]
+StatusOption = Annotated[
+    str | None, Option("--status", metavar="COLUMN", help="Whether each unit failed, or none.")
+]
+CountOption = Annotated[str | None, Option("--count", metavar="COLUMN", help="Units in each row.")]
+CensoredOption = Annotated[
+    list[str] | None,
+    Option(
+        "--censored",
+        metavar="VALUE",
+        help="The status, or else the component, that means right-censored. Repeatable.",
+    ),
+]
+SheetOption = Annotated[str | None, Option("--sheet", metavar="NAME", help="A workbook's sheet.")]
+DecimalOption = Annotated[
+    str | None,
+    Option("--decimal", metavar="MARK", help='"." or ",", where the file leaves it open.'),
+]
+EncodingOption = Annotated[
+    str | None, Option("--encoding", metavar="NAME", help="The text encoding, such as cp1252.")
+]
+
+
+def _declared(
+    time: TimeOption = None,
+    upper: UpperOption = None,
+    component: ComponentOption = None,
+    status: StatusOption = None,
+    count: CountOption = None,
+    censored: CensoredOption = None,
+    sheet: SheetOption = None,
+    decimal: DecimalOption = None,
+    encoding: EncodingOption = None,
+) -> None: ...
+
+
+DATA_FLAGS = tuple(inspect.signature(_declared).parameters)
+with_data_flags = sharing(_declared)
+
+
+def read_data(file: str, context: Context) -> "LifeData":
+    """Read a file with the command's data flags, which are the reader's keywords."""
+    from mixbayes.data.reading.reader import read
+
+    return read(file, **{flag: context.params[flag] for flag in DATA_FLAGS})

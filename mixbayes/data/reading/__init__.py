@@ -1,0 +1,1 @@
+"""Reading life tests from files as people save them."""

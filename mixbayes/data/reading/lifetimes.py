@@ -1,0 +1,154 @@
+"""Turn times, upper bounds and statuses into sets of lifetimes, refusing contradictions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mixbayes.data.lifedata import MAX_UNITS
+from mixbayes.data.reading.columns import Roles
+from mixbayes.data.reading.numerals import parse
+from mixbayes.data.reading.status import FAILED, INTERVAL, LEFT, RIGHT
+from mixbayes.data.reading.table import Column, Places, as_text, quoted
+from mixbayes.data.reading.vocabulary import Kind, kind, words
+from mixbayes.support.arrays import Array, Integers, Mask
+
+
+def _shown(column: Column | None, row: int) -> str:
+    text = as_text(column.cell(row)) if column else ""
+    return quoted(text) if len(text) > 30 else text or "blank"
+
+
+def read_counts(column: Column | None, places: Places, mark: str) -> Array:
+    """Return the number of units in each row."""
+    if column is None:
+        return np.ones(places.numbers.size)
+    count = parse(column, places, mark, "count")
+    places.refuse(
+        ~((count >= 0) & (count == np.floor(count))),
+        lambda row: f"count is {_shown(column, row)}; give a whole number of units, 0 or more.",
+    )
+    places.refuse(
+        np.cumsum(np.minimum(count, MAX_UNITS + 1)) > MAX_UNITS,
+        lambda row: (
+            f"count is {_shown(column, row)}, which takes the total past the limit of "
+            f"{MAX_UNITS:,} units. Check that this column holds counts."
+        ),
+    )
+    return count
+
+
+@dataclass(frozen=True)
+class Times:
+    """The numbers in the time and upper columns. NaN is a blank time, or an open upper bound."""
+
+    roles: Roles
+    places: Places
+    time: Array
+    end: Array
+
+    @classmethod
+    def read(cls, roles: Roles, places: Places, mark: str) -> "Times":
+        """Parse the columns, and refuse what could not be a time under any status."""
+        time = parse(roles.time, places, mark, "time")
+        end = np.full(time.size, np.nan)
+        if roles.upper:
+            end = parse(roles.upper, places, mark, "upper")
+            end = np.where((end == 0) | (end == np.inf), np.nan, end)
+        times = cls(roles, places, time + 0.0, end)
+        times._refuse(time < 0, "time is {time}; lifetimes must be positive.")
+        times._refuse(
+            np.isinf(time),
+            "time is {time}; lifetimes must be finite. For a unit that did not fail, give the "
+            "time at which it was last seen working.",
+        )
+        times._refuse(np.isnan(time) & np.isnan(end), "time is {time}. Give it, or delete the row.")
+        times._refuse(end < 0, "upper is {upper}; lifetimes must be positive.")
+        times._refuse(
+            end < time,
+            "the interval from {time} to {upper} is reversed; it must end after it starts.",
+        )
+        return times
+
+    def _refuse(self, faulty: Mask, problem: str) -> None:
+        self.places.refuse(
+            faulty,
+            lambda row: problem.format(
+                time=_shown(self.roles.time, row), upper=_shown(self.roles.upper, row)
+            ),
+        )
+
+    @property
+    def are_bounds(self) -> bool:
+        """Whether `time` is a lower bound throughout, so that a blank upper bound is open."""
+        header = kind(self.roles.time.name)
+        return header is Kind.LOWER or (self.roles.upper is not None and header is not Kind.TIME)
+
+    def statuses(self, right: Mask | None, notes: list[str]) -> Integers:
+        """Return the statuses of a table without any. `right` is what its components mark."""
+        is_open, is_point = np.isnan(self.end), self.end == self.time
+        closed = np.select([is_point, self.time > 0], [FAILED, INTERVAL], LEFT)
+        if right is not None:
+            self._refuse(
+                right & is_point,
+                "equal bounds mean a failure at {time}, but a row without a component is "
+                "censored. Add a status column.",
+            )
+        if self.are_bounds:
+            notes.append(
+                "Equal bounds mean a failure; an open upper or lower bound means right- or "
+                "left-censored."
+            )
+            return np.where(is_open, RIGHT, closed)
+        marked = np.zeros_like(is_open) if right is None else right
+        if not is_open.all() and (right is None or is_point.any()):
+            self._refuse(
+                is_open & ~marked,
+                "upper is {upper}, which may mean a failure at {time} or a unit still working "
+                'then. Add a status column, or head the times "lower" if it means still working.',
+            )
+        if not marked.any() and is_open.all():
+            notes.append("Nothing marks a unit as censored, so every row is a failure.")
+        return np.where(is_open, np.where(marked, RIGHT, FAILED), closed)
+
+    def bounds(self, status: Integers, count: Array, notes: list[str]) -> tuple[Array, Array]:
+        """Return each row's lower and upper bound: equal for a failure, 0 or inf where open."""
+        start = np.nan_to_num(self.time)
+        is_open = np.isnan(self.end)
+        is_span = self.end > start
+        failed, right, left, interval = (status == s for s in (FAILED, RIGHT, LEFT, INTERVAL))
+        # "start" and "end" beside an event may be the ages at entry and exit: left truncation.
+        if "lower" in words(self.roles.time.name) and np.any(failed & is_span):
+            notes.append("A failure with two different bounds happened between them.")
+            between = failed & is_span & ~np.isnan(self.time)
+            failed, interval = failed & ~between, interval | between
+        self._refuse(
+            failed & is_span,
+            "the status is failed, but time is {time} and upper is {upper}. Write interval if it "
+            "failed between them, or else give one time. Late entry is not supported.",
+        )
+        self._refuse(
+            right & is_span,
+            "the status is right-censored, but time is {time} and upper is {upper}. Give the time "
+            "at which it was last seen working, and no upper bound.",
+        )
+        self._refuse(
+            left & is_span & (start > 0),
+            "the status is left-censored, but time is {time} and upper is {upper}. Write interval "
+            "if it failed between them.",
+        )
+        has_ends = self.are_bounds and self.roles.upper is not None
+        self._refuse(
+            interval & ~is_span & ~(is_open & has_ends),
+            "the interval from {time} has the upper bound {upper}; it must end after it starts. "
+            "Give the end in an upper column (--upper), or change the status.",
+        )
+        lower = np.where(left, 0.0, start)
+        upper = np.where(is_open, np.where(interval, np.inf, start), self.end)
+        upper = np.where(right, np.inf, upper)
+        self._refuse(
+            (upper == 0) & (count > 0),
+            "time is {time}; lifetimes must be positive. For a unit found dead at the first "
+            "check, give the time of that check and the status left.",
+        )
+        # What remains at 0 has no units, and must only be a valid row until it is dropped.
+        return lower, np.where(upper == 0, np.inf, upper)

@@ -1,0 +1,158 @@
+"""Read a column of statuses: words, or codes whose meaning something settles."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from mixbayes.data.lifedata import STATUSES
+from mixbayes.data.reading.columns import MOST_STATUSES
+from mixbayes.data.reading.numerals import is_number
+from mixbayes.data.reading.table import Column, Places, flag, listed, quoted
+from mixbayes.data.reading.vocabulary import (
+    FALSE,
+    FAULTY_CELLS,
+    MISSING,
+    SPREADSHEET_ERROR,
+    TRUE,
+    UNKNOWN,
+    meaning_of_one,
+    status_word,
+)
+from mixbayes.support.arrays import Integers, Mask
+
+FAILED, RIGHT, LEFT, INTERVAL = map(STATUSES.index, ("failed", "right", "left", "interval"))
+_OPPOSITE = {"failed": "right", "right": "failed"}
+_PHRASES = {
+    "failed": "failed",
+    "right": "right-censored",
+    "left": "left-censored",
+    "interval": "interval-censored",
+}
+
+
+def refuse_faulty_cells(column: Column, places: Places, noun: str) -> None:
+    """Refuse a spreadsheet's error value, which stands where a word should be."""
+    faulty = [isinstance(v, str) and bool(SPREADSHEET_ERROR.match(v)) for v in column.values]
+    places.refuse(
+        np.array(faulty)[column.codes],
+        lambda row: (
+            f"{noun} is {quoted(column.cell(row))}: "
+            + FAULTY_CELLS.get(str(column.cell(row)), "a spreadsheet's error. Correct the cell.")
+        ),
+    )
+
+
+def read_statuses(
+    column: Column, places: Places, censored: set[str], named: Mask | None, notes: list[str]
+) -> Integers:
+    """Return each row's index into STATUSES.
+
+    Args:
+        censored: The folded cells that the user says mean right-censored.
+        named: Which rows name a component, if there is a column of them.
+    """
+    if column.values.size > 20 * MOST_STATUSES:
+        raise places.error(
+            0,
+            f"{column.title} has {column.values.size:,} different values, so it does not hold "
+            "statuses. Name the right column with --status, or add --status none.",
+        )
+    refuse_faulty_cells(column, places, "status")
+    spelling = dict(zip(column.keys[::-1], map(quoted, column.values[::-1]), strict=True))
+    keys = set(spelling)
+    # Beside T, an F is "false" and not "failed".
+    is_coded = all(map(_is_code, keys - MISSING))
+    is_coded &= keys - MISSING != {"f"}
+    meanings = {} if is_coded else {key: word for key in keys if (word := status_word(key))}
+    meanings |= dict.fromkeys(keys & censored, "right")
+    reason = ""
+    # In a complete sample the code for censored never occurs, yet it still settles the other.
+    is_complete = is_coded and len(keys) == 1 and any(_are_a_pair(min(keys), c) for c in censored)
+    if keys & censored or is_complete:
+        rest = keys - meanings.keys()
+        # A blank beside a mark such as "x" is a failure; beside a code it is a gap.
+        doubtful = UNKNOWN | (MISSING if is_coded else MISSING - {""})
+        if len(rest) == 1 and "failed" not in meanings.values() and not rest & doubtful:
+            meanings[rest.pop()] = "failed"
+    elif is_coded and not censored and not keys & MISSING:
+        meanings, reason = _settle_codes(column, keys, named)
+    if unknown := keys - meanings.keys():
+        gaps = unknown & MISSING if is_coded else set()
+        row = int(column.holds(gaps or unknown).argmax())
+        raise places.error(row, _not_understood(column, row, spelling, meanings, is_coded))
+    if any(key != status for key, status in meanings.items()):
+        notes.append(f"In {column.title}, {_legend(meanings, spelling)}{reason}.")
+    return np.array([STATUSES.index(meanings[key]) for key in column.keys])[column.codes]
+
+
+def _is_code(key: str) -> bool:
+    return is_number(key) or key in TRUE or key in FALSE
+
+
+def _are_a_pair(one: str, other: str) -> bool:
+    codes = {one, other}
+    return bool(codes & TRUE and codes & FALSE) or codes == {"1", "2"}
+
+
+def _settle_codes(column: Column, keys: set[str], named: Mask | None) -> tuple[dict[str, str], str]:
+    """Return what codes mean and why, or nothing unless the evidence points one way."""
+    by_header = by_component = None
+    if (one := meaning_of_one(column.name)) and keys <= TRUE | FALSE:
+        by_header = {key: one if key in TRUE else _OPPOSITE[one] for key in keys}
+    if named is not None and len(keys) == 2:
+        # Only a failure shows its mode, so the code that never has one means censored.
+        has_mode = {key: bool(named[column.holds([key])].any()) for key in keys}
+        if sum(has_mode.values()) == 1:
+            by_component = {key: "failed" if has_mode[key] else "right" for key in keys}
+    elif named is not None and len(keys) == 1 and named.all() and not by_header:
+        by_component = dict.fromkeys(keys, "failed")
+    if by_header and by_component and by_header != by_component:
+        return {}, ""
+    if by_header:
+        return by_header, ", as the header says"
+    return by_component or {}, ", as the component column shows"
+
+
+def _legend(meanings: Mapping[str, str], spelling: Mapping[str, str]) -> str:
+    groups = {
+        s: [spelling[key] for key in sorted(meanings) if meanings[key] == s] for s in STATUSES
+    }
+    return listed(
+        f"{listed(cells, 'or')} means {_PHRASES[s]}" for s, cells in groups.items() if cells
+    )
+
+
+def _not_understood(
+    column: Column,
+    row: int,
+    spelling: Mapping[str, str],
+    meanings: Mapping[str, str],
+    is_coded: bool,
+) -> str:
+    cell, key = column.cell(row), column.keys[column.codes[row]]
+    if key in MISSING:
+        return (
+            f"{column.title} is {quoted(cell) if key else 'blank'}. Give the unit's status or, if "
+            f"that means right-censored, add {flag('censored', cell)}."
+        )
+    codes = sorted(spelling.keys() - MISSING)
+    if is_coded and len(codes) <= 2 and not meanings:
+        choices = (
+            codes if len(codes) == 2 else sorted({*codes, "1" if set(codes) <= FALSE else "0"})
+        )
+        return (
+            f"{column.title} holds the code{'s' * (len(codes) - 1)} {listed(codes)}, and programs "
+            "differ on which means failed. Name the one that means right-censored: "
+            f"{listed((flag('censored', code) for code in choices), 'or')}."
+        )
+    if is_coded:
+        return (
+            f"{column.title} holds the codes {listed(codes)}. If they are failure modes, add "
+            f"{column.flag('component')} and name the code for right-censored with --censored. "
+            "Otherwise write failed, right, left or interval in their place."
+        )
+    return (
+        f"{column.title} is {quoted(cell)}, which is not a known status. Write failed, right, left "
+        f"or interval, or add {flag('censored', cell)} if it means right-censored. If the column "
+        f"holds failure modes, add {column.flag('component')}; to ignore it, --status none."
+    )

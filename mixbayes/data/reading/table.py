@@ -1,0 +1,215 @@
+"""A table of cells as the source gave them, which knows where each one came from."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from mixbayes.errors import InputError
+from mixbayes.support.arrays import Array, Integers, Mask
+
+MAX_BYTES = 200 * 10**6
+MAX_ROWS = 5 * 10**6
+MAX_COLUMNS = 1000
+MAX_CELLS = 50 * 10**6
+
+# Workbooks and DataFrames store numbers as numbers, which no decimal mark can make ambiguous.
+Cell = str | int | float
+
+_INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060"
+# East Asian keyboards type digits and letters at full width.
+HALF_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_PADDING = _INVISIBLE + "".join(filter(str.isspace, map(chr, range(0x3001))))
+
+
+def trimmed(cell: Cell) -> Cell:
+    """Strip the spaces, visible or not, from around a text."""
+    return cell.strip(_PADDING) if isinstance(cell, str) else cell
+
+
+def as_cell(value: object) -> Cell:
+    """Return a value of a workbook or a DataFrame as text or as a number. Missing is ""."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bool | np.bool_):
+        return str(value).upper()
+    if isinstance(value, float | np.floating):
+        return float(value) if value == value else ""
+    if isinstance(value, int | np.integer) and not isinstance(value, np.timedelta64):
+        return int(value) if abs(int(value)) < 2**53 else str(value)
+    return "" if value is None or value is pd.NA or value is pd.NaT else str(value)
+
+
+def as_text(cell: Cell) -> str:
+    """Return a cell as a spreadsheet shows it, so that the number 1.0 is "1"."""
+    return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
+
+
+def folded(cell: Cell) -> str:
+    """Return the form in which two spellings of one label or code are equal."""
+    text = unicodedata.normalize("NFC", as_text(cell)).translate(HALF_WIDTH).casefold()
+    # A column of codes with gaps is often exported as floats.
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", re.sub(rf"[\s{_INVISIBLE}]", "", text))
+
+
+def quoted(cell: Cell) -> str:
+    """Return a cell as it appears in a message."""
+    text = as_text(cell)
+    return f'"{text[:40]}..."' if len(text) > 43 else f'"{text}"'
+
+
+def listed(items: Iterable[object], joiner: str = "and", most: int = 6) -> str:
+    """Return "a, b and c", with a long list cut short."""
+    texts = [str(item) for item in items]
+    if len(texts) > most + 1:
+        texts[most:] = [f"{len(texts) - most:,} more"]
+    return f" {joiner} ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
+
+
+def flag(name: str, value: Cell) -> str:
+    """Return a flag with its value, ready to be typed."""
+    text = as_text(value)
+    return f"--{name} {text if re.fullmatch(r'[A-Za-z0-9_.-]{1,40}', text) else quoted(text)}"
+
+
+def require_size(source: str, rows: int, columns: int, cells: int = 0) -> None:
+    """Refuse a table that is past the limits."""
+    for size, most, what, way_out in (
+        (rows, MAX_ROWS, "rows", "Merge equal rows and give them a count column"),
+        (columns, MAX_COLUMNS, "columns", "Keep only the columns in use, with a row per unit"),
+        (cells or rows * columns, MAX_CELLS, "cells", "Keep only the columns in use"),
+    ):
+        if size > most:
+            raise InputError(f"{source} has more than the limit of {most:,} {what}. {way_out}.")
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """Where rows are: in `source`, the "line" or "row" (`noun`) with each of the `numbers`."""
+
+    source: str
+    noun: str
+    numbers: Array
+
+    def error(self, row: int, problem: str) -> InputError:
+        """Return the error for a problem in one row."""
+        return InputError(f"{self.source}, {self.noun} {self.numbers[row]}: {problem}")
+
+    def refuse(self, faulty: Mask, problem: Callable[[int], str]) -> None:
+        """Raise the error for the first faulty row, if there is one."""
+        if faulty.any():
+            row = int(faulty.argmax())
+            raise self.error(row, problem(row))
+
+    def take(self, which: Mask | Integers) -> "Places":
+        """Return the places of some of the rows."""
+        return replace(self, numbers=self.numbers[which])
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A column as its distinct cells and an index into them, so that each is examined once.
+
+    Attributes:
+        name: The header, which may be empty.
+        position: The column's number, from 1.
+        values: The distinct cells, trimmed, as an array of objects. A blank cell is "".
+        codes: Each row's index into `values`.
+    """
+
+    name: str
+    position: int
+    values: Array
+    codes: Integers
+
+    @classmethod
+    def of(cls, name: str, position: int, cells: Sequence[Cell], codes: Integers) -> "Column":
+        """Return the column whose rows are `cells[codes]`."""
+        same, values = pd.factorize(np.array([*map(trimmed, cells)], dtype=object))
+        return cls(name, position, values, same[codes]).take(slice(None))
+
+    @property
+    def title(self) -> str:
+        """The column's name in a message."""
+        return quoted(self.name) if self.name else f"column {self.position}"
+
+    def flag(self, role: str) -> str:
+        """Return the flag that gives this column a role."""
+        return flag(role, self.name if 0 < len(self.name) <= 40 else self.position)
+
+    def cell(self, row: int) -> Cell:
+        """Return one row's cell."""
+        cell: Cell = self.values[self.codes[row]]
+        return cell
+
+    @cached_property
+    def filled(self) -> Mask:
+        """Which rows are not blank."""
+        return np.asarray(self.values != "")[self.codes]
+
+    @cached_property
+    def keys(self) -> list[str]:
+        """The `folded` form of each distinct cell."""
+        return [*map(folded, self.values)]
+
+    def holds(self, keys: Iterable[str]) -> Mask:
+        """Return which rows have a cell whose `folded` form is one of `keys`."""
+        wanted = set(keys)
+        return np.array([key in wanted for key in self.keys], dtype=bool)[self.codes]
+
+    def take(self, which: Mask | Integers | slice) -> "Column":
+        """Return some of the rows, without the cells that no longer occur."""
+        codes, used = pd.factorize(self.codes[which])
+        return Column(self.name, self.position, self.values[used], codes.astype(np.int32))
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns of equal length. `separator` is the text file's, and "" for any other source."""
+
+    columns: list[Column]
+    places: Places
+    separator: str = ""
+
+    def take(self, which: Mask) -> "Table":
+        """Return some of the rows."""
+        if which.all():
+            return self
+        return Table([c.take(which) for c in self.columns], self.places.take(which), self.separator)
+
+    def cells_per_row(self) -> Integers:
+        """Count the cells of each row that are not blank."""
+        return sum((c.filled for c in self.columns), np.zeros(self.places.numbers.size, np.int32))
+
+    def error(self, problem: str) -> InputError:
+        """Return the error for a problem that is not one row's."""
+        return InputError(f"{self.places.source}: {problem}")
+
+
+def frame_table(frame: pd.DataFrame, notes: list[str]) -> Table:
+    """Return a DataFrame's columns, and the named levels of its index, without blank rows."""
+    source = "the DataFrame"
+    require_size(source, *frame.shape)
+    series = list(frame.items())
+    for level, name in enumerate(frame.index.names):
+        if name is not None and name not in frame.columns:
+            series.append((name, frame.index.get_level_values(level)))
+    columns = []
+    for position, (name, cells) in enumerate(series, 1):
+        # Arbitrary objects may be unhashable, and True would be merged with 1.
+        hashable = np.array([*map(as_cell, cells)], object) if cells.dtype == object else cells
+        codes, values = pd.factorize(hashable)
+        parts = name if isinstance(name, tuple) else (name,)
+        header = " ".join(as_text(trimmed(as_cell(part))) for part in parts).strip()
+        # A missing value has the code -1, which picks the blank at the end.
+        columns.append(Column.of(header, position, [*map(as_cell, values.tolist()), ""], codes))
+    table = Table(columns, Places(source, "index", frame.index.to_numpy()))
+    # Among times alone, NaN is a faulty time rather than a blank row.
+    kept = (table.cells_per_row() > 0) | (len(columns) == 1)
+    if not kept.all():
+        notes.append(f"Skipped as blank: index {listed(frame.index[~kept], most=4)}.")
+    return table.take(kept)

@@ -1,0 +1,1 @@
+"""Families of lifetimes, priors, and which of their moments exist."""

@@ -1,0 +1,143 @@
+"""The parameters of families: each one's support, default prior, starting value and tails."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from math import inf
+
+import numpy as np
+
+from mixbayes.distributions import priors
+from mixbayes.distributions.pivots import Pivot
+from mixbayes.distributions.priors import Prior
+from mixbayes.distributions.tails import Tails
+from mixbayes.support.arrays import Array
+from mixbayes.support.numerics import exp, log, logsumexp
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """Units whose lifetimes are points or intervals (lower, upper], with rows on the last axis."""
+
+    lower: Array
+    upper: Array
+    count: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The units that are known to be a component's, and those that may be."""
+
+    own: Units
+    unlabelled: Units
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One parameter of a family.
+
+    Attributes:
+        default_prior: Gives the prior that is used if none is chosen. It is passed a function that
+            returns the data's mean log time.
+        start: Maps some units, with at least one failure, to a rough estimate.
+        tails: Maps the prior's tails and the evidence to the marginal posterior's tails.
+        real: It may be negative. The others are positive, and are carried as their logarithms.
+    """
+
+    name: str
+    default_prior: Callable[[Callable[[], float]], Prior] = field(compare=False)
+    start: Callable[[Units], float] = field(compare=False)
+    tails: Callable[[Tails, Evidence], Tails] = field(compare=False)
+    real: bool = False
+
+    def unconstrained(self, value: Array | float) -> Array:
+        """Return a value as the families take it."""
+        if self.real:
+            return np.asarray(value)
+        # A draw under a vague prior can round to 0 or inf. Its logarithm must stay finite.
+        return np.clip(log(value), -1e4, 1e4)
+
+
+def pivotal(name: str, pivot: Pivot) -> Parameter:
+    """Return the parameter of a one-parameter family."""
+    start, tails = partial(_pivotal_start, pivot), partial(_pivotal_tails, pivot)
+    return Parameter(name, lambda _: priors.jeffreys(), start, tails)
+
+
+def spread(name: str, centre: float, narrows: bool, width: float = 1.0) -> Parameter:
+    """Return a parameter that sets how widely lifetimes vary. `narrows`: less so as it grows.
+
+    Its default prior is lognormal(centre, width).
+    """
+    tails = partial(_spread_tails, narrows)
+    return Parameter(name, lambda _: priors.lognormal(centre, width), lambda _: 1.0, tails)
+
+
+def _mean_life(units: Units) -> float:
+    """Return the time on test per failure, which is the estimate for exponential lifetimes."""
+    return float((units.count * units.lower).sum() / units.count[units.upper < inf].sum())
+
+
+def _prior_tails(prior: Tails, evidence: Evidence, signed: bool = False) -> Tails:
+    # As the spread grows the likelihood flattens, so only the prior is known to thin the tails.
+    return replace(prior, sharp=False, signed=signed)
+
+
+# Within two standard deviations: 50 times the data's scale either way, and shapes from 0.2 to 12.
+SCALE = Parameter(
+    "scale", lambda log_time: priors.lognormal(log_time(), 2), _mean_life, _prior_tails
+)
+MU = Parameter(
+    "mu",
+    lambda log_time: priors.normal(log_time(), 2),
+    lambda units: np.log(_mean_life(units)),
+    partial(_prior_tails, signed=True),
+    real=True,
+)
+
+
+def _pivotal_start(pivot: Pivot, units: Units) -> float:
+    low, high = pivot.log_bounds(units.lower, units.upper)
+    log_eta = log(pivot.k * units.count[high < inf].sum()) - logsumexp(log(units.count) + low)
+    return float(exp(log_eta / pivot.degree))
+
+
+def _pivotal_tails(pivot: Pivot, prior: Tails, evidence: Evidence) -> Tails:
+    """A row's likelihood is of order η^k as η → 0 if its T is bounded above.
+
+    As η → ∞ it is of order exp(-η · least T), if its T is bounded away from zero.
+    """
+    own, increasing, degree = evidence.own, pivot.transform.increasing, pivot.degree
+    ends = own.lower > 0, own.upper < inf
+    positive, bounded = ends if increasing else ends[::-1]
+    order = abs(degree) * pivot.k * (own.count * bounded).sum(axis=-1)
+    decay = np.where((own.count * positive).any(axis=-1), inf, 0.0)
+    if degree < 0:
+        return prior * Tails(zero=decay, infinity=order, rate=0.0)
+    if degree != 1:
+        return prior * Tails(zero=order, infinity=decay, rate=decay if degree > 1 else 0.0)
+    least = exp(pivot.transform.log(own.lower if increasing else own.upper))
+    return prior * Tails(zero=order, infinity=decay, rate=(own.count * least).sum(axis=-1))
+
+
+def _spread_tails(narrows: bool, prior: Tails, evidence: Evidence) -> Tails:
+    """Bound the likelihood as the spread s of the log lifetimes grows, and as it shrinks.
+
+    As s grows, each row with two ends is of order 1/s. As it shrinks the likelihood vanishes faster
+    than any power, unless one lifetime fits every row: then it grows as s^(1 - failures).
+    """
+    own, others = evidence.own, evidence.unlabelled
+    present = own.count > 0
+    wide = (own.count * ((own.lower > 0) & np.isfinite(own.upper))).sum(axis=-1)
+    latest_start = np.where(present, own.lower, 0).max(axis=-1, initial=0)[:, None]
+    earliest_end = np.where(present, own.upper, inf).min(axis=-1, initial=inf)[:, None]
+    fits = (others.lower >= latest_start) & (others.upper <= earliest_end)
+    tied = (own.count * (own.lower == own.upper)).sum(axis=-1)
+    tied += (others.count * (fits & (others.lower == others.upper))).max(axis=-1, initial=0)
+    narrow = np.where((latest_start > earliest_end)[:, 0], inf, -np.maximum(tied - 1, 0))
+    zero, infinity = (wide, narrow) if narrows else (narrow, wide)
+    return prior * Tails(zero, infinity, rate=0.0, sharp=False)
+
+
+SHAPE = spread("shape", 0.5, narrows=True)
+SIGMA = spread("sigma", -0.5, narrows=False)

@@ -1,0 +1,88 @@
+"""The posterior's log density in NumPy, on coordinates that range over the whole real line."""
+
+from collections.abc import Sequence
+from math import inf
+
+import numpy as np
+from scipy.special import expit, gammaln, log_expit, logit
+
+from mixbayes.problem.likelihood import Group, Unconstrained, Values, groups_of, log_likelihood
+from mixbayes.problem.problem import WEIGHT, Key, Problem
+from mixbayes.support.arrays import Array
+from mixbayes.support.numerics import exp, log, logsumexp
+
+
+class Density:
+    """The log posterior, unnormalised, of points x given by point and coordinate.
+
+    A parameter's coordinate is its logarithm, or its logit between its prior's bounds. The weights'
+    coordinates come last, and are their log ratios to the last weight.
+
+    Attributes:
+        groups: The rows of the likelihood. Fewer rows with the same likelihood may stand in.
+    """
+
+    def __init__(self, problem: Problem, groups: Sequence[Group] | None = None) -> None:
+        self.problem = problem
+        self.groups = groups_of(problem.rows) if groups is None else groups
+        self.size = len(problem.parameters) + len(problem.names) - 1
+        self._alpha = np.array([c.concentration for c in problem.components])
+        self._log_beta = gammaln(self._alpha).sum() - gammaln(self._alpha.sum())
+
+    @np.errstate(all="ignore")
+    def __call__(self, x: Array) -> Array:
+        z, total = self.locate(x)
+        total += log_likelihood(self.problem, self.groups, z)
+        return np.where(np.isfinite(total), total, -inf)
+
+    def locate(self, x: Array) -> tuple[Unconstrained, Array]:
+        """Return the parameters at each point, and the prior's log density in these coordinates."""
+        problem, z, total = self.problem, {}, np.full(len(x), -self._log_beta)
+        columns = np.ascontiguousarray(x.T)
+        for u, (key, prior) in zip(columns, problem.priors.items(), strict=False):
+            real = problem.parameters[key].real
+            if prior.support == (0, inf) and not real:
+                # Staying on the log scale keeps the mass that lies beyond the range of a float.
+                z[key] = u
+                total += prior.log_density_of_log(u)
+            else:
+                value, log_slope = _within(u, *prior.support)
+                z[key] = value if real else log(value)
+                total += prior.log_pdf(value) + log_slope
+        ratios = np.vstack([columns[len(z) :], np.zeros(len(x))])
+        log_weights = ratios - logsumexp(ratios, axis=0)
+        z |= {(WEIGHT, name): own for name, own in zip(problem.names, log_weights, strict=True)}
+        # The Jacobian of the log ratios is the product of the weights, hence α and not α - 1.
+        return z, total + self._alpha @ log_weights
+
+    def values(self, x: Array) -> dict[Key, Array]:
+        """Return the parameters at each point, on their own scales."""
+        with np.errstate(all="ignore"):
+            z = self.locate(x)[0]
+        return {key: v if self.problem.support(key)[0] < 0 else exp(v) for key, v in z.items()}
+
+    def coordinates(self, values: Values) -> Array:
+        """Undo `values`. A value outside its prior's bounds is brought inside."""
+        columns = []
+        for key, prior in self.problem.priors.items():
+            (low, high), value = prior.support, values[key]
+            if low == -inf:
+                columns.append(
+                    value if high == inf else log(np.where(value < high, high - value, 1))
+                )
+            elif high == inf:
+                columns.append(np.log(np.where(value > low, value - low, abs(low) or 1.0)))
+            else:
+                place = (value - low) / (high - low)
+                columns.append(logit(np.where((place > 0) & (place < 1), place, 0.5)))
+        *first, last = (log(values[WEIGHT, name]) for name in self.problem.names)
+        return np.column_stack([*columns, *(column - last for column in first)])
+
+
+def _within(u: Array, low: float, high: float) -> tuple[Array, Array | float]:
+    """Map the real line onto an interval. Return the values, and the log of the map's slope."""
+    if low == -inf:
+        return (u, 0.0) if high == inf else (high - exp(u), u)
+    if high == inf:
+        return low + exp(u), u
+    return low + (high - low) * expit(u), np.log(high - low) + log_expit(u) + log_expit(-u)

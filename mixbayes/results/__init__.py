@@ -1,0 +1,1 @@
+"""What a posterior offers, whichever route gave it."""

@@ -1,0 +1,163 @@
+"""A posterior known through draws, whichever route made them."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mixbayes.data.lifedata import LifeData
+from mixbayes.distributions.priors import LogNormal, Normal
+from mixbayes.distributions.tails import Expectation
+from mixbayes.errors import InputError
+from mixbayes.problem import likelihood
+from mixbayes.problem.problem import Key, Problem, display_name
+from mixbayes.results.chains import Run, by_key, inference_data
+from mixbayes.results.marginals import Empirical
+from mixbayes.results.monte_carlo import Draws, batch_error
+from mixbayes.results.posterior import Posterior, Solution
+from mixbayes.results.predictive import Predictive, averaged
+from mixbayes.support.arrays import Array
+from mixbayes.support.checks import choose_seed
+
+# The allocation is drawn afresh for each of at most this many parameter values.
+_MOST_ALLOCATIONS = 16_000
+
+
+@dataclass(frozen=True, eq=False)
+class DrawnSolution:
+    """Marginals and predictions from values and weights, each given by replicate and draw."""
+
+    problem: Problem
+    values: Mapping[Key, Array]
+    weights: Array
+
+    @classmethod
+    def of(cls, problem: Problem, draws: Draws, by_batch: bool = False) -> "DrawnSolution":
+        """Return the draws as one replicate, or each of their batches as one."""
+        arrange = draws.split if by_batch else np.atleast_2d
+        values = {key: arrange(own) for key, own in draws.values.items()}
+        return cls(problem, values, arrange(draws.weights))
+
+    @cached_property
+    def marginals(self) -> dict[Key, Empirical]:
+        tails = self.problem.tails
+        return {key: Empirical(own, self.weights, tails[key]) for key, own in self.values.items()}
+
+    @cached_property
+    def predictive(self) -> Predictive:
+        return averaged(self.problem, self.values, self.weights)
+
+
+class DrawnPosterior(Posterior):
+    """A posterior with Monte Carlo errors. See `Posterior` for the methods.
+
+    Attributes:
+        form: "latent" or "marginal".
+        seed: The seed that gives these results again.
+        diagnostics: `rhat`, `effective_size` and `divergences`, for the worst parameter.
+    """
+
+    method = "mcmc"
+
+    def __init__(self, problem: Problem, data: LifeData, run: Run, draws: Draws) -> None:
+        self._run, self._sample = run, draws
+        self._whole = DrawnSolution.of(problem, draws)
+        self._batches = DrawnSolution.of(problem, draws, by_batch=True)
+        self.form, self.seed, self.diagnostics = run.form, run.seed, run.diagnostics
+        self.converged = run.diagnostics.converged
+        warning = [] if self.converged else [run.diagnostics.warning()]
+        super().__init__(problem, data, [*warning, *run.notes, *self._conflicts()])
+
+    @cached_property
+    def idata(self) -> Any:
+        """The chains as the installed ArviZ takes them: an InferenceData, or a DataTree.
+
+        Its `log_likelihood` has a value for each unit. Sufficient statistics have none.
+        """
+        from mixbayes.results.pointwise import MOST_VALUES, log_likelihood_group
+
+        groups = {"posterior": self._run.posterior, "sample_stats": self._run.sample_stats}
+        if self.data.units * self.diagnostics.chains * self.diagnostics.draws > MOST_VALUES:
+            warnings.warn(
+                f"idata has no log_likelihood, which for {self.data.units:,} units would not fit "
+                "in memory. For leave-one-out use mixbayes.compare, which works by row.",
+                stacklevel=3,
+            )
+        elif not self.data.summarised_for:
+            groups["log_likelihood"] = log_likelihood_group(self._problem, self._chains)
+        return inference_data(groups)
+
+    @cached_property
+    def _chains(self) -> dict[Key, Array]:
+        return by_key(self._problem, self._run.posterior)
+
+    def _evaluate(self, f: Callable[[Solution], Array]) -> tuple[Array, Array]:
+        return f(self._whole)[..., 0], batch_error(f(self._batches))
+
+    def _supports(self, key: Key, expectation: Expectation) -> bool:
+        return self._whole.marginals[key].supports(expectation)
+
+    def _joint(self, seed: int | None) -> Draws:
+        return self._sample
+
+    def _draws(self, size: int, seed: int | None) -> Mapping[Key, Array]:
+        if size > self._sample.size:
+            raise InputError(
+                f"{size:,} draws were asked for, and the run has {self._sample.size:,}. Ask for "
+                "fewer, or give Mixture.sample more draws."
+            )
+        rng = np.random.default_rng(choose_seed(seed))
+        equal = self._sample.resampled(self._sample.size, rng)
+        return equal.take(rng.choice(equal.size, size, replace=False)).values
+
+    def _allocation(self) -> tuple[Array, Array]:
+        totals, draws = self._allocated()
+        size = int(self._problem.unlabelled.count.sum()) + 1
+        values = [np.bincount(column, minlength=size) / draws.size for column in totals.T]
+        errors = [
+            batch_error(np.transpose([np.bincount(b, minlength=size) / len(b) for b in batches]))
+            for batches in draws.split(totals.T)
+        ]
+        return np.array(values), np.array(errors)
+
+    def _allocated(self) -> tuple[Array, Draws]:
+        """Return each component's unlabelled units by draw, and the draws that they go with."""
+        problem, rng = self._problem, np.random.default_rng(self.seed)
+        draws = self._sample.resampled(_MOST_ALLOCATIONS, rng)
+        z = likelihood.unconstrained(problem, draws.values)
+        totals = np.zeros((draws.size, len(problem.names)), dtype=int)
+        for group in likelihood.groups_of(problem.unlabelled):
+            for part in likelihood.split(group, draws.size):
+                # Given the parameters, a row's units are shared multinomially.
+                terms = likelihood.joint_terms(problem, part, z)
+                log_odds = np.stack(list(terms.values()), axis=-1)
+                odds = np.exp(log_odds - log_odds.max(axis=-1, keepdims=True))
+                odds /= odds.sum(axis=-1, keepdims=True)
+                shares = rng.multinomial(part.count.astype(int)[:, None], odds)
+                totals[:, list(terms)] += shares.sum(axis=0)
+        return totals, draws
+
+    def _sampling(self) -> dict[str, Any]:
+        return {"form": self.form, "seed": self.seed, **asdict(self.diagnostics)}
+
+    def _stored(self, seed: int | None) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
+        record = {"seed": self.seed, "form": self.form, "diagnostics": asdict(self.diagnostics)}
+        return record, {"posterior": self._run.posterior, "sample_stats": self._run.sample_stats}
+
+    def _conflicts(self) -> Iterator[str]:
+        """Point out where the data pull against a prior that is often a default."""
+        problem = self._whole.problem
+        for key in (key for c in problem.components if not c.family.pivot for key in c.keys):
+            if isinstance(prior := problem.priors[key], LogNormal | Normal):
+                median = self._whole.marginals[key].quantile(0.5)[0]
+                centre = np.log(median) if isinstance(prior, LogNormal) else median
+                if (distance := abs(centre - prior.mu) / prior.sigma) > 3:
+                    yield (
+                        f"{display_name(key)} lies {distance:.1f} standard deviations from its "
+                        "prior's centre, so that prior shapes the result. Try a wider one, or "
+                        "another model."
+                    )

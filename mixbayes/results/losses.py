@@ -1,0 +1,125 @@
+"""Loss functions: each gives a Bayes estimate and its posterior risk, from any posterior.
+
+Risks under different losses have different units, so they cannot rank the losses.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from mixbayes.distributions.tails import Expectation, ExponentialMoment, Moment, Tails
+from mixbayes.errors import InputError
+from mixbayes.results.marginals import Marginal
+from mixbayes.support import specs
+from mixbayes.support.arrays import Array
+
+DEFAULT_LOSSES = ("squared", "precautionary", "degroot")
+
+
+@dataclass(frozen=True)
+class Loss:
+    """A loss, with the expectations that must be finite for its estimate and for its risk."""
+
+    spec: str
+    formula: Callable[[Marginal], tuple[Array, Array]]
+    estimate_needs: Expectation
+    risk_needs: Expectation
+    needs_positive: bool = False
+
+    @property
+    def needs(self) -> tuple[list[Expectation], list[Expectation]]:
+        """The expectations behind the estimate, and those behind the risk."""
+        return [self.estimate_needs], [self.estimate_needs, self.risk_needs]
+
+    @np.errstate(all="ignore")
+    def apply(self, marginal: Marginal) -> tuple[Array, Array]:
+        """Return the estimate, NaN where there is none, and the risk, inf where it is infinite."""
+        tails = marginal.tails
+        if self.needs_positive and tails.signed:
+            return np.full_like(marginal.mean, np.nan), np.full_like(marginal.mean, np.nan)
+        estimate, risk = self.formula(marginal)
+        exists = self.estimate_needs.is_finite(tails)
+        bounded = exists & self.risk_needs.is_finite(tails)
+        if bounded.all():
+            return estimate, risk
+        missing: Array | float = not_finite(tails)
+        if isinstance(self.estimate_needs, ExponentialMoment):
+            missing = np.where(self.estimate_needs.is_borderline(tails), np.nan, missing)
+        return np.where(exists, estimate, np.nan), np.where(bounded, risk, missing)
+
+
+def not_finite(tails: Tails) -> float:
+    """Return what stands for an expectation that the tails do not show to be finite."""
+    return np.inf if tails.sharp else np.nan
+
+
+def squared(m: Marginal) -> tuple[Array, Array]:
+    """(θ - d)²: the estimate is E[θ] and the risk Var θ."""
+    return m.mean, m.variance
+
+
+def precautionary(m: Marginal) -> tuple[Array, Array]:
+    """(θ - d)²/d: √E[θ²], with risk 2(√E[θ²] - E[θ]), written here so that nothing cancels."""
+    estimate = np.sqrt(m.mean**2 + m.variance)
+    return estimate, 2 * m.variance / (estimate + m.mean)
+
+
+def degroot(m: Marginal) -> tuple[Array, Array]:
+    """((θ - d)/d)²: E[θ²]/E[θ], with risk 1 - E[θ]²/E[θ²]."""
+    second = m.mean**2 + m.variance
+    return second / m.mean, m.variance / second
+
+
+def linex(m: Marginal, a: float) -> tuple[Array, Array]:
+    """e^(a(d - θ)) - a(d - θ) - 1: -log E[e^(-aθ)]/a, with risk a(E[θ] - estimate)."""
+    cumulant, excess = m.cumulant(-a, of_log=False)
+    return -cumulant / a, excess
+
+
+def entropy(m: Marginal, c: float) -> tuple[Array, Array]:
+    """(d/θ)^c - c·log(d/θ) - 1: E[θ^-c]^(-1/c), with risk c(E[log θ] - log estimate)."""
+    cumulant, excess = m.cumulant(-c, of_log=True)
+    return np.exp(-cumulant / c), excess
+
+
+def absolute(m: Marginal) -> tuple[Array, Array]:
+    """|θ - d|: the median, with risk the mean absolute deviation from it."""
+    median = m.quantile(0.5)
+    return median, m.absolute_deviation(median)
+
+
+def _asymmetric(name: str, asymmetry: float) -> str:
+    if asymmetry == 0:
+        raise InputError(f"{name}(0) is no loss. Give a number other than zero, as in {name}(1).")
+    return specs.spell(name, asymmetry)
+
+
+LOSSES: dict[str, Callable[..., Loss]] = {
+    "squared": lambda: Loss("squared", squared, Moment(1), Moment(2)),
+    "precautionary": lambda: Loss("precautionary", precautionary, Moment(2), Moment(2), True),
+    "degroot": lambda: Loss("degroot", degroot, Moment(2), Moment(2), True),
+    "linex": lambda a: Loss(
+        _asymmetric("linex", a), partial(linex, a=a), ExponentialMoment(-a), Moment(1)
+    ),
+    "entropy": lambda c: Loss(
+        _asymmetric("entropy", c), partial(entropy, c=c), Moment(-c), Moment(0), True
+    ),
+    "absolute": lambda: Loss("absolute", absolute, Moment(0), Moment(1)),
+}
+
+
+def parse_loss(spec: str) -> Loss:
+    """Return the loss that a spec such as "linex(0.5)" names."""
+    return specs.build(spec, LOSSES, "loss")
+
+
+def parse_losses(given: str | Iterable[str]) -> list[Loss]:
+    """Return the distinct losses that one spec or several name."""
+    losses = {
+        loss.spec: loss for loss in map(parse_loss, [given] if isinstance(given, str) else given)
+    }
+    if not losses:
+        raise InputError("no loss is given. Name at least one, such as squared.")
+    return list(losses.values())

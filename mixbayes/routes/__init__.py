@@ -1,0 +1,1 @@
+"""The ways to a posterior. They check each other, so none imports another."""

@@ -1,0 +1,242 @@
+"""The trapezoid rule for a family of smooth, unimodal integrands, one for each allocation.
+
+In a coordinate that covers the whole real line the rule converges geometrically. Every grid is
+verified on every integrand it is used for, and refined until it passes.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from math import inf
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from scipy.special import log_expit, logit
+
+from mixbayes.errors import OverBudgetError
+from mixbayes.support.arrays import Array, Integers
+from mixbayes.support.numerics import find_mode, log, pick
+
+T = TypeVar("T")
+
+# A grid reaches to where each integrand has fallen by this much on the log scale.
+_REACH = 40.0
+_FIRST_GUESSES = np.sinh(np.linspace(-9, 9, 33))
+_STRIDES = np.cumprod([1.0] + [1.35] * 15 + [2.0] * 8 + [8.0] * 8)
+# The most values of the integrand held at once. This many stay in the processor's cache.
+_BLOCK = 2**17
+# Neighbouring cells share a window of the grid. A wide allocation's grid is mostly outside it.
+_CELLS_PER_WINDOW = 2**11
+_MAX_NODES = 200_000
+
+
+@dataclass(frozen=True)
+class Coordinate:
+    """The variable of integration z: log θ, or the logit of θ's place between two bounds."""
+
+    lower: float = 0.0
+    upper: float = inf
+
+    def log_value(self, z: Array) -> Array:
+        """Return log θ."""
+        if self.upper == inf:
+            return z
+        return np.asarray(np.logaddexp(log(self.lower), self._log_width + log_expit(z)))
+
+    def log_slope(self, z: Array) -> Array:
+        """Return log(d log θ / dz)."""
+        if self.upper == inf:
+            return np.zeros_like(z)
+        return np.asarray(self._log_width + log_expit(z) + log_expit(-z) - self.log_value(z))
+
+    def invert(self, theta: Array) -> Array:
+        """Return z, which is infinite outside the bounds."""
+        if self.upper == inf:
+            return log(np.maximum(theta, 0))
+        return np.asarray(logit(np.clip((theta - self.lower) / (self.upper - self.lower), 0, 1)))
+
+    @property
+    def _log_width(self) -> float:
+        return float(np.log(self.upper - self.lower))
+
+
+@dataclass(frozen=True, eq=False)
+class Integrand:
+    """The functions exp(base(z) + Σ_g i_g · slope_g(z)) for the cells i of a lattice.
+
+    Attributes:
+        evaluate: Maps z, by replicate and node, to the base and to the slopes, by replicate,
+            row and node.
+        coordinate: What z is.
+        start: A z on the scale of the data, by replicate.
+        feature: The change in z over which a single unit's likelihood changes markedly.
+        counts: The largest cell of each replicate. Larger ones are evaluated as this.
+    """
+
+    evaluate: Callable[[Array], tuple[Array, Array]]
+    coordinate: Coordinate
+    start: Array
+    feature: float
+    counts: Integers
+
+    def clip(self, cells: Array) -> Array:
+        """Return the cells as each replicate takes them, by replicate, cell and row."""
+        return np.asarray(np.minimum(cells, self.counts[:, None, :]))
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Equal steps in t, where z = centre + stretch · sinh(t/stretch), for each replicate.
+
+    The map is nearly linear over any ordinary posterior. Far out it strides through the very
+    long tails of vague priors and of moments that barely exist.
+    """
+
+    centre: Array
+    stretch: float
+    first: Array
+    step: Array
+    size: int
+
+    def at(self, position: Array) -> tuple[Array, Array]:
+        """Return z and log(dz/d position) at positions counted in steps from the first node."""
+        t = (self.first + self.step * position) / self.stretch
+        return self.centre + self.stretch * np.sinh(t), np.log(self.step * np.cosh(t))
+
+    def position(self, z: Array) -> Array:
+        t = self.stretch * np.arcsinh((z - self.centre) / self.stretch)
+        return np.asarray((t - self.first) / self.step)
+
+    def nodes(self) -> tuple[Array, Array]:
+        """Return z and the log of the rule's weights, by replicate and node."""
+        return self.at(np.arange(self.size))
+
+
+class UnresolvedError(Exception):
+    """A grid is too short or too coarse for an integrand."""
+
+    def __init__(self, too_short: bool) -> None:
+        self.too_short = too_short
+
+
+def integrate(integrand: Integrand, cells: Array, power: Array, use: Callable[[Grid], T]) -> T:
+    """Call `use` on a grid for these cells, and on better ones while it finds them wanting.
+
+    The grid also covers the integrands times θ^power, with one power per replicate.
+    """
+    grid = _first_grid(integrand, cells, power)
+    while grid.size <= _MAX_NODES:
+        try:
+            return use(grid)
+        except UnresolvedError as error:
+            if error.too_short:
+                first, step = grid.first - grid.step * (grid.size // 2), grid.step
+            else:
+                first, step = grid.first, grid.step / 2
+            grid = Grid(grid.centre, grid.stretch, first, step, 2 * grid.size - 1)
+            if np.any(np.abs(first) > 300 * grid.stretch):
+                break
+    raise OverBudgetError(
+        "the quadrature cannot resolve this posterior. Check that the priors are on the scale of "
+        "the data."
+    )
+
+
+class Block(NamedTuple):
+    """The rule's terms for a run of cells, by replicate, cell and node, less each one's peak."""
+
+    cells: slice
+    nodes: slice
+    log_terms: Array
+    terms: Array
+    peak: Array
+
+
+def blocks(integrand: Integrand, grid: Grid, cells: Array) -> Iterator[Block]:
+    """Yield the terms of every cell, in order, on the nodes where they are not negligible."""
+    z, log_weights = grid.nodes()
+    base, slopes = integrand.evaluate(z)
+    base = (base + log_weights)[:, None, :]
+    log_squares = 2 * integrand.coordinate.log_value(z)[:, None, :]
+
+    def log_terms(some: Array, nodes: slice) -> Array:
+        i = integrand.clip(some)
+        terms = i * slopes[..., nodes] if i.shape[-1] == 1 else i @ slopes[..., nodes]
+        terms += base[..., nodes]
+        return np.asarray(terms)
+
+    everywhere = slice(0, grid.size)
+    for start in range(0, len(cells), _CELLS_PER_WINDOW):
+        stop, nodes = min(start + _CELLS_PER_WINDOW, len(cells)), everywhere
+        if len(cells) > _CELLS_PER_WINDOW:
+            ends = np.array([cells[start:stop].min(axis=0), cells[start:stop].max(axis=0)])
+            corners = log_terms(ends, everywhere)
+            nodes = _window(np.concatenate([corners, corners + log_squares]))
+        length = max(_BLOCK // z[:, nodes].size, 1)
+        for first in range(start, stop, length):
+            run = slice(first, min(first + length, stop))
+            try:
+                block = _checked(run, nodes, log_terms(cells[run], nodes), base)
+            except UnresolvedError as error:
+                if nodes == everywhere or not error.too_short:
+                    raise
+                block = _checked(run, everywhere, log_terms(cells[run], everywhere), base)
+            yield block
+
+
+def _window(log_terms: Array) -> slice:
+    """Return the nodes within reach of any of these integrands' peaks, and one more each side."""
+    near = (log_terms > log_terms.max(axis=-1, keepdims=True) - _REACH).any(axis=(0, 1))
+    return slice(max(near.argmax() - 1, 0), min(len(near) + 1 - near[::-1].argmax(), len(near)))
+
+
+def _checked(run: slice, nodes: slice, log_terms: Array, base: Array) -> Block:
+    """Return the terms as a block, unless they are cut short or too coarsely spaced."""
+    top = log_terms.argmax(axis=-1)
+    peak = pick(log_terms, top)
+    log_terms -= peak[..., None]
+    if log_terms[..., [0, -1]].max() > 8 - _REACH:
+        raise UnresolvedError(too_short=True)
+    terms = np.maximum(log_terms, -700)
+    np.exp(terms, out=terms)
+    # The alternating sum is the error of the rule on every second node. The full rule's error
+    # is about its square, once it is clear of the rounding in the logarithms.
+    signs = np.ones((terms.shape[-1], 2))
+    signs[1::2, 1] = -1
+    sums = terms @ signs
+    rounding = 1e-14 * (np.abs(peak) + np.abs(np.take_along_axis(base[:, 0, nodes], top, axis=1)))
+    if np.any(np.abs(sums[..., 1]) > (1e-8 + np.minimum(rounding, 1e-4)) * sums[..., 0]):
+        raise UnresolvedError(too_short=False)
+    return Block(run, nodes, log_terms, terms, peak)
+
+
+def _first_grid(integrand: Integrand, cells: Array, power: Array) -> Grid:
+    """Fit a grid to the integrands at the corners of the box that holds the cells."""
+    low, high = cells.min(axis=0), cells.max(axis=0)
+    axes = np.diag(high - low)
+    corners = np.unique(np.vstack([low, high, low + axes, high - axes]), axis=0)
+    probes = integrand.clip(np.vstack([corners, corners]))
+    powers = np.repeat([0, 1], len(corners))[:, None] * power[:, None, None]
+
+    def log_integrand(z: Array) -> Array:
+        base, slopes = integrand.evaluate(z.reshape(len(z), -1))
+        allocated = np.einsum("rpg,rgpn->rpn", probes, slopes.reshape(len(z), -1, *z.shape[1:]))
+        tilt = powers * integrand.coordinate.log_value(z)
+        return np.asarray(base.reshape(z.shape) + allocated + tilt)
+
+    guesses = integrand.start[:, None, None] + max(integrand.feature, 1) * _FIRST_GUESSES
+    mode, peak, spacing = find_mode(log_integrand, guesses + np.zeros_like(powers))
+    width, ends = np.full_like(mode, inf), []
+    for side in (-1, 1):
+        distance = spacing[..., None] * _STRIDES
+        drop = peak[..., None] - log_integrand(mode[..., None] + side * distance)
+        near = (drop >= 1).argmax(axis=-1)
+        width = np.minimum(width, pick(distance, near) / np.sqrt(2 * pick(drop, near).clip(1, 8)))
+        ends.append(mode + side * pick(distance, (drop >= _REACH).argmax(axis=-1)))
+    centre = mode[:, : len(corners)].mean(axis=1, keepdims=True)
+    stretch = 100 * max(integrand.feature, 1)
+    first = stretch * np.arcsinh((ends[0].min(axis=1, keepdims=True) - centre) / stretch)
+    last = stretch * np.arcsinh((ends[1].max(axis=1, keepdims=True) - centre) / stretch)
+    # Fine enough for a Gaussian of this width, and for the cliff exp(-e^z) of a single unit.
+    density = 2.2 / width.min(axis=1, keepdims=True) + 4 / integrand.feature
+    size = int(np.ceil(((last - first) * density).max())) + 2
+    return Grid(centre, stretch, first, (last - first) / (size - 1), size)

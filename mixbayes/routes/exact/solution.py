@@ -1,0 +1,162 @@
+"""The exact posterior of a batch of replicates. A single fit is a batch of one."""
+
+from functools import cached_property, partial
+
+import numpy as np
+from scipy.special import gammaln
+
+from mixbayes.data.lifedata import UNLABELLED, Rows
+from mixbayes.distributions.tails import Moment
+from mixbayes.problem.problem import WEIGHT, Key, Problem
+from mixbayes.results.marginals import Empirical, Marginal
+from mixbayes.results.predictive import Nodes, Predictive
+from mixbayes.routes.exact.allocation import Allocation, Lattice, log_allocation_terms
+from mixbayes.routes.exact.budget import require_affordable
+from mixbayes.routes.exact.integrals import Kernel, all_integrals, weight_integrand
+from mixbayes.routes.exact.parameter import DEPTH, ExactMarginal, Shares
+from mixbayes.support.arrays import Array
+
+
+class ExactSolution:
+    """Every marginal and the predictive distribution of a problem whose replicates are proper."""
+
+    def __init__(self, problem: Problem) -> None:
+        problem.require_proper()
+        require_affordable(problem)
+        self.problem = problem
+        self._rows = _lattice_rows(problem.unlabelled)
+        self.lattice = Lattice(self._rows.count)
+        self._total = problem.concentration.sum(axis=0) + self._rows.count.sum(axis=1)
+        self._kernels: dict[int, Kernel] = {}
+        for j, c in enumerate(problem.mortal):
+            assert c.family.pivot is not None
+            own, tails = problem.labelled[j], problem.tails[c.keys[0]]
+            self._kernels[j] = Kernel(c.family.pivot, c.priors[0], own, self._rows, tails)
+        self._integrals = all_integrals(list(self._kernels.values()), self.lattice.cells)
+        log_integrals = [integrals.log_values for integrals in self._integrals]
+        if not problem.components[-1].mortal:
+            # Units that never fail explain every survivor, and nothing else.
+            failures = np.isfinite(self._rows.upper) @ self.lattice.cells.T
+            log_integrals.append(np.where(failures > 0, -np.inf, 0.0))
+        self._log_terms = log_allocation_terms(log_integrals, problem.concentration, self.lattice)
+        self._depth = np.inf
+        if self.lattice.worth_trimming and len(problem.names) > 2:
+            self._depth = DEPTH + max(map(self._log_leverage, self._kernels))
+        self.allocation = Allocation(self._log_terms, self.lattice, self._depth)
+        self._deepest = self.allocation
+
+    @cached_property
+    def marginals(self) -> dict[Key, Marginal]:
+        marginals: dict[Key, Marginal] = {}
+        for j, marginal in self._parameters.items():
+            marginals[self.problem.components[j].keys[0]] = marginal
+        for j, name in enumerate(self.problem.names):
+            tails, shares = self.problem.tails[WEIGHT, name], self._shares[j]
+            if len(self.problem.names) == 1:
+                marginals[WEIGHT, name] = Empirical(
+                    shares.weight, np.ones_like(shares.weight), tails
+                )
+                continue
+            a, total = self.problem.concentration[j], self._total
+            others = np.subtract((total - a)[:, None], self.lattice.units, order="F")
+            variances = shares.weight * (others / (total * (total + 1))[:, None])
+            integrand = partial(weight_integrand, a, total, self._rows.count)
+            marginals[WEIGHT, name] = ExactMarginal(
+                tails, shares, shares.weight, variances, integrand
+            )
+        return marginals
+
+    @cached_property
+    def predictive(self) -> Predictive:
+        nodes = []
+        for j, component in enumerate(self.problem.components):
+            if j in self._parameters:
+                table = self._parameters[j].table
+                nodes.append(Nodes(component.family, [table.log_value], table.joint))
+            else:
+                weight = self.marginals[WEIGHT, component.name].mean
+                nodes.append(Nodes(component.family, [], weight[:, None]))
+        return Predictive(nodes)
+
+    def tabulate(self) -> None:
+        """Compute now the grids that quantiles need."""
+        for marginal in self.marginals.values():
+            if isinstance(marginal, ExactMarginal):
+                _ = marginal.table
+
+    def log_marginal_likelihood(self) -> Array:
+        """Return log P(data). It has a meaning only under proper priors."""
+        alpha = np.array([component.concentration for component in self.problem.components])
+        dirichlet = gammaln(self.problem.concentration).sum(axis=0) - gammaln(self._total)
+        dirichlet += gammaln(alpha.sum()) - gammaln(alpha).sum()
+        constants = sum(integrals.log_constant for integrals in self._integrals)
+        orderings = gammaln(self._rows.count + 1).sum(axis=1)
+        return np.asarray(dirichlet + constants + orderings + self.allocation.log_total)
+
+    def draw(self, rng: np.random.Generator, size: int) -> dict[Key, Array]:
+        """Return independent draws from the joint posterior of the first replicate."""
+        cells = self.allocation.draw(rng, size)
+        draws = {}
+        for j, marginal in self._parameters.items():
+            key = self.problem.components[j].keys[0]
+            with np.errstate(over="ignore"):
+                draws[key] = np.exp(marginal.draw_log(rng, cells[j].astype(float)))
+        shape = self.problem.concentration[:, :1] + cells.sum(axis=-1)
+        gammas = rng.standard_gamma(shape)
+        for name, weight in zip(self.problem.names, gammas / gammas.sum(axis=0), strict=True):
+            draws[WEIGHT, name] = weight
+        return draws
+
+    @cached_property
+    def _shares(self) -> list[Shares]:
+        return [
+            Shares(
+                self.lattice.cells,
+                partial(self._log_probability, j),
+                np.exp(log_probability),
+                np.add(self.problem.concentration[j, :, None], self.lattice.units, order="F")
+                / self._total[:, None],
+            )
+            for j, log_probability in enumerate(self.allocation.log_probabilities)
+        ]
+
+    @cached_property
+    def _parameters(self) -> dict[int, ExactMarginal]:
+        marginals = {}
+        for j, kernel in self._kernels.items():
+            means = self._integrals[j].mean
+            with np.errstate(over="ignore", invalid="ignore"):
+                variances = means**2 * self._integrals[j].relative_variance
+            integrand = partial(getattr, kernel, "integrand")
+            marginals[j] = ExactMarginal(kernel.tails, self._shares[j], means, variances, integrand)
+        return marginals
+
+    def _log_leverage(self, j: int) -> float:
+        """Bound how much more a cell can add to a variance than to the probability."""
+        integrals = self._integrals[j]
+        if not Moment(1).is_finite(self._kernels[j].tails).all():
+            return 0.0
+        mean, spread = integrals.mean, np.abs(integrals.relative_variance)
+        with np.errstate(all="ignore"):
+            ratio = (mean.max() / mean.min()) ** 2 * (1 + spread.max()) / max(spread.min(), 1e-12)
+        return float(np.log(ratio)) if ratio < np.inf else np.inf
+
+    def _log_probability(self, j: int, depth: float) -> Array:
+        if depth > self._depth:
+            self._depth, self._deepest = depth, Allocation(self._log_terms, self.lattice, depth)
+        return self._deepest.log_probabilities[j]
+
+
+def _lattice_rows(rows: Rows) -> Rows:
+    """Put the longest axis last. With no unlabelled rows, add one that has no units."""
+    largest = rows.count.max(axis=0)
+    if largest.any():
+        order = np.argsort(largest, kind="stable")
+        return rows.take(order[largest[order] > 0])
+    zeros = np.zeros((len(rows.count), 1))
+    return Rows(
+        lower=zeros,
+        upper=zeros + np.inf,
+        label=np.array([UNLABELLED]),
+        count=zeros.astype(np.int64),
+    )

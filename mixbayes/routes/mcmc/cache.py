@@ -1,0 +1,104 @@
+"""Sampling a mixture: compile its model once, swap in the data, and start at every mode."""
+
+from collections.abc import Hashable
+from functools import partial
+from threading import Lock
+
+import numpy as np
+import pymc as pm
+import pytensor
+
+from mixbayes.errors import InputError
+from mixbayes.problem.density import Density
+from mixbayes.problem.likelihood import Values
+from mixbayes.problem.modes import find_modes
+from mixbayes.problem.problem import WEIGHT, Problem
+from mixbayes.results.chains import Run, labelled
+from mixbayes.routes.mcmc.compiled import CompiledModel
+from mixbayes.routes.mcmc.jit import INTERPRETED
+from mixbayes.routes.mcmc.layout import ALLOCATION, Layout
+from mixbayes.routes.mcmc.model import build_model
+from mixbayes.routes.mcmc.plan import Point
+from mixbayes.routes.mcmc.sampler import MOST_KEPT_ELEMENTS, quietly, run_chains
+from mixbayes.routes.settings import Settings
+from mixbayes.support.climbing import Peak
+from mixbayes.support.progress import stage
+
+_MOST_COMPILED = 32
+# A mode with less than this share of the largest one's mass would only trap a chain.
+_NEGLIGIBLE = 1e-5
+
+
+class _Compiled:
+    """A mixture's compiled model, with the map from parameters to the sampler's scale."""
+
+    def __init__(self, layout: Layout, values: Values, keep_counts: bool) -> None:
+        with pm.Model(model=None) as model:
+            build_model(layout)
+        inputs, transformed = [], {}
+        for rv in model.free_RVs:
+            inputs.append(rv.type(name=rv.name))
+            transform = model.rvs_to_transforms[rv]
+            own = transform.forward(inputs[-1], *rv.owner.inputs) if transform else inputs[-1]
+            transformed[model.rvs_to_values[rv].name] = own
+        self._names = list(transformed)
+        self._transform = pytensor.function(inputs, list(transformed.values()), mode=INTERPRETED)
+        kept = [*layout.owners, *[WEIGHT] * (WEIGHT in model), *[ALLOCATION] * keep_counts]
+        self.functions = CompiledModel(model, kept, self.start(layout, values))
+        if not self.functions.collapsed:
+            raise RuntimeError("the allocation could not be summed out of the library's own model")
+
+    def start(self, layout: Layout, values: Values) -> Point:
+        return dict(zip(self._names, self._transform(**layout.initial_values(values)), strict=True))
+
+
+_compiled: dict[Hashable, _Compiled] = {}
+# A compiled model holds one data set at a time, so threads take turns.
+_lock = Lock()
+
+
+def sample_problem(problem: Problem, settings: Settings) -> Run:
+    """Sample one data set's posterior, which must be proper."""
+    if any(prior.hierarchical for prior in problem.priors.values()):
+        raise InputError(
+            "a prior depends on other random variables. Build the model with to_pymc, inside "
+            "their pm.Model, and sample that."
+        )
+    layout, density = Layout(problem, settings.form), Density(problem)
+    modes = find_modes(density, _NEGLIGIBLE)
+    keep_counts = 0 < layout.counts <= MOST_KEPT_ELEMENTS
+    structure = layout.structure, keep_counts
+    with _lock:
+        compiled = _compiled.pop(structure, None)
+        if compiled is None:
+            with stage("Compiling the model", None, settings.progress), quietly():
+                compiled = _Compiled(layout, _near(density, modes[0], None), keep_counts)
+        _compiled[structure] = compiled
+        if len(_compiled) > _MOST_COMPILED:
+            del _compiled[next(iter(_compiled))]
+        compiled.functions.set_data(layout.data)
+
+        def start(mode: Peak, rng: np.random.Generator) -> Point:
+            return compiled.start(layout, _near(density, mode, rng))
+
+        starts = [partial(start, mode) for mode in modes]
+        trace, diagnostics = run_chains(compiled.functions, starts, settings)
+    notes = []
+    if len(modes) > 1 and not diagnostics.converged:
+        notes.append(
+            "The posterior has more than one mode, as the unlabelled units can be explained in "
+            "several ways, and chains rarely cross between them. The exact method, where it "
+            "applies, weighs them all; a more informative prior may leave only one."
+        )
+    posterior = labelled(trace.values, compiled.functions.model.named_vars_to_dims, layout.coords)
+    stats = labelled(trace.stats, {}, {})
+    return Run(posterior, stats, diagnostics, settings.form, settings.seed, tuple(notes))
+
+
+def _near(density: Density, mode: Peak, rng: np.random.Generator | None) -> Values:
+    """Return the mode, or with a generator a point overdispersed around it."""
+    x = mode.centre[None]
+    if rng is not None:
+        moved = x + np.clip(1.5 * mode.root @ rng.standard_normal(x.size), -1, 1)
+        x = moved if np.isfinite(density(moved))[0] else x
+    return density.values(x)
