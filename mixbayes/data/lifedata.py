@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from mixbayes.data.origin import Origin, Source
 from mixbayes.errors import InputError
 from mixbayes.support.arrays import Array, Integers, Mask
 
@@ -16,6 +17,8 @@ MAX_COMPONENTS = 100
 MAX_UNITS = 10**9
 STATUSES = ("failed", "right", "left", "interval")
 _SORTED_BY = ("label", "lower", "upper")
+# The fields that all replicates share.
+_SHARED = ("label", "pattern")
 
 
 def natural_order(names: Iterable[str]) -> tuple[str, ...]:
@@ -33,7 +36,10 @@ class Rows:
     """Sets of lifetimes: a point where lower == upper, and otherwise (lower, upper].
 
     Right censoring has upper = inf and left censoring lower = 0. `label` indexes the components,
-    or is UNLABELLED. Every array runs over rows on its last axis, and all but `label` may have a
+    or is UNLABELLED. `entry` is the age at which a row's units came under observation, and is never
+    past `lower`. `pattern` indexes a problem's distinct covariate values. Either may be absent.
+
+    Every array runs over rows on its last axis, and all but `label` and `pattern` may have a
     leading axis of replicates. The methods treat every field alike, so a new one is never dropped.
     """
 
@@ -41,6 +47,8 @@ class Rows:
     upper: Array
     label: Integers
     count: Integers
+    entry: Array | None = None
+    pattern: Integers | None = None
 
     def has_status(self, status: str) -> Mask:
         """Return which rows have one of the STATUSES."""
@@ -51,7 +59,7 @@ class Rows:
 
     def take(self, which: Mask | Integers) -> "Rows":
         """Return some of the rows."""
-        return Rows(**{name: values[..., which] for name, values in vars(self).items()})
+        return Rows(**{name: values[..., which] for name, values in self._fields.items()})
 
     def replicates(self, which: Mask | Integers | int) -> "Rows":
         """Return some of the replicates. A single number gives one without that axis."""
@@ -64,7 +72,7 @@ class Rows:
     @classmethod
     def joined(cls, parts: Sequence["Rows"]) -> "Rows":
         """Return several sets of rows as one."""
-        names = vars(parts[0])
+        names = parts[0]._fields
         return cls(**{n: np.concatenate([vars(part)[n] for part in parts], axis=-1) for n in names})
 
     def merged(self) -> tuple["Rows", Integers]:
@@ -73,7 +81,9 @@ class Rows:
         Also return where each of these rows went: its new position, or -1 if it was dropped.
         """
         present = np.flatnonzero(self.count > 0)
-        others = [v for name, v in vars(self).items() if name not in _SORTED_BY and name != "count"]
+        others = [
+            v for name, v in self._fields.items() if name not in _SORTED_BY and name != "count"
+        ]
         traits = [*others, *(getattr(self, name) for name in _SORTED_BY[::-1])]
         order = present[np.lexsort([values[present] for values in traits])]
         is_new = np.ones(order.size, dtype=bool)
@@ -84,21 +94,12 @@ class Rows:
         return replace(self.take(order[is_new]), count=count), destination
 
     def _by_replicate(self, change: Callable[[Array], Array]) -> "Rows":
-        changed = {name: change(v) for name, v in vars(self).items() if name != "label"}
+        changed = {name: change(v) for name, v in self._fields.items() if name not in _SHARED}
         return replace(self, **changed)
 
-
-@dataclass(frozen=True, eq=False)
-class Origin:
-    """The records that rows were merged from, in the source's order.
-
-    Attributes:
-        row: The row that each record went into, or -1 for one without units.
-        count: Each record's units.
-    """
-
-    row: Integers
-    count: Integers
+    @property
+    def _fields(self) -> dict[str, Array]:
+        return {name: values for name, values in vars(self).items() if values is not None}
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +110,7 @@ class LifeData:
         rows: Distinct rows with their counts, in an order that does not depend on the file's.
         components: The components' names, in natural sort order.
         reading: How the source was read, as sentences for the user.
+        unit: The unit of time, in the plural, if the source gives one.
         summarised_for: For data given as sufficient statistics, each component's family. The
             failure times are then stand-ins that have the stated totals.
     """
@@ -117,6 +119,7 @@ class LifeData:
     components: tuple[str, ...]
     reading: tuple[str, ...] = ()
     summarised_for: tuple[str, ...] = ()
+    unit: str = ""
     _origin: Origin | None = None
 
     @property
@@ -147,6 +150,7 @@ class LifeData:
                 "status": status,
                 "count": rows.count,
             }
+            | ({} if rows.entry is None else {"entry": rows.entry})
         )
 
     def require_failure_times(self, purpose: str) -> None:
@@ -167,12 +171,27 @@ def life_data(
     count: ArrayLike,
     components: Sequence[str],
     reading: Sequence[str] = (),
+    *,
+    entry: ArrayLike | None = None,
+    unit: str = "",
+    source: Source | None = None,
+    position: ArrayLike | None = None,
 ) -> LifeData:
-    """Check rows and put them in canonical form. `label` indexes `components` as given."""
+    """Check records and merge them into rows. `label` indexes `components` as given.
+
+    `position` gives each record's row of the `source`. By default they are in the same order.
+    """
     low, high = np.asarray(lower, dtype=float), np.asarray(upper, dtype=float)
     units = np.asarray(count, dtype=float)
     if not np.all(np.isfinite(low) & (low >= 0) & (high >= low) & (high > 0)):
         raise InputError("lifetimes must be positive, and an interval must end after it starts.")
+    ages = None
+    if entry is not None and np.any(entry):
+        ages = np.asarray(entry, dtype=float)
+        ends = np.where(np.isfinite(high), high, low)
+        if not np.all((ages >= 0) & ((ages < ends) | (ages == 0))):
+            raise InputError("a unit must enter at an age of zero or more, and before its time.")
+        low = np.maximum(low, ages)  # It was seen working when it entered.
     if not np.all((units >= 0) & (units == np.round(units))):
         raise InputError("counts must be whole numbers, zero or more.")
     if not 0 < units.sum() <= MAX_UNITS:
@@ -182,5 +201,7 @@ def life_data(
         raise InputError(f"there are {len(names)} components; give from 1 to {MAX_COMPONENTS}.")
     relabel = np.array([*map(names.index, components), UNLABELLED])
     labels, counts = relabel[np.asarray(label, dtype=int)], units.astype(np.int64)
-    rows, destination = Rows(lower=low, upper=high, label=labels, count=counts).merged()
-    return LifeData(rows, names, tuple(reading), _origin=Origin(destination, counts))
+    rows, destination = Rows(lower=low, upper=high, label=labels, count=counts, entry=ages).merged()
+    places = np.arange(len(counts)) if position is None else np.asarray(position)
+    origin = Origin(destination, counts, places, source)
+    return LifeData(rows, names, tuple(reading), unit=unit, _origin=origin)
