@@ -35,11 +35,11 @@ def main() -> None:
     for folder in ("mixbayes", "models"):  # As pip does when it installs a wheel.
         compileall.compile_dir(PAGE.parents[1] / folder, quiet=1)
     # First, while this process is small: a child's peak memory starts from its parent's.
-    record("files", processes.large_files())
+    record("files", f"{processes.large_files()}\n\n{processes.importance_memory()}")
 
     from threadpoolctl import threadpool_limits
 
-    from benchmarks import exact, sampling
+    from benchmarks import exact, importance, sampling
 
     record("hardware", hardware())
     print("Timing the comparisons, which takes a few minutes...", file=sys.stderr)
@@ -47,8 +47,10 @@ def main() -> None:
         steps, times = exact.growth()
         rows = [*sampling.exact_against_nutpie(), *exact.against_printed_sums(), *steps]
         rows += [*exact.components(), exact.study(), *sampling.forms_against_categoricals()]
+        rows += [*importance.against_nutpie(), importance.many_rows(), importance.study()]
+    rows += [processes.start_up(), processes.importance_fit(), processes.warm_validate()]
     header = ["Work; baseline", "mixbayes", "Baseline", "Ratio", "Target", "Met"]
-    record("ratios", markdown(header, [row.cells() for row in (*rows, processes.start_up())]))
+    record("ratios", markdown(header, [row.cells() for row in rows]))
     record("growth", times)
     record("accuracy", exact.accuracy())
     record("compilation", processes.compilation())

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 import mixbayes as mb
+from mixbayes.data.lifedata import UNLABELLED, life_data
 from mixbayes.support.arrays import Array
 
 
@@ -45,3 +46,16 @@ BURR = Case("burr", np.array([252, 54, 175]), np.array([90.60, 23.20, 46.125]), 
 INVERSE_RAYLEIGH = Case(
     "inverse-rayleigh", np.array([18, 54, 8]), np.array([101.8157, 126.4994, 13.9908]), 20, 1.5
 )
+
+
+def field_test(failures: int, survivors: int, censoring_times: int = 100) -> mb.LifeData:
+    """Simulate early and wear-out Weibull failures, among units of many ages."""
+    rng, size = np.random.default_rng(1), failures + survivors
+    early = rng.random(size) < 0.3 * failures / size
+    life = np.where(early, 300 * rng.weibull(0.9, size), 2000 * rng.weibull(3, size))
+    spread = rng.uniform(0.2, 1, censoring_times)[np.arange(size) % censoring_times]
+    # The ages are stretched until just so many units have failed.
+    age = spread * np.sort(life / spread)[failures - 1 : failures + 1].mean()
+    failed, time = life < age, np.minimum(life, age)
+    label = np.where(failed, ~early, UNLABELLED)
+    return life_data(time, np.where(failed, time, inf), label, np.ones(size), ["Early", "Wear"])

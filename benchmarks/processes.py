@@ -11,6 +11,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pandas as pd
 
+from benchmarks.cases import field_test
 from benchmarks.timing import Row, duration, markdown, once, side_by_side, slow_down
 
 _PUMPS = str(Path(__file__).parents[1] / "examples" / "pumps.csv")
@@ -30,6 +31,38 @@ def start_up() -> Row:
     ours, floor = side_by_side(fit, imports, rounds=15)
     work = "`mixbayes fit`, whole process; importing pandas, xarray and scipy.special"
     return slow_down(work, ours, floor, 1.5)
+
+
+def importance_fit() -> Row:
+    with TemporaryDirectory() as folder:
+        field_test(100, 100).to_frame().to_csv(f"{folder}/field.csv", index=False)
+        weibull = partial(_mixbayes, "fit", f"{folder}/field.csv", "--family", "weibull")
+        ours, exact = side_by_side(
+            weibull, partial(_mixbayes, "fit", _PUMPS, "--family", "rayleigh")
+        )
+    return slow_down(
+        "`mixbayes fit --family weibull`, whole process; an exact `fit`", ours, exact, 3
+    )
+
+
+def warm_validate() -> Row:
+    imports = partial(_run, "-c", "import pymc, nutpie, arviz")
+    ours, floor = side_by_side(partial(_mixbayes, "validate", "burr"), imports, rounds=3)
+    return slow_down("Warm `validate burr`; importing pymc, nutpie and arviz", ours, floor, 2)
+
+
+def importance_memory() -> str:
+    """Return the peak memory of a process that makes a million distinct rows, and fits them."""
+    code = (
+        "import resource, mixbayes; from benchmarks.cases import field_test;"
+        "mixbayes.Mixture('weibull').fit(field_test(500_000, 500_000, 500_000)).summary();"
+        "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+    )
+    return f"A Weibull fit of 1,000,000 distinct rows peaks at {_megabytes(int(_run('-c', code)))}."
+
+
+def _megabytes(peak: int) -> str:
+    return f"{peak / (1e6 if sys.platform == 'darwin' else 1e3):,.0f} MB"
 
 
 def compilation() -> str:
@@ -67,8 +100,7 @@ def large_files() -> str:
             )
             # The largest child so far. This runs before any other, on growing files.
             peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-            megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
-            rows.append([f"{size:,}", duration(seconds), f"{megabytes:,.0f} MB"])
+            rows.append([f"{size:,}", duration(seconds), _megabytes(peak)])
     return markdown(["Rows", "Time", "Peak memory"], rows)
 
 

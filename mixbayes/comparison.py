@@ -33,7 +33,8 @@ def compare(
 
     A row with a count of n stands for n units. The result runs over `family`, with `elpd`, its
     `se`, the effective number of parameters `p_loo`, the `difference` from the best and its
-    `difference_se`, the number of `unreliable` units, the `method`, and whether it `converged`.
+    `difference_se`, the number of `unreliable` units, the `method` and `route`, and whether it
+    `converged`.
     """
     if not isinstance(models, Mapping):
         specs = [models] if isinstance(models, str) else models
@@ -65,6 +66,7 @@ def compare(
         "difference_se": error(difference),
         "unreliable": ~(shape <= _MAX_SHAPE) @ count,
         "method": [fit.method for fit in fits.values()],
+        "route": [fit.route for fit in fits.values()],
         "converged": [fit.converged for fit in fits.values()],
     }
     sharing: dict[str, list[str]] = {}

@@ -12,13 +12,15 @@ from mixbayes.errors import ConvergenceWarning, InputError
 from mixbayes.problem.choices import choose_components, parse_choices
 from mixbayes.problem.problem import Problem, log_typical_time, pose
 from mixbayes.results.posterior import Posterior
-from mixbayes.routes.choice import EXACT, PYMC, solve
+from mixbayes.routes.choice import IMPORTANCE, PYMC, routes_for, solve
 from mixbayes.routes.exact.route import ExactPosterior
 from mixbayes.routes.settings import Settings
+from mixbayes.support.checks import choose_seed
 
 if TYPE_CHECKING:
     import pymc as pm
 
+    from mixbayes.routes.importance.route import IntegratedPosterior
     from mixbayes.routes.mcmc.route import SampledPosterior
 
 
@@ -73,19 +75,25 @@ class Mixture:
         settings = Settings.checked(seed, draws, chains, progress, form)
         return cast("SampledPosterior", _warned(posterior_of(self, data, [PYMC], settings)))
 
+    def integrate(self, data: LifeData, *, seed: int | None = None) -> "IntegratedPosterior":
+        """Return the posterior by importance sampling, or raise OverBudgetError with the reason."""
+        settings = Settings(choose_seed(seed))
+        return cast("IntegratedPosterior", posterior_of(self, data, [IMPORTANCE], settings))
+
     def fit(
         self,
         data: LifeData,
         *,
         seed: int | None = None,
-        form: str = "marginal",
+        form: str | None = None,
         draws: int | None = None,
-        chains: int = 4,
+        chains: int | None = None,
         progress: bool = True,
     ) -> Posterior:
-        """Return the exact posterior if it is within budget, and otherwise `sample` and say why."""
+        """Return the posterior by the first route that can give it: exact, importance, PyMC."""
+        routes = routes_for("auto", chains_asked=(form, draws, chains) != (None, None, None))
         settings = Settings.checked(seed, draws, chains, progress, form)
-        return _warned(posterior_of(self, data, [EXACT, PYMC], settings))
+        return _warned(posterior_of(self, data, routes, settings))
 
     def to_pymc(self, data: LifeData, *, form: str = "latent") -> "pm.Model":
         """Return a plain PyMC model. Inside `with pm.Model():`, add to that model instead."""

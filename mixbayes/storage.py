@@ -27,7 +27,7 @@ from mixbayes.routes.choice import EXACT, PYMC, route
 from mixbayes.support.arrays import Array
 from mixbayes.support.files import replacing
 
-FORMAT = 1
+FORMAT = 2
 _COLUMNS = ("lower", "upper", "label", "count")
 
 
@@ -55,7 +55,7 @@ def save(posterior: Posterior, path: str | PathLike[str], *, seed: int | None = 
     }
     groups["observed_data"] = xr.Dataset({c: ("row", getattr(data.rows, c)) for c in _COLUMNS})
     tree = xr.DataTree.from_dict(groups)
-    tree.attrs = {"mixbayes_format": FORMAT, "mixbayes": json.dumps(record)}
+    tree.attrs = {"mixbayes_format": _oldest_format(posterior), "mixbayes": json.dumps(record)}
     with replacing(Path(path)) as partial:
         tree.to_netcdf(partial, engine="h5netcdf")
 
@@ -78,6 +78,11 @@ def load(path: str | PathLike[str]) -> Posterior:
         raise InputError(
             f"{path} is damaged, or is not a fit saved by mixbayes. Save the fit again."
         ) from error
+
+
+def _oldest_format(posterior: Posterior) -> int:
+    """Return the first format that holds all of a fit, so older releases open what they can."""
+    return 1 if posterior.route in (EXACT, PYMC) else 2
 
 
 def _restore(tree: xr.DataTree, record: dict[str, Any]) -> Posterior:

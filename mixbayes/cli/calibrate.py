@@ -12,6 +12,7 @@ from mixbayes.errors import InputError, OverBudgetError
 
 class Method(StrEnum):
     exact = "exact"
+    importance = "importance"
     mcmc = "mcmc"
 
 
@@ -30,9 +31,11 @@ def calibrate(
         float | None, Option(metavar="TIME", help="When tests end. By default 30% survive.")
     ] = None,
     replicates: Annotated[
-        int | None, Option(help="Simulated tests: by default 2,000, or 200 for mcmc.")
+        int | None, Option(help="Simulated tests: by default 2,000, 400 or 200, by method.")
     ] = None,
-    method: Annotated[Method, Option(help="The route to check.")] = Method.exact,
+    method: Annotated[
+        Method | None, Option(help="The route to check: by default exact, or else importance.")
+    ] = None,
     form: flags.FormOption = flags.Form.marginal,
     level: flags.LevelOption = 0.9,
     seed: flags.SeedOption = 1,
@@ -60,13 +63,13 @@ def calibrate(
             n=n,
             stop=stop,
             replicates=replicates,
-            method=method.value,
+            method=method and method.value,
             form=form.value,
             level=level,
             seed=seed,
         )
     except OverBudgetError as reason:
-        raise InputError(f"{reason} Use --method mcmc.") from None
+        raise InputError(f"{reason} Use --method importance or --method mcmc.") from None
     emit(
         calibration_document(result, calibration.model_of(mixture, components), form.value),
         format,

@@ -15,6 +15,7 @@ from mixbayes.errors import InputError, OverBudgetError
 class Method(StrEnum):
     auto = "auto"
     exact = "exact"
+    importance = "importance"
     mcmc = "mcmc"
 
 
@@ -26,7 +27,7 @@ def fit(
     prior: flags.PriorOption = None,
     cure: flags.CureOption = False,
     method: Annotated[
-        Method, Option(help="auto is exact where that is within budget.")
+        Method, Option(help="auto takes the first that can: exact, importance, mcmc.")
     ] = Method.auto,
     loss: flags.LossOption = None,
     level: flags.LevelOption = 0.9,
@@ -38,7 +39,10 @@ def fit(
         list[float] | None,
         Option(metavar="PERCENT", help="Give this B-life. Repeatable; --at brings B10."),
     ] = None,
-    form: flags.FormOption = flags.Form.marginal,
+    form: Annotated[
+        flags.Form | None,
+        Option(help="Use PyMC where there is no exact sum, and draw the allocation or sum it out."),
+    ] = None,
     draws: flags.DrawsOption = None,
     seed: flags.SeedOption = 1,
     save: Annotated[
@@ -50,15 +54,15 @@ def fit(
     """Fit a mixture to a life test: posterior summary, Bayes estimates and predictions."""
     from mixbayes.mixture import Mixture, posterior_of
     from mixbayes.report.fit import Questions, fit_document
-    from mixbayes.routes.choice import EXACT, PYMC
+    from mixbayes.routes.choice import routes_for
     from mixbayes.routes.settings import Settings
 
     check_destinations(save, report, source=file)
     questions = Questions.checked(loss, level, at or (), b_life or ([10] if at else ()), seed)
     mixture = Mixture(family or (), prior, cure=cure)
     data = read_data(file, context)
-    settings = Settings.checked(seed, draws, 4, True, form.value)
-    routes = {Method.auto: [EXACT, PYMC], Method.exact: [EXACT], Method.mcmc: [PYMC]}[method]
+    settings = Settings.checked(seed, draws, None, True, form and form.value)
+    routes = routes_for(method.value, chains_asked=(form, draws) != (None, None))
     try:
         posterior = posterior_of(mixture, data, routes, settings)
     except OverBudgetError as reason:

@@ -32,6 +32,14 @@ def validate(
     loss: flags.LossOption = None,
     form: flags.FormOption = flags.Form.latent,
     draws: flags.DrawsOption = None,
+    tolerance: Annotated[
+        float,
+        Option(
+            metavar="SD",
+            help="The smallest error of a mean that the integral check reports, in standard "
+            "deviations. For a variance it is twice that, relatively.",
+        ),
+    ] = 0.01,
     seed: flags.SeedOption = 1,
     report: flags.ReportOption = None,
     format: flags.FormatOption = flags.Format.table,
@@ -63,6 +71,7 @@ def validate(
             form=form.value,
             losses=losses,
             draws=draws,
+            tolerance=tolerance,
         )
     else:
         if target != "-" and not Path(target).suffix and not Path(target).exists():
@@ -75,7 +84,15 @@ def validate(
         mixture, data = Mixture(family or (), prior, cure=cure), read_data(target, context)
         from mixbayes.validation.harness import validate as run
 
-        result = run(mixture, data, seed=seed, form=form.value, losses=losses, draws=draws)
+        result = run(
+            mixture,
+            data,
+            seed=seed,
+            form=form.value,
+            losses=losses,
+            draws=draws,
+            tolerance=tolerance,
+        )
     from mixbayes.report.validate import validation_document
 
     emit(validation_document(result), format, report, target)

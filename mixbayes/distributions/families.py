@@ -6,6 +6,7 @@ positive one, and the value of each real one. So nothing overflows.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import log as ln
 from typing import NamedTuple
 
@@ -65,6 +66,12 @@ class Family:
         """Their number, as messages say it."""
         number = ("no", "one", "two", "three")[len(self.parameters)]
         return f"{number} unknown parameter{'s' * (number != 'one')}"
+
+    @cached_property
+    def scale_power(self) -> float:
+        """How far log lifetimes move when the first unconstrained parameter moves by 1."""
+        others = np.zeros(len(self.parameters) - 1)
+        return float(self.standard(1.0, *others).location - self.standard(0.0, *others).location)
 
     def log_pdf(self, y: Array, z: Sequence[Array]) -> Array:
         """Return the log density of the lifetime, not of its logarithm."""

@@ -29,12 +29,17 @@ class Density:
         self._alpha = np.array([c.concentration for c in problem.components])
         self._log_beta = gammaln(self._alpha).sum() - gammaln(self._alpha.sum())
 
-    @np.errstate(all="ignore")
     def __call__(self, x: Array) -> Array:
+        return self.evaluate(x)[0]
+
+    @np.errstate(all="ignore")
+    def evaluate(self, x: Array) -> tuple[Array, Unconstrained]:
+        """Return the log density at each point, and the parameters there."""
         z, total = self.locate(x)
         total += log_likelihood(self.problem, self.groups, z)
-        return np.where(np.isfinite(total), total, -inf)
+        return np.where(np.isfinite(total), total, -inf), z
 
+    @np.errstate(all="ignore")
     def locate(self, x: Array) -> tuple[Unconstrained, Array]:
         """Return the parameters at each point, and the prior's log density in these coordinates."""
         problem, z, total = self.problem, {}, np.full(len(x), -self._log_beta)
@@ -57,8 +62,10 @@ class Density:
 
     def values(self, x: Array) -> dict[Key, Array]:
         """Return the parameters at each point, on their own scales."""
-        with np.errstate(all="ignore"):
-            z = self.locate(x)[0]
+        return self.constrained(self.locate(x)[0])
+
+    def constrained(self, z: Unconstrained) -> dict[Key, Array]:
+        """Return unconstrained parameters on their own scales."""
         return {key: v if self.problem.support(key)[0] < 0 else exp(v) for key, v in z.items()}
 
     def coordinates(self, values: Values) -> Array:

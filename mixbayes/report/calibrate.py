@@ -15,12 +15,14 @@ if TYPE_CHECKING:
 
 def calibration_document(result: xr.Dataset, model: Problem, form: str) -> Document:
     """Return each parameter's tests, and the verdict."""
-    settings = {name: result.attrs[name] for name in ("method", "n", "stop", "level", "seed")}
+    settings = {
+        name: result.attrs[name] for name in ("method", "route", "n", "stop", "level", "seed")
+    }
     replicates = result.sizes["replicate"]
     checks = records.records(result.drop_vars("rank"), model.unknowns)
     columns = {"parameter": "parameter", "uniformity_p": "p, uniform ranks"}
     columns |= {"coverage": f"{100 * settings['level']:g}% coverage", "coverage_p": "p, coverage"}
-    route = "exact" if settings["method"] == "exact" else f"MCMC, {form} form"
+    route = records.route_words(settings["route"], form)
     design = f"{replicates:,} tests of {settings['n']:,} units, stopped at {settings['stop']:g}"
 
     def figures() -> Sequence[tuple[str, "Figure"]]:

@@ -28,9 +28,9 @@ def comparison_document(
     converged = all(row["converged"] for row in rows)
     if not converged:
         conclusion = "INCONCLUSIVE: a sampler did not converge. Do not rely on this ranking."
-    shown = [row if row["converged"] else row | {"method": "NOT CONVERGED"} for row in rows]
+    shown = [row if row["converged"] else row | {"route": "NOT CONVERGED"} for row in rows]
     columns = {name: name for name in ("family", "elpd", "se", "p_loo", "difference")}
-    columns |= {"difference_se": "its se", "method": "method"}
+    columns |= {"difference_se": "its se", "route": "route"}
     table = records.table("Expected log predictive density; higher is better", shown, columns)
     facts = {name: records.model_facts(problem)["Priors"] for name, problem in problems.items()}
     seed = result.attrs["seed"]

@@ -89,6 +89,11 @@ def data_payload(data: LifeData) -> Record:
     return {"reading": list(data.reading), "units": data.units, "counts": counts}
 
 
+def route_words(route: str, form: str = "marginal") -> str:
+    """Name a route for people."""
+    return {"importance": "importance sampling", "pymc": f"MCMC, {form} form"}.get(route, route)
+
+
 def model_payload(problem: Problem) -> Record:
     components = [
         {

@@ -12,7 +12,7 @@ from mixbayes.errors import InputError
 from mixbayes.problem.problem import display_name
 from mixbayes.report.document import Cell, Document, Table
 from mixbayes.report.formats import show
-from mixbayes.report.records import Record, key_of
+from mixbayes.report.records import Record, key_of, route_words
 from mixbayes.report.study_records import (
     Z_LIMIT,
     agreement_records,
@@ -100,7 +100,7 @@ def _chosen(names: list[str], shown: Sequence[str], whole: bool) -> list[str]:
 
 def _facts(result: xr.Dataset) -> dict[str, str]:
     attrs, families = result.attrs, result["family"].values.tolist()
-    method = "exact" if attrs["method"] == "exact" else "MCMC, marginal form"
+    method = route_words(attrs["route"])
     return {
         "Families": families[0] if len(set(families)) == 1 else ", ".join(families),
         "Priors": ", ".join(result["prior"].values),

@@ -5,7 +5,8 @@ from dataclasses import asdict, replace
 from typing import TYPE_CHECKING
 
 from mixbayes.report import records
-from mixbayes.report.document import Document
+from mixbayes.report.document import Document, Table
+from mixbayes.report.records import Record
 from mixbayes.validation.verdict import Validation
 
 if TYPE_CHECKING:
@@ -18,12 +19,24 @@ def validation_document(result: Validation) -> Document:
     checks = records.records(result.checks, keys)
     estimates = records.records(result.estimates, keys)
     standard = "exact" if exact is None or exact.method == "exact" else result.reference.split()[1]
-    marked = [row | {"mark": "*" if abs(row["z"]) > result.bound else ""} for row in checks]
-    columns = {"parameter": "parameter", "moment": "moment", "exact": standard}
-    columns |= {"sampled": "sampled", "mcse": "mcse", "z": "z"}
-    if result.verdict == "disagree":
-        columns["mark"] = ""
-    moments = records.table(f"The draws against {result.reference}", marked, columns)
+    integrals = []
+    if result.integral_checks is not None:
+        integrals = records.records(result.integral_checks, list(result._integral.checks))
+
+    def against(title: str, rows: list[Record], heading: str, bound: float) -> Table:
+        marked = [row | {"mark": "*" if abs(row["z"]) > bound else ""} for row in rows]
+        columns = {"parameter": "parameter", "moment": "moment", "exact": standard}
+        columns |= {"sampled": heading, "mcse": "mcse", "z": "z"}
+        if any(row["mark"] for row in marked) and result.verdict == "disagree":
+            columns["mark"] = ""
+        table = records.table(f"{title} against {result.reference}", marked, columns)
+        return replace(table, decimals={"z": 2})
+
+    tables = [against("The draws", checks, "sampled", result.bound)]
+    if integrals:
+        tables.append(
+            against("The model's integral", integrals, "integral", result._integral.bound)
+        )
     columns = {"parameter": "parameter", "loss": "loss", "exact": standard, "estimate": "sampled"}
     by_loss = records.table(
         "Bayes estimates",
@@ -43,6 +56,8 @@ def validation_document(result: Validation) -> Document:
         "sampling": {"form": result._form, "seed": result._seed, **asdict(result.diagnostics)},
         "checks": checks,
         "estimates": [{k: v for k, v in r.items() if "reliable" not in k} for r in estimates],
+        "integral_checks": integrals,
+        "integral_detectable": result.integral_detectable,
         "unchecked": result.unchecked,
     }
     if exact:
@@ -59,7 +74,7 @@ def validation_document(result: Validation) -> Document:
     return Document(
         title="Validation",
         payload=payload,
-        tables=[replace(moments, decimals={"z": 2}), by_loss],
+        tables=[*tables, by_loss],
         conclusion=result.conclusion,
         reading=records.reading(exact.data) if exact else (),
         facts=facts | {"Method": sampling},

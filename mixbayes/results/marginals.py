@@ -123,7 +123,8 @@ class Empirical:
             log_terms = expectation.power * log(np.abs(x - self.quantile(0.5)[0]))
         else:
             log_terms = expectation.power * log(np.abs(x))
-        return bool(np.ptp(x) == 0) or has_light_tail(log_terms + log(self.weights[0]))
+        log_terms = log_terms + log(self.weights[0])
+        return bool(np.ptp(x) == 0) or has_light_tail(np.exp(log_terms - log_terms.max()))
 
     @cached_property
     def _ordered(self) -> tuple[Array, Array]:
@@ -137,6 +138,12 @@ class Empirical:
             return np.asarray((values * self.weights).sum(axis=-1) / self.weights.sum(axis=-1))
 
 
-def has_light_tail(log_terms: Array) -> bool:
-    """Whether the average of some positive terms has a standard error that can be trusted."""
-    return fit_tail(np.exp(log_terms - log_terms.max())).shape <= _HEAVY
+def has_light_tail(terms: Array, heavy: float = _HEAVY) -> bool:
+    """Whether the average of some positive terms has a standard error that can be trusted.
+
+    A Pareto fit is blind to scale: it can find a heavy tail among terms that are all nearly equal.
+    So terms of which none stands far above the mean pass whatever their shape.
+    """
+    return bool(
+        terms.max() < terms.mean() * np.sqrt(terms.size) / 8 or fit_tail(terms).shape <= heavy
+    )

@@ -92,6 +92,10 @@ def weighted_quantile(ordered: Array, totals: Array, probability: Array | float)
 
 
 def batch_error(values: Array) -> Array:
-    """Return the standard error of a result from its values on each batch, on the last axis."""
+    """Return the standard error of a result from its values on each batch, on the last axis.
+
+    The spread of a few batches is itself uncertain. Dividing by n - 3 allows for that: it gives the
+    standard deviation of Student's t.
+    """
     with np.errstate(invalid="ignore", over="ignore"):
-        return np.asarray(values.std(axis=-1, ddof=1) / np.sqrt(values.shape[-1]))
+        return np.asarray(values.std(axis=-1, ddof=3) / np.sqrt(values.shape[-1]))

@@ -57,6 +57,8 @@ class Posterior(ABC):
     method: ClassVar[str]
     route: ClassVar[str]
     converged = True
+    # Why each route that was tried before this one could not give it.
+    _declined: Sequence[str] = ()
 
     def __init__(self, problem: Problem, data: LifeData, notes: Sequence[str] = ()) -> None:
         self._problem, self.data, self.notes = problem, data, tuple(notes)

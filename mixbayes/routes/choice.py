@@ -7,15 +7,15 @@ from typing import Any, Protocol
 import xarray as xr
 
 from mixbayes.data.lifedata import LifeData
-from mixbayes.errors import OverBudgetError
+from mixbayes.errors import InputError, OverBudgetError
 from mixbayes.problem.problem import Problem
 from mixbayes.results.posterior import Posterior
 from mixbayes.routes.settings import Settings
 
-EXACT, PYMC = "exact", "pymc"
+EXACT, IMPORTANCE, PYMC = "exact", "importance", "pymc"
 # Each is imported only if it is tried: PyMC alone takes seconds.
-_MODULES = {EXACT: "exact", PYMC: "mcmc"}
-_TAKEN = {PYMC: "Sampled"}
+_MODULES = {EXACT: "exact", IMPORTANCE: "importance", PYMC: "mcmc"}
+_TAKEN = {IMPORTANCE: "Importance sampling was used", PYMC: "Sampled"}
 
 
 class Route(Protocol):
@@ -28,6 +28,17 @@ class Route(Protocol):
         self, problem: Problem, data: LifeData, record: Mapping[str, Any], tree: xr.DataTree
     ) -> Posterior:
         """Return the posterior that a saved file holds."""
+
+
+def routes_for(method: str, chains_asked: bool) -> list[str]:
+    """Return the routes to try, in order. `chains_asked`: a form, draws or chains are given."""
+    if method == "auto":
+        return [EXACT, PYMC] if chains_asked else [EXACT, IMPORTANCE, PYMC]
+    if method == IMPORTANCE and chains_asked:
+        raise InputError(
+            "--form and --draws are for PyMC's chains. Leave them out, or use --method mcmc."
+        )
+    return [PYMC if method == "mcmc" else method]
 
 
 def route(name: str) -> Route:
@@ -48,5 +59,6 @@ def solve(problem: Problem, data: LifeData, routes: Sequence[str], settings: Set
                 raise
             reasons.append(str(reason))
     if reasons:
+        posterior._declined = reasons
         posterior.notes += (f"{_TAKEN[posterior.route]}, because {' Also, '.join(reasons)}",)
     return posterior

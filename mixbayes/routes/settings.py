@@ -21,12 +21,19 @@ class Settings:
 
     @classmethod
     def checked(
-        cls, seed: int | None, draws: int | None, chains: int, progress: bool, form: str
+        cls,
+        seed: int | None,
+        draws: int | None,
+        chains: int | None,
+        progress: bool,
+        form: str | None,
     ) -> "Settings":
+        """Refuse what cannot be used, and put the default for what is None."""
         if draws is not None:
             require_count("the number of draws", draws, least=FEWEST_DRAWS)
-        require_count("chains", chains, least=2)
-        return cls(choose_seed(seed), draws, chains, progress, require_form(form))
+        chains = cls.chains if chains is None else require_count("chains", chains, least=2)
+        form = cls.form if form is None else require_form(form)
+        return cls(choose_seed(seed), draws, chains, progress, form)
 
 
 def require_form(form: str) -> str:

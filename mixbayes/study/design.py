@@ -88,6 +88,7 @@ class Design:
         priors: By name, each as a list of `--prior` arguments.
         intervals: Compute coverage and predictive limits, which cost far more than the rest.
         draws: Draws per chain, where the model is sampled. None extends each run as needed.
+        route: "exact", "importance" or "pymc".
     """
 
     model: Model
@@ -100,5 +101,6 @@ class Design:
     level: float
     intervals: bool
     draws: int | None
+    route: str
     title: str
     notes: tuple[str, ...]

@@ -16,6 +16,7 @@ from mixbayes.distributions.families import parse_family
 from mixbayes.errors import InputError
 from mixbayes.problem.problem import WEIGHT
 from mixbayes.results.losses import DEFAULT_LOSSES, parse_loss
+from mixbayes.routes.choice import EXACT, IMPORTANCE, PYMC
 from mixbayes.study.design import Design, Model, Scenario
 from mixbayes.study.entries import Entry
 from mixbayes.study.simulation import Censoring, apportion
@@ -30,7 +31,7 @@ MAX_N = 10**7
 _SMALLEST, _LARGEST = 1e-50, 1e50
 _KEYS = (
     *("title", "notes", "family", "cure", "population", "censoring", "n", "sizes"),
-    *("priors", "losses", "replicates", "level", "intervals", "draws"),
+    *("priors", "losses", "replicates", "level", "intervals", "draws", "method"),
 )
 
 
@@ -63,8 +64,23 @@ def read_design(source: Source) -> Design:
         level=level,
         intervals=root["intervals"].default(True).flag(),
         draws=root["draws"].count(20, 10**6) if root["draws"].given else None,
+        route=_route(root, model),
         title=root["title"].default("Monte Carlo study").text("Seal wear"),
         notes=tuple(e.text("A caveat.") for e in root["notes"].items() if root["notes"].given),
+    )
+
+
+def _route(root: Entry, model: Model) -> str:
+    """Read the method. Giving `draws` asks for PyMC, as it does in a fit."""
+    if not model.sampled:
+        return root["method"].default(EXACT).choice(EXACT)
+    if root["draws"].given:
+        root["method"].default("mcmc").choice("mcmc")
+        return PYMC
+    return (
+        PYMC
+        if root["method"].default(IMPORTANCE).choice(IMPORTANCE, "mcmc") == "mcmc"
+        else IMPORTANCE
     )
 
 

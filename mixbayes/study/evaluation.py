@@ -1,18 +1,22 @@
 """Fitting a block of replicates under every prior and loss, with the code of a single fit."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mixbayes.data.lifedata import Rows
 from mixbayes.errors import OverBudgetError
+from mixbayes.problem.problem import Problem
 from mixbayes.results.chains import by_key
 from mixbayes.results.drawn import DrawnSolution
 from mixbayes.results.losses import parse_loss
 from mixbayes.results.monte_carlo import Draws
 from mixbayes.results.predictive import Nodes, Predictive
+from mixbayes.routes.choice import IMPORTANCE
 from mixbayes.routes.exact.solution import ExactSolution
+from mixbayes.routes.importance.solution import REPLICATE_TOLERANCE, integrate_problem
 from mixbayes.routes.settings import Settings
 from mixbayes.study.blocks import Block, draw_block, sampler_seed
 from mixbayes.study.design import Design
@@ -110,19 +114,27 @@ def _exact_fits(
 def _sampled_fits(
     design: Design, prior: tuple[str, ...], rows: Rows, block: Block, seed: int
 ) -> _Fits:
-    from mixbayes.routes.mcmc.cache import sample_problem
-
     for at in range(block.size):
         # Bound one at a time, since the default priors are scaled to each data set.
         # Empty columns stay, so that every replicate fits the one compiled model.
         problem = design.model.problem(prior, rows.replicates(at))
         if not problem.proper().all():
             continue
-        settings = Settings(sampler_seed(block, seed, at), design.draws, progress=False)
-        run = sample_problem(problem, settings)
-        draws = Draws.equal(by_key(problem, run.posterior))
-        solution = DrawnSolution.of(problem, draws) if run.diagnostics.converged else None
-        yield slice(at, at + 1), solution
+        draws = _draws(problem, design, sampler_seed(block, seed, at))
+        yield slice(at, at + 1), None if draws is None else DrawnSolution.of(problem, draws)
+
+
+def _draws(problem: Problem, design: Design, seed: int) -> Draws | None:
+    """Return one replicate's draws by the first route that vouches for them, if any does."""
+    if design.route == IMPORTANCE:
+        with suppress(OverBudgetError):
+            integral = integrate_problem(problem, seed, REPLICATE_TOLERANCE)
+            if not integral.sample.fault:
+                return integral.draws
+    from mixbayes.routes.mcmc.cache import sample_problem
+
+    run = sample_problem(problem, Settings(seed, design.draws, progress=False))[0]
+    return Draws.equal(by_key(problem, run.posterior)) if run.diagnostics.converged else None
 
 
 def _share_between(population: Population, lower: Array, upper: Array) -> Array:

@@ -8,7 +8,7 @@ import hashlib
 import json
 import zlib
 from collections.abc import Iterable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile
@@ -17,6 +17,7 @@ import numpy as np
 
 from mixbayes import __version__
 from mixbayes.errors import InputError
+from mixbayes.routes.choice import IMPORTANCE, PYMC
 from mixbayes.study.blocks import Block
 from mixbayes.study.design import Design
 from mixbayes.study.tally import Tallies, Tally
@@ -114,10 +115,21 @@ class Folder:
         return f"{self._digest} {block.scenario} {block.n} {block.first} {block.size}"
 
 
+def begun_with_chains(path: Path, design: Design, seed: int) -> bool:
+    """Whether a folder holds this very study, but sampled by PyMC."""
+    try:
+        held = json.loads((path / _MANIFEST).read_text(encoding="utf-8"))["study"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return False  # Opening the folder reports what is wrong with it.
+    return bool(held == _identity(replace(design, route=PYMC), seed))
+
+
 def _identity(design: Design, seed: int) -> dict[str, Any]:
     """Return all that the numbers depend on, as it reads back from strict JSON."""
     study = asdict(design) | {"seed": seed}
     del study["title"], study["notes"]
+    if design.route != IMPORTANCE:  # Folders from before there was such a route name none.
+        del study["route"]
     # A list, since the blocks hold the priors in order and mappings are equal in any order.
     study["priors"] = list(design.priors.items())
     return dict(json.loads(json.dumps(study), parse_constant=lambda _: None))

@@ -9,9 +9,10 @@ import xarray as xr
 
 from mixbayes.errors import ConvergenceWarning, InputError
 from mixbayes.problem.problem import WEIGHT
+from mixbayes.routes.choice import IMPORTANCE, PYMC
 from mixbayes.study.blocks import plan
 from mixbayes.study.design_file import MAX_REPLICATES, Source, paper_of, read_design
-from mixbayes.study.folder import Folder
+from mixbayes.study.folder import Folder, begun_with_chains
 from mixbayes.study.measures import measures, shortfalls
 from mixbayes.study.printed import with_printed
 from mixbayes.study.workers import workers
@@ -57,6 +58,9 @@ def run_study(
     if intervals is not None:
         study = replace(study, intervals=bool(intervals))
     seed, blocks = choose_seed(seed), plan(study)
+    if study.route == IMPORTANCE and out is not None and begun_with_chains(Path(out), study, seed):
+        note = "This study was begun with PyMC, so it goes on with PyMC."
+        study = replace(study, route=PYMC, notes=(*study.notes, note))
     with workers(study, seed, jobs, scheduler) as pool:
         folder = None if out is None else Folder(Path(out), study, seed)
         finished = folder.load(blocks) if folder else {}
@@ -81,6 +85,7 @@ def run_study(
     result.attrs = {
         "title": study.title,
         "method": "mcmc" if study.model.sampled else "exact",
+        "route": study.route,
         "sizes": "fixed" if study.fixed else "random",
         "replicates": study.replicates,
         "level": study.level,

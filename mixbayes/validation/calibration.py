@@ -4,8 +4,7 @@ Draw parameters from the prior and a life test from them, and fit it. If the pos
 the truth is just another draw from it, so its rank is uniform and intervals cover as they claim.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from math import inf
 
 import numpy as np
@@ -18,7 +17,11 @@ from mixbayes.mixture import Mixture, problem_of_rows
 from mixbayes.problem.problem import Key, Problem, display_name, pose
 from mixbayes.results.chains import by_key
 from mixbayes.results.grid import Grid
+from mixbayes.results.monte_carlo import Draws
+from mixbayes.routes.choice import PYMC
+from mixbayes.routes.exact.budget import obstacle
 from mixbayes.routes.exact.solution import ExactSolution
+from mixbayes.routes.importance.solution import REPLICATE_TOLERANCE, integrate_problem
 from mixbayes.routes.settings import Settings, require_form
 from mixbayes.study.simulation import Censoring, Population, simulate
 from mixbayes.support.arrays import Array
@@ -26,7 +29,7 @@ from mixbayes.support.checks import choose_seed, require_count, require_probabil
 from mixbayes.support.progress import stage
 from mixbayes.validation import FALSE_ALARM_RATE
 
-_DEFAULT_REPLICATES = {"exact": 2000, "mcmc": 200}
+_DEFAULT_REPLICATES = {"exact": 2000, "importance": 400, "mcmc": 200}
 _BLOCK = 250
 # A rank needs far fewer draws than a variance does.
 _DRAWS, _CHAINS, _MAX_RHAT = 1000, 2, 1.05
@@ -39,7 +42,7 @@ def calibrate(
     n: int = 40,
     stop: float | None = None,
     replicates: int | None = None,
-    method: str = "exact",
+    method: str | None = None,
     form: str = "marginal",
     level: float = 0.9,
     truth: Mixture | None = None,
@@ -53,8 +56,10 @@ def calibrate(
         components: How many, named "1", "2" and so on, or their names.
         n: Units in each test.
         stop: When each test ends. By default, 30% of units survive on average.
-        replicates: How many tests: by default 2,000 for "exact" and 200 for "mcmc".
-        method: "exact", or "mcmc" to check the sampler in the given `form`.
+        replicates: How many tests: by default 2,000 for "exact", 400 for "importance" and 200
+            for "mcmc".
+        method: "exact", "importance", or "mcmc" to check the sampler in the given `form`. By
+            default it is the first, or the second for a model that has no exact sum.
         level: The probability in the intervals whose coverage is checked.
         truth: Simulate from this mixture instead, to see whether a wrong model is caught.
 
@@ -62,13 +67,14 @@ def calibrate(
         Each `rank` of the truth, scaled to (0, 1); each parameter's `uniformity_p`, `coverage`
         and `coverage_p`; and the attributes `verdict` and `conclusion`.
     """
+    model, source = model_of(mixture, components), model_of(truth or mixture, components)
+    method = method or ("importance" if obstacle(model) else "exact")
     if method not in _DEFAULT_REPLICATES:
-        raise InputError(f'unknown method "{method}". Choose from: exact, mcmc.')
+        raise InputError(f'unknown method "{method}". Choose from: exact, importance, mcmc.')
     replicates = _DEFAULT_REPLICATES[method] if replicates is None else replicates
     require_count("replicates", replicates, least=20)
     require_count("n", n)
     require_probability("level", level)
-    model, source = model_of(mixture, components), model_of(truth or mixture, components)
     if source.keys != model.keys:
         raise InputError("the truth must have the same parameters as the mixture that is fitted.")
     seed = choose_seed(seed)
@@ -90,11 +96,21 @@ def calibrate(
                 blocks.append([marginals[key].cdf(values[key]) for key in model.unknowns])
                 advance(size)
             else:
-                ranks, failures = _sampled_ranks(problem, values, form, rng, advance)
-                blocks.append(list(ranks))
-                doubtful += failures
+                ranks = []
+                for at in range(size):
+                    one = problem.take(np.array([at]))
+                    draws, sound = _draws(one, method, form, int(rng.integers(2**31)))
+                    ranks.append(
+                        [_rank(draws, key, values[key][at], rng) for key in model.unknowns]
+                    )
+                    doubtful += not sound
+                    advance(1)
+                blocks.append(list(np.transpose(ranks)))
+    route = PYMC if method == "mcmc" else method
     result = _assess(model, np.concatenate(blocks, axis=1), level, doubtful)
-    return result.assign_attrs(method=method, n=n, stop=stop, seed=seed)
+    return result.assign_attrs(
+        method="exact" if method == "exact" else "mcmc", route=route, n=n, stop=stop, seed=seed
+    )
 
 
 def model_of(mixture: Mixture, components: int | Sequence[str]) -> Problem:
@@ -134,28 +150,22 @@ def _default_stop(model: Problem, rng: np.random.Generator) -> float:
     return float(f"{np.quantile(times, 0.7):.3g}")
 
 
-def _sampled_ranks(
-    problem: Problem,
-    values: dict[Key, Array],
-    form: str,
-    rng: np.random.Generator,
-    advance: Callable[[int], None],
-) -> tuple[Array, int]:
-    """Return ranks by parameter and replicate, and how many runs are in doubt. All runs count."""
+def _draws(problem: Problem, method: str, form: str, seed: int) -> tuple[Draws, bool]:
+    """Return a replicate's draws, and whether they are sound. Unsound ones count all the same."""
+    if method == "importance":
+        integral = integrate_problem(problem, seed, REPLICATE_TOLERANCE)
+        return integral.draws, not integral.sample.fault
     from mixbayes.routes.mcmc.cache import sample_problem
 
-    ranks, doubtful = [], 0
-    settings = Settings(0, _DRAWS, _CHAINS, progress=False, form=require_form(form))
-    for at in range(problem.replicates):
-        one = problem.take(np.array([at]))
-        run = sample_problem(one, replace(settings, seed=int(rng.integers(2**31))))
-        draws = by_key(one, run.posterior)
-        below = np.array([(draws[key] < values[key][at]).sum() for key in problem.unknowns])
-        # Spreading each rank over its step makes it continuous, as the test assumes.
-        ranks.append((below + rng.random(len(below))) / (run.sample_stats["diverging"].size + 1))
-        doubtful += not run.diagnostics.rhat < _MAX_RHAT or run.diagnostics.divergences > 0
-        advance(1)
-    return np.transpose(ranks), doubtful
+    run = sample_problem(problem, Settings(seed, _DRAWS, _CHAINS, False, require_form(form)))[0]
+    sound = run.diagnostics.rhat < _MAX_RHAT and not run.diagnostics.divergences
+    return Draws.equal(by_key(problem, run.posterior)), sound
+
+
+def _rank(draws: Draws, key: Key, truth: float, rng: np.random.Generator) -> float:
+    below = draws.weights[draws.values[key] < truth].sum() / draws.weights.mean()
+    # Spreading each rank over its step makes it continuous, as the test assumes.
+    return float((below + rng.random()) / (draws.size + 1))
 
 
 def _assess(model: Problem, ranks: Array, level: float, doubtful: int) -> xr.Dataset:
@@ -177,7 +187,8 @@ def _assess(model: Problem, ranks: Array, level: float, doubtful: int) -> xr.Dat
     )
     verdict = "calibrated" if least.min() > threshold else "miscalibrated"
     notes = [
-        f"{doubtful} of {replicates} runs diverged or had an R-hat of {_MAX_RHAT} or more."
+        f"{doubtful} of {replicates} runs are in doubt: they diverged, had an R-hat of "
+        f"{_MAX_RHAT} or more, or had poor weights."
     ] * (doubtful > 0)
     if doubtful > replicates / 10:
         verdict, grounds = "inconclusive", "Too many runs did not converge."

@@ -117,23 +117,30 @@ def claims_of(
     posterior: xr.Dataset, moments: Moments, tails: Mapping[Key, Tails] | None = None
 ) -> dict[Key, Claim]:
     """Pair each scalar's draws with its claimed moments. Tails not given are judged from those."""
-    claims = {}
-    for name, (means, variances) in moments.items():
-        variable = posterior[name]
+    means, variances = (
+        np.concatenate([pair[at] for pair in moments.values()], None) for at in (0, 1)
+    )
+    stated = zip(
+        scalars_of(posterior, moments).items(), means.tolist(), variances.tolist(), strict=True
+    )
+    return {
+        key: Claim(draws, mean, var, tails[key]) if tails else with_apparent_tails(draws, mean, var)
+        for (key, draws), mean, var in stated
+    }
+
+
+def scalars_of(posterior: xr.Dataset, names: Iterable[str]) -> dict[Key, Array]:
+    """Return each element's draws, by chain and draw, for those named variables that are there."""
+    scalars = {}
+    for variable in (posterior[name] for name in names if name in posterior):
         labels = [list(map(str, variable[dim].values)) for dim in variable.dims[2:]]
         if any(len(set(axis)) < len(axis) for axis in labels):
             labels = [list(map(str, range(len(axis)))) for axis in labels]
         # Integers stay integers: unlike other draws, they may rightly never move.
         values = variable.values.astype(int if variable.dtype.kind in "biu" else float)
-        for index, parts in zip(np.ndindex(means.shape), product(*labels), strict=True):
-            key, draws = (name, ",".join(parts)), values[:, :, *index]
-            mean, variance = float(means[index]), float(variances[index])
-            claims[key] = (
-                Claim(draws, mean, variance, tails[key])
-                if tails
-                else with_apparent_tails(draws, mean, variance)
-            )
-    return claims
+        for index, parts in zip(np.ndindex(values.shape[2:]), product(*labels), strict=True):
+            scalars[str(variable.name), ",".join(parts)] = values[:, :, *index]
+    return scalars
 
 
 def with_apparent_tails(draws: Array, mean: float, variance: float) -> Claim:

@@ -1,23 +1,22 @@
-"""Validating a mixture: its PyMC model against its exact posterior."""
+"""Validating a mixture: its PyMC model against a posterior from another route."""
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import cast
+from functools import partial
 
 import numpy as np
 
 from mixbayes.data.lifedata import LifeData
-from mixbayes.errors import OverBudgetError
-from mixbayes.mixture import Mixture, posterior_of
+from mixbayes.mixture import Mixture, posterior_of, problem_of
 from mixbayes.problem.problem import Key
-from mixbayes.results.chains import Diagnostics
+from mixbayes.results.chains import Diagnostics, by_key
+from mixbayes.results.drawn import DrawnPosterior
 from mixbayes.results.losses import DEFAULT_LOSSES, parse_losses
 from mixbayes.results.posterior import Posterior
-from mixbayes.routes.choice import EXACT, PYMC
-from mixbayes.routes.mcmc.convergence import mean_error
-from mixbayes.routes.mcmc.route import SampledPosterior
+from mixbayes.routes.choice import EXACT, IMPORTANCE, PYMC
 from mixbayes.routes.settings import Settings
 from mixbayes.validation.checks import Claim
+from mixbayes.validation.integral import TOLERANCE, integral_check, require_tolerance
 from mixbayes.validation.verdict import Validation, judge, with_context
 
 
@@ -29,38 +28,39 @@ def validate(
     form: str = "latent",
     losses: Iterable[str] = DEFAULT_LOSSES,
     draws: int | None = None,
+    tolerance: float = TOLERANCE,
     progress: bool = True,
 ) -> Validation:
-    """Check the sampled means and variances against the exact ones.
+    """Check the PyMC model's means and variances against the exact ones.
 
-    Where there is no exact answer, the two forms of the PyMC model are compared with each other,
-    and the result says so. The keywords are those of `Mixture.sample`.
+    Where there is no exact sum, importance sampling is the reference. Where that fails too, the
+    two forms of the PyMC model are compared with each other. The result says which it was.
     """
-    losses = [loss.spec for loss in parse_losses(losses)]
+    from mixbayes.routes.mcmc.cache import sample_problem
+
+    losses, tolerance = [loss.spec for loss in parse_losses(losses)], require_tolerance(tolerance)
     settings = Settings.checked(seed, draws, 4, progress, form)
-    try:
-        exact = posterior_of(mixture, data, [EXACT], settings)
-    except OverBudgetError as reason:
-        return _compare_forms(mixture, data, settings, losses, str(reason))
-    sampled = sample(mixture, data, settings)
+    problem = problem_of(mixture, data)
+    standard, reference, notes = _reference(mixture, data, settings)
+    run, density = sample_problem(problem, settings)
+    chains, errors, diagnostics = by_key(problem, run.posterior), _errors(standard), run.diagnostics
     claims = {
-        key: Claim(sampled._chains[key], *moments, exact._problem.tails[key])
-        for key, moments in moments_of(exact).items()
+        key: Claim(chains[key], *moments, problem.tails[key], errors[key])
+        for key, moments in moments_of(standard).items()
     }
+    if isinstance(standard, DrawnPosterior) and standard.route == PYMC:
+        diagnostics = _worse(diagnostics, standard.diagnostics)
+    scalars = partial(by_key, problem)
     result = judge(
         claims,
-        sampled.diagnostics,
+        diagnostics,
         losses,
-        reference="the exact posterior",
-        exact=exact,
-        notes=sampled._run.notes,
+        reference=reference,
+        exact=standard,
+        notes=[*notes, *run.notes],
+        integrate=partial(integral_check, density, scalars, claims, tolerance, settings.seed),
     )
     return with_context(result, settings.seed, form, {})
-
-
-def sample(mixture: Mixture, data: LifeData, settings: Settings) -> SampledPosterior:
-    """Sample without a warning, since the verdict reports a failure to converge."""
-    return cast(SampledPosterior, posterior_of(mixture, data, [PYMC], settings))
 
 
 def moments_of(posterior: Posterior) -> dict[Key, tuple[float, float]]:
@@ -71,39 +71,42 @@ def moments_of(posterior: Posterior) -> dict[Key, tuple[float, float]]:
     }
 
 
-def _compare_forms(
-    mixture: Mixture, data: LifeData, settings: Settings, losses: list[str], reason: str
-) -> Validation:
-    form = settings.form
-    other = "marginal" if form == "latent" else "latent"
-    sampled = sample(mixture, data, settings)
-    # Another seed keeps the two runs' errors independent.
-    standard = sample(mixture, data, replace(settings, seed=settings.seed + 1, form=other))
-    notes = [
-        f"There is no exact answer here: {reason} The {form} form is compared with the {other} "
-        f"form, whose sampled values stand under `exact`. The two share their densities and "
-        "priors, so this checks the sampling and not the likelihood.",
-        *sampled._run.notes,
-    ]
-    if not sampled._problem.unlabelled.count.any():
-        notes.append("No unit needs allocating, so the two forms are one model, sampled twice.")
-    claims = {
-        key: Claim(
-            sampled._chains[key], *moments, sampled._problem.tails[key], _errors(standard, key)
+def _reference(
+    mixture: Mixture, data: LifeData, settings: Settings
+) -> tuple[Posterior, str, list[str]]:
+    """Return the best posterior to check against, its name, and notes on what it is."""
+    form, other = settings.form, "marginal" if settings.form == "latent" else "latent"
+    # Another seed keeps the two sides' errors independent.
+    settings = replace(settings, seed=settings.seed + 1, form=other)
+    standard = posterior_of(mixture, data, [EXACT, IMPORTANCE, PYMC], settings)
+    if standard.route == EXACT:
+        return standard, "the exact posterior", []
+    note = f"There is no exact answer here: {' Also, '.join(standard._declined)} "
+    if standard.route == IMPORTANCE:
+        note += (
+            "The values under `exact` are from importance sampling on a separately written "
+            "likelihood, and their errors are counted too."
         )
-        for key, moments in moments_of(standard).items()
-    }
-    diagnostics = _worse(sampled.diagnostics, standard.diagnostics)
-    result = judge(
-        claims, diagnostics, losses, reference=f"the {other} form", exact=standard, notes=notes
+        return standard, "the importance sample", [note]
+    note += (
+        f"The {form} form is compared with the {other} form, whose sampled values stand under "
+        "`exact`. The two share their densities and priors, so this checks the sampling and not "
+        "the likelihood."
     )
-    return with_context(result, settings.seed, form, {})
+    return standard, f"the {other} form", [note]
 
 
-def _errors(posterior: SampledPosterior, key: Key) -> tuple[float, float]:
-    draws = posterior._chains[key]
-    with np.errstate(over="ignore"):
-        return mean_error(draws), mean_error((draws - draws.mean()) ** 2)
+def _errors(posterior: Posterior) -> dict[Key, tuple[float, float]]:
+    """Return the errors of each mean and variance: NaN where none holds, so that it is not used."""
+    if posterior.route == EXACT:
+        return dict.fromkeys(posterior._problem.keys, (0.0, 0.0))
+    summary = posterior.summary()
+    mean, variance = (
+        summary[f"{name}_mcse"].where(summary[f"{name}_reliable"]) for name in ("mean", "variance")
+    )
+    return {
+        key: (mean.loc[key].item(), variance.loc[key].item()) for key in posterior._problem.keys
+    }
 
 
 def _worse(first: Diagnostics, second: Diagnostics) -> Diagnostics:

@@ -5,6 +5,7 @@ import sys
 import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from types import ModuleType
@@ -14,9 +15,11 @@ from mixbayes import papers
 from mixbayes.errors import InputError
 from mixbayes.results.chains import Run
 from mixbayes.results.losses import DEFAULT_LOSSES, parse_losses
+from mixbayes.routes.mcmc.plan import OwnDensity
 from mixbayes.routes.settings import Settings
-from mixbayes.validation.draws import Moments, checked_moments, claims_of
-from mixbayes.validation.harness import moments_of, sample
+from mixbayes.validation.draws import Moments, checked_moments, claims_of, scalars_of
+from mixbayes.validation.harness import moments_of
+from mixbayes.validation.integral import TOLERANCE, integral_check, require_tolerance
 from mixbayes.validation.verdict import Validation, judge, with_context
 
 _FUNCTIONS = {
@@ -34,6 +37,7 @@ def validate_model(
     form: str = "latent",
     losses: Iterable[str] = DEFAULT_LOSSES,
     draws: int | None = None,
+    tolerance: float = TOLERANCE,
     progress: bool = True,
 ) -> Validation:
     """Sample a model file's PyMC model, and check its closed form against the draws.
@@ -47,36 +51,48 @@ def validate_model(
     """
     losses = [loss.spec for loss in parse_losses(losses)]
     settings = Settings.checked(seed, draws, 4, progress, form)
+    tolerance = require_tolerance(tolerance)
     if model in papers.NAMES:
-        return _validate_paper(str(model), prior, as_printed, form, settings, losses)
+        return _validate_paper(str(model), prior, as_printed, settings, losses, tolerance)
     if form != "latent":
         raise InputError("a model file is sampled as it is written. Leave --form out.")
     path, options = Path(model), {"prior": prior} if prior else {}
     module = _load(path)
     stated = _call(module, "closed_form", options | ({"as_printed": True} if as_printed else {}))
-    run, moments = _sample(module, options, stated, settings)
-    result = judge(claims_of(run.posterior, moments), run.diagnostics, losses)
+    run, density, moments = _sample(module, options, stated, settings)
+    claims, scalars = claims_of(run.posterior, moments), partial(scalars_of, names=moments)
+    integrate = partial(integral_check, density, scalars, claims, tolerance, settings.seed)
+    result = judge(claims, run.diagnostics, losses, integrate=integrate)
     return with_context(result, settings.seed, run.form, {"Model": str(path), **_named(prior)})
 
 
 def _validate_paper(
-    name: str, prior: str | None, as_printed: bool, form: str, settings: Settings, losses: list[str]
+    name: str,
+    prior: str | None,
+    as_printed: bool,
+    settings: Settings,
+    losses: list[str],
+    tolerance: float,
 ) -> Validation:
+    from mixbayes.routes.mcmc.cache import sample_problem
+
     module = papers.load(name)
     prior = prior or next(iter(module.PRIORS))
-    mixture, data = module.mixture(prior), module.data()
-    exact, series = mixture.exact(data), module.closed_form(prior, as_printed)
-    if form == "latent":
-        run, moments = _sample(module, {"prior": prior}, series, settings)
+    exact, series = (
+        module.mixture(prior).exact(module.data()),
+        module.closed_form(prior, as_printed),
+    )
+    if settings.form == "latent":
+        run, density, moments = _sample(module, {"prior": prior}, series, settings)
     else:
-        run = sample(mixture, data, settings)._run
+        run, density = sample_problem(exact._problem, settings)
         moments = checked_moments(series, {str(n): v.shape[2:] for n, v in run.posterior.items()})
     claims = claims_of(run.posterior, moments, exact._problem.tails)
     gap = max(
         max(abs(claims[key].mean / mean - 1), abs(claims[key].variance / variance - 1))
         for key, (mean, variance) in moments_of(exact).items()
     )
-    slipped = as_printed and module.SLIP
+    slipped, scalars = as_printed and module.SLIP, partial(scalars_of, names=moments)
     result = judge(
         claims,
         run.diagnostics,
@@ -84,13 +100,14 @@ def _validate_paper(
         reference="the series as printed" if as_printed else "the exact series",
         exact=None if slipped else exact,
         notes=[*module.NOTES, *([f"As printed: {module.SLIP}"] if slipped else [])],
+        integrate=partial(integral_check, density, scalars, claims, tolerance, settings.seed),
     )
     facts = {
         "Model": f"{name}, after {module.CITATION}",
         **_named(prior),
         "Series": f"differs from the library's exact posterior by {gap:.1e} at most, relatively",
     }
-    return with_context(result, settings.seed, form, facts)
+    return with_context(result, settings.seed, settings.form, facts)
 
 
 def _named(prior: str | None) -> dict[str, str]:
@@ -99,7 +116,7 @@ def _named(prior: str | None) -> dict[str, str]:
 
 def _sample(
     module: ModuleType, options: dict[str, Any], stated: Any, settings: Settings
-) -> tuple[Run, Moments]:
+) -> tuple[Run, OwnDensity | None, Moments]:
     import pymc as pm
 
     from mixbayes.routes.mcmc.sampler import sample_model, variable_shapes
@@ -115,7 +132,7 @@ def _sample(
             moments = checked_moments(stated, variable_shapes(model))
         except InputError as error:
             raise InputError(f"{module.__file__}: {error}") from None
-        return sample_model(model, list(moments), settings), moments
+        return *sample_model(model, list(moments), settings), moments
 
 
 def _load(path: Path) -> ModuleType:

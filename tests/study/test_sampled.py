@@ -1,6 +1,8 @@
 """A design with no exact posterior."""
 
 import json
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -39,11 +41,14 @@ def moments_on_a_grid(frame):
     return mean, second - mean**2
 
 
-def test_one_compiled_model_serves_every_replicate(path, monkeypatch):
+@pytest.mark.parametrize(("key", "route"), [("", "importance"), ('method = "mcmc"', "pymc")])
+def test_each_route_against_a_grid_with_one_compilation_at_most(path, monkeypatch, key, route):
+    path.write_text(DESIGN + key)
     compiled, compile = [], mixture._Compiled
     monkeypatch.setattr(mixture, "_Compiled", lambda *given: compiled.append(1) or compile(*given))
     result = mb.run_study(path, progress=False).squeeze()
-    assert len(compiled) <= 1
+    assert len(compiled) <= (route == "pymc")
+    assert result.attrs["route"] == route
     assert (result.attrs["method"], result["unconverged"]) == ("mcmc", 0)
     frames = [one_sample(read_design(path), 1, None, at, 1)[0] for at in (1, 2)]
     means, variances = np.swapaxes([moments_on_a_grid(frame) for frame in frames], 0, 1)
@@ -66,3 +71,11 @@ def test_runs_that_did_not_converge_are_counted_and_give_no_numbers(path, tmp_pa
     assert {(c["unconverged"], c["improper"], c["estimate"]) for c in payload["cells"]} == {
         (2, 0, None)
     }
+
+
+def test_a_folder_from_before_the_importance_route_opens_whole(path, tmp_path, command):
+    stored = Path(__file__).parents[1] / "stored" / "1-study"
+    shutil.copytree(stored, tmp_path / "out")
+    result = command("study", path, "--out", tmp_path / "out", "--format", "json").json()
+    assert result["route"] == "pymc"
+    assert result["cells"] == json.loads(stored.with_suffix(".json").read_text())["cells"]

@@ -65,7 +65,7 @@ def test_the_page(command, tmp_path):
     ("flags", "message"),
     [
         (["--prior", "jeffreys"], "improper"),
-        (["--family", "weibull"], "--method mcmc"),
+        (["--family", "weibull", "--method", "exact"], "--method mcmc"),
         (["--prior", "gamma(0.001,0.001)"], "so vague"),
         (["--replicates", "5"], "20 or more"),
         (["--stop", "-1"], "positive time"),

@@ -80,8 +80,12 @@ def test_an_infinite_fourth_moment_skips_the_variance():
     assert "fourth moment is infinite" in result.notes[0]
 
 
-def test_without_an_exact_answer_the_forms_are_compared():
+def test_without_an_exact_answer_the_reference_is_importance_or_else_the_other_form(monkeypatch):
     rows = [*TWO, *((0.5 + k / 20, inf, None, 1) for k in range(25))]
+    result = mb.validate(mb.Mixture("exponential"), make_data(rows), seed=1)
+    assert (result.verdict, result.reference) == ("agree", "the importance sample")
+    assert result.integral_detectable["mean"] < 0.02
+    monkeypatch.setattr("mixbayes.routes.importance.solution.MOST_DIMENSIONS", 2)
     result = mb.validate(mb.Mixture("exponential"), make_data(rows), seed=1)
     assert (result.verdict, result.reference) == ("agree", "the marginal form")
     assert "no exact answer" in result.notes[0]

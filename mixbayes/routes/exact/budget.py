@@ -13,18 +13,20 @@ MAX_CELLS_OF_SEVERAL_ROWS = 1_000_000
 MAX_PRODUCTS = 2 * 10**10
 
 
+def obstacle(problem: Problem) -> str | None:
+    """Return why a model has no exact sum, whatever the size of the data, if that is so."""
+    for family in (component.family for component in problem.mortal):
+        if family.pivot is None:
+            return f"{family.spec} has {family.unknowns}"
+    if not all(prior.integrable for prior in problem.priors.values()):
+        return "a PyMC distribution is among the priors"
+    return None
+
+
 def require_affordable(problem: Problem) -> None:
     """Raise OverBudgetError, with the reason, unless the exact posterior is within reach."""
-    for component in problem.mortal:
-        if component.family.pivot is None:
-            raise OverBudgetError(
-                f"{component.family.spec} has {component.family.unknowns}, so there is no exact "
-                "sum."
-            )
-        if not all(prior.integrable for prior in component.priors):
-            raise OverBudgetError(
-                "a PyMC distribution is among the priors, so there is no exact sum."
-            )
+    if reason := obstacle(problem):
+        raise OverBudgetError(f"{reason}, so there is no exact sum.")
     sizes = sorted(int(m) + 1 for m in problem.unlabelled.count.max(axis=0) if m)
     components = len(problem.components)
     log_cells = sum(map(log10, sizes))

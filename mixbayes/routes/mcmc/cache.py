@@ -18,7 +18,7 @@ from mixbayes.routes.mcmc.compiled import CompiledModel
 from mixbayes.routes.mcmc.jit import INTERPRETED
 from mixbayes.routes.mcmc.layout import ALLOCATION, Layout
 from mixbayes.routes.mcmc.model import build_model
-from mixbayes.routes.mcmc.plan import Point
+from mixbayes.routes.mcmc.plan import OwnDensity, Point
 from mixbayes.routes.mcmc.sampler import MOST_KEPT_ELEMENTS, quietly, run_chains
 from mixbayes.routes.settings import Settings
 from mixbayes.support.climbing import Peak
@@ -57,8 +57,8 @@ _compiled: dict[Hashable, _Compiled] = {}
 _lock = Lock()
 
 
-def sample_problem(problem: Problem, settings: Settings) -> Run:
-    """Sample one data set's posterior, which must be proper."""
+def sample_problem(problem: Problem, settings: Settings) -> tuple[Run, OwnDensity]:
+    """Sample one data set's posterior, which must be proper. Also return the density sampled."""
     if any(prior.hierarchical for prior in problem.priors.values()):
         raise InputError(
             "a prior depends on other random variables. Build the model with to_pymc, inside "
@@ -83,16 +83,19 @@ def sample_problem(problem: Problem, settings: Settings) -> Run:
 
         starts = [partial(start, mode) for mode in modes]
         trace, diagnostics = run_chains(compiled.functions, starts, settings)
+        assert trace.path is not None
+        point = compiled.start(layout, _near(density, modes[0], None))
+        own = compiled.functions.own_density(point, trace.path, layout.coords)
     notes = []
     if len(modes) > 1 and not diagnostics.converged:
         notes.append(
             "The posterior has more than one mode, as the unlabelled units can be explained in "
-            "several ways, and chains rarely cross between them. The exact method, where it "
-            "applies, weighs them all; a more informative prior may leave only one."
+            "several ways, and chains rarely cross between them. The exact and importance "
+            "methods weigh them all; a more informative prior may leave only one."
         )
     posterior = labelled(trace.values, compiled.functions.model.named_vars_to_dims, layout.coords)
     stats = labelled(trace.stats, {}, {})
-    return Run(posterior, stats, diagnostics, settings.form, settings.seed, tuple(notes))
+    return Run(posterior, stats, diagnostics, settings.form, settings.seed, tuple(notes)), own
 
 
 def _near(density: Density, mode: Peak, rng: np.random.Generator | None) -> Values:

@@ -8,15 +8,17 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+import xarray as xr
 from pymc.initial_point import make_initial_point_fn
 from pymc.pytensorf import rewrite_pregrad
 from pytensor.graph.replace import graph_replace, vectorize_graph
 from pytensor.graph.traversal import ancestors
 
 from mixbayes.errors import InputError
-from mixbayes.routes.mcmc.jit import INTERPRETED, Jitted
+from mixbayes.results.chains import labelled
+from mixbayes.routes.mcmc.jit import INTERPRETED, DataAsInputs, Jitted
 from mixbayes.routes.mcmc.linear import SummedOut, is_multinomial, sum_out
-from mixbayes.routes.mcmc.plan import Point
+from mixbayes.routes.mcmc.plan import OwnDensity, Point
 from mixbayes.support.arrays import Array
 
 
@@ -45,11 +47,15 @@ class CompiledModel:
             # Numba compiles on the first call, which belongs under this stage's progress line.
             self.log_density(point)
         outputs = model.replace_rvs_by_values([model[name] for name in names])
-        needed = set(ancestors(outputs))
+        needed, counts = set(ancestors(outputs)), set(model.discrete_value_vars)
+        pairs = zip(names, outputs, strict=True)
+        self._smooth = [name for name, output in pairs if not counts & set(ancestors([output]))]
         self.recorded = [value for value in model.value_vars if value in needed]
         stacked = [pt.tensor(dtype=v.dtype, shape=(None, *v.type.shape)) for v in self.recorded]
         outputs = vectorize_graph(outputs, dict(zip(self.recorded, stacked, strict=True)))
-        self._constrain = pytensor.function(stacked, outputs, mode=INTERPRETED)
+        self._data = DataAsInputs(outputs)
+        inputs = [*stacked, *self._data.inputs]
+        self._constrain = pytensor.function(inputs, self._data.outputs, mode=INTERPRETED)
 
     def set_data(self, data: Mapping[str, Array]) -> None:
         """Swap the values of the model's `pm.Data`."""
@@ -75,13 +81,30 @@ class CompiledModel:
         counts = [np.asarray(point[v.name], v.dtype) for v in self.model.discrete_value_vars]
         return self._density.bind(self.ravel(point), counts)
 
-    def constrain(self, chains: Sequence[Mapping[str, Any]]) -> dict[str, Array]:
+    def constrain(
+        self, chains: Sequence[Mapping[str, Any]], data: Sequence[Array] | None = None
+    ) -> dict[str, Array]:
         """Return the kept variables by chain and draw, from each chain's `recorded` values."""
+        data = self._data.values() if data is None else data
         with np.errstate(all="ignore"):
             results = [
-                self._constrain(*(np.asarray(c[v.name]) for v in self.recorded)) for c in chains
+                self._constrain(*(np.asarray(c[v.name]) for v in self.recorded), *data)
+                for c in chains
             ]
         return dict(zip(self.names, map(np.array, zip(*results, strict=True)), strict=True))
+
+    def own_density(self, point: Point, path: Array, coords: Mapping[str, Any]) -> OwnDensity:
+        """Return a collapsed model's density, which keeps the present data if they are swapped."""
+        log_density, data = self.log_density(point), self._data.values()
+
+        def evaluate(x: Array) -> tuple[Array, xr.Dataset]:
+            fixed = {name: np.broadcast_to(v, (len(x), *np.shape(v))) for name, v in point.items()}
+            values = self.constrain([fixed | self.unravel(x)], data)
+            smooth = {name: values[name] for name in self._smooth}
+            variables = labelled(smooth, self.model.named_vars_to_dims, coords)
+            return np.array([float(log_density(own)[0]) for own in x]), variables
+
+        return OwnDensity(path, evaluate)
 
     def default_start(self, rng: np.random.Generator) -> Point:
         """Return PyMC's own start: the initial values, with jitter."""

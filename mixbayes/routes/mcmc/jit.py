@@ -22,20 +22,31 @@ COMPILED = pytensor.compile.mode.get_mode("NUMBA").excluding("ShapeOpt")
 INTERPRETED = pytensor.compile.mode.Mode(linker="py", optimizer="fast_compile")
 
 
+class DataAsInputs:
+    """Graphs with their `pm.Data` turned into inputs, so that a function can keep one data set."""
+
+    def __init__(self, outputs: Sequence[Tensor]) -> None:
+        self._data = [v for v in graph_inputs(outputs) if isinstance(v, SharedVariable)]
+        self.inputs = [variable.type() for variable in self._data]
+        swaps = dict(zip(self._data, self.inputs, strict=True))
+        self.outputs = graph_replace(outputs, swaps, strict=False)
+
+    def values(self) -> list[Array]:
+        """Return a copy of the present data."""
+        return [np.asarray(variable.get_value()) for variable in self._data]
+
+
 class Jitted:
     """A compiled function of a vector, of other inputs that seldom change, and of `pm.Data`."""
 
     def __init__(self, inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> None:
-        self._data = [v for v in graph_inputs(outputs) if isinstance(v, SharedVariable)]
-        plain = [variable.type() for variable in self._data]
-        outputs = graph_replace(outputs, dict(zip(self._data, plain, strict=True)), strict=False)
-        self._function = pm.compile(
-            [*inputs, *plain], outputs, mode=COMPILED, on_unused_input="ignore", trust_input=True
-        )
+        self._data = DataAsInputs(outputs)
+        options = {"mode": COMPILED, "on_unused_input": "ignore", "trust_input": True}
+        self._function = pm.compile([*inputs, *self._data.inputs], self._data.outputs, **options)
 
     def bind(self, x: Array, others: Sequence[Array]) -> Callable[[Array], Sequence[Array]]:
         """Return a function of the vector alone, for the present data. `x` is any valid vector."""
-        fixed = [*others, *(np.asarray(variable.get_value()) for variable in self._data)]
+        fixed = [*others, *self._data.values()]
         function = _fastest(self._function, [x, *fixed])
         return lambda x: function(x, *fixed)
 

@@ -43,11 +43,11 @@ class NutpieChains:
             for point, rng in plan.beginnings():
                 chains.append(self._run(point, draws, rng))
                 advance(1)
-        values, stats = zip(*chains, strict=True)
+        values, stats, paths = zip(*chains, strict=True)
         joined = {name: np.array([chain[name] for chain in stats]) for name in stats[0]}
-        return Trace(self.compiled.constrain(values), joined)
+        return Trace(self.compiled.constrain(values), joined, path=np.concatenate(paths))
 
-    def _run(self, point: Point, draws: int, rng: np.random.Generator) -> tuple[Any, Any]:
+    def _run(self, point: Point, draws: int, rng: np.random.Generator) -> tuple[Any, ...]:
         first, evaluate = self.compiled.ravel(point), self.compiled.log_density(point)
 
         def logp(x: Array) -> tuple[float, Array]:
@@ -87,4 +87,4 @@ class NutpieChains:
             if counts in self.compiled.recorded:
                 log_odds = np.array([evaluate(x)[2 + at] for x in path])
                 values[counts.name] = draw_counts(rng, point[counts.name].sum(axis=-1), log_odds)
-        return values, stats
+        return values, stats, path

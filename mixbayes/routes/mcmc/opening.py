@@ -15,11 +15,10 @@ def open_model(problem: Problem, form: str, timed: bool) -> pm.Model:
 
     `timed` says that the rows hold real failure times, and not stand-ins for their totals.
     """
-    layout = Layout(problem, form)
+    layout, density = Layout(problem, form), Density(problem)
     if any(prior.hierarchical for prior in problem.priors.values()):
-        start = rough_estimates(problem)
+        start = rough_estimates(density)
     else:
-        density = Density(problem)
         start = density.values(find_modes(density, least_share=1)[0].centre[None])
     observed = timed and problem.rows.count.sum() <= MOST_OBSERVED_UNITS
     with pm.Model.get_context(error_if_none=False) or pm.Model():

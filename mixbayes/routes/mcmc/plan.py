@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import xarray as xr
 
 from mixbayes.support.arrays import Array
 
@@ -45,3 +46,16 @@ class Trace:
     values: dict[str, Array]
     stats: dict[str, Array]
     stuck: tuple[str, ...] = ()
+    # The draws on the sampler's own scale, if it moved nothing but continuous variables.
+    path: Array | None = None
+
+
+@dataclass(frozen=True)
+class OwnDensity:
+    """A model's density with its counts summed out, and draws from it, by draw and coordinate.
+
+    `evaluate` maps points to their log density, and to the variables that depend on no counts.
+    """
+
+    path: Array
+    evaluate: Callable[[Array], tuple[Array, xr.Dataset]]

@@ -72,7 +72,7 @@ class SampledPosterior(DrawnPosterior):
 def solve(problem: Problem, data: LifeData, settings: Settings) -> SampledPosterior:
     from mixbayes.routes.mcmc.cache import sample_problem
 
-    return SampledPosterior(problem, data, sample_problem(problem, settings))
+    return SampledPosterior(problem, data, sample_problem(problem, settings)[0])
 
 
 def restore(

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from math import ceil, prod
 
+import numpy as np
 import pymc as pm
 import pytensor
 
@@ -14,7 +15,7 @@ from mixbayes.routes.mcmc.convergence import diagnose
 from mixbayes.routes.mcmc.gibbs import GibbsChains
 from mixbayes.routes.mcmc.jit import INTERPRETED
 from mixbayes.routes.mcmc.nuts import NutpieChains
-from mixbayes.routes.mcmc.plan import TARGETS, Plan, Start, Trace
+from mixbayes.routes.mcmc.plan import TARGETS, OwnDensity, Plan, Start, Trace
 from mixbayes.routes.settings import Settings
 from mixbayes.support.progress import stage
 
@@ -23,7 +24,9 @@ FIRST_DRAWS, MAX_DRAWS = 2000, 40_000
 MOST_KEPT_ELEMENTS = 200
 
 
-def sample_model(model: pm.Model, names: Sequence[str], settings: Settings) -> Run:
+def sample_model(
+    model: pm.Model, names: Sequence[str], settings: Settings
+) -> tuple[Run, OwnDensity | None]:
     """Sample any model from its initial values, keeping `names` and its free variables."""
     shapes = variable_shapes(model)
     free = [
@@ -34,10 +37,14 @@ def sample_model(model: pm.Model, names: Sequence[str], settings: Settings) -> R
     kept = list(dict.fromkeys([*names, *free]))
     with stage("Compiling the model", None, settings.progress), quietly():
         compiled = CompiledModel(model, kept)
+        point = compiled.default_start(np.random.default_rng(0))
     trace, diagnostics = run_chains(compiled, [compiled.default_start], settings)
     posterior = labelled(trace.values, model.named_vars_to_dims, model.coords)
     form = "latent" if model.discrete_value_vars else "continuous"
-    return Run(posterior, labelled(trace.stats, {}, {}), diagnostics, form, settings.seed)
+    run = Run(posterior, labelled(trace.stats, {}, {}), diagnostics, form, settings.seed)
+    if trace.path is None:
+        return run, None
+    return run, compiled.own_density(point, trace.path, model.coords)
 
 
 def variable_shapes(model: pm.Model) -> dict[str, tuple[int, ...]]:

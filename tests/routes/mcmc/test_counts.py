@@ -112,7 +112,7 @@ def test_only_a_variable_that_should_move_is_called_stuck(monkeypatch):
         pm.DirichletMultinomial("counts", 6, np.ones(2))
         pm.Bernoulli("certain", 1 - 1e-9)
         pm.Bernoulli("coin", 0.5)
-    diagnostics = sample_model(model, ["coin"], Settings(1, progress=False)).diagnostics
+    diagnostics = sample_model(model, ["coin"], Settings(1, progress=False))[0].diagnostics
     assert (diagnostics.converged, diagnostics.stuck) == (False, ("counts",))
     assert '"counts" is stuck' in diagnostics.warning()
 

@@ -127,7 +127,7 @@ def test_unknown_shapes_match_importance_sampling():
     rows = [*RIGHT_CENSORED, (0.9, inf, None, 1), (1.3, inf, None, 2)]
     priors = {"scale": "lognormal(0,0.4)", "shape": pm.Gamma.dist(8, 4), "mu": "normal(0.4,0.3)"}
     mixture = mb.Mixture({"A": "weibull", "B": "lognormal"}, priors | {"sigma": "gamma(8,16)"})
-    posterior = mixture.fit(make_data(rows), seed=1)
+    posterior = mixture.fit(make_data(rows), seed=1, form="marginal")
     assert "two unknown parameters" in posterior.notes[0]
 
     rng, size = np.random.default_rng(1), 400_000

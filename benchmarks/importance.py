@@ -1,0 +1,90 @@
+"""The importance route, against nutpie on hand-written models and against itself."""
+
+from collections.abc import Iterator
+from functools import partial
+from math import inf
+from typing import Any
+
+import arviz as az
+import numpy as np
+import nutpie
+import pymc as pm
+
+import mixbayes as mb
+from benchmarks.cases import field_test
+from benchmarks.timing import Row, once, side_by_side, slow_down, speed_up
+
+_PRIORS = {"scale": "lognormal(7,2)", "shape": "lognormal(0.5,1)"}
+_STUDY = {
+    "family": "weibull",
+    "n": 100,
+    "replicates": 10,
+    "censoring": {"stop": 3},
+    "population": {"scale": [1, 4], "shape": [1.5, 3], "weight": [0.4, 0.6]},
+}
+
+
+def _by_hand(data: mb.LifeData) -> pm.Model:
+    rows = data.rows
+    failed, survived = (rows.take(which) for which in (rows.upper < inf, rows.upper == inf))
+    with pm.Model() as model:
+        scale, shape = pm.LogNormal("scale", 7, 2, shape=2), pm.LogNormal("shape", 0.5, 1, shape=2)
+        log_weight, own = pm.math.log(pm.Dirichlet("weight", np.ones(2))), failed.label
+        v = shape[own] * (np.log(failed.lower) - pm.math.log(scale)[own])
+        log_density = (log_weight + pm.math.log(shape))[own] + v - pm.math.exp(v)
+        pm.Potential("failures", failed.count * log_density)
+        v = shape * (np.log(survived.lower)[:, None] - pm.math.log(scale))
+        pm.Potential(
+            "survivors",
+            survived.count * pm.math.logsumexp(log_weight - pm.math.exp(v), 1, keepdims=False),
+        )
+    return model
+
+
+def effective_draws(
+    work: str, mixture: mb.Mixture, data: mb.LifeData, model: pm.Model, target: float, draws: int
+) -> Row:
+    """Compare the worst parameter's effective draws a second, after checking the means."""
+    compiled, results = nutpie.compile_pymc_model(model), []
+    options = {"chains": 2, "cores": 1, "seed": 1, "progress_bar": False, "save_warmup": False}
+    seconds = once(lambda: results.append(nutpie.sample(compiled, draws=draws, **options)))
+    trace: Any = results.pop()["posterior"]
+    slow = min(
+        float(az.ess(column, method="mean"))
+        for variable in model.free_RVs
+        for column in np.moveaxis(trace[variable.name].values.reshape(2, draws, -1), -1, 0)
+    )
+    rates = []
+    for seed in (1, 2, 3):
+        own = once(lambda: results.append(mixture.integrate(data, seed=seed)))  # noqa: B023
+        mean, variance = results[-1].mean(), results[-1].variance()
+        rates.append(float((variance / mean["mcse"] ** 2).min()) / own)
+    gap = (trace["shape"].values.mean(axis=(0, 1)) - mean.loc["shape"]) / variance.loc[
+        "shape"
+    ] ** 0.5
+    assert (abs(gap) < 5 / slow**0.5).all(), gap
+    fast = float(np.median(rates))
+    return Row(work, f"{fast:,.0f}/s", f"{slow / seconds:,.0f}/s", fast * seconds / slow, target)
+
+
+def against_nutpie() -> Iterator[Row]:
+    mixture = mb.Mixture("weibull", _PRIORS)
+    for work, data in {
+        "Two Weibulls, 100 censoring times, effective draws; nutpie": field_test(100, 100),
+        "The same, 98% censored": field_test(100, 4900),
+    }.items():
+        yield effective_draws(work, mixture, data, _by_hand(data), 100, draws=5000)
+
+
+def many_rows() -> Row:
+    mixture = mb.Mixture("weibull", _PRIORS)
+    fits = (partial(mixture.fit, field_test(n // 2, n // 2, n // 2), seed=1) for n in (10**6, 1000))
+    large, small = side_by_side(*(lambda fit=fit: fit().summary() for fit in fits), rounds=3)
+    return slow_down("A Weibull fit of 1,000,000 distinct rows; 1,000 rows", large, small, 3)
+
+
+def study() -> Row:
+    run = partial(mb.run_study, progress=False)
+    run(_STUDY | {"method": "mcmc"}, replicates=2)  # Compiles.
+    ours, chains = (once(partial(run, _STUDY | {"method": m})) for m in ("importance", "mcmc"))
+    return speed_up("A Weibull study; the same with `mcmc`", ours, chains, 10)

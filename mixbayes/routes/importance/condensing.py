@@ -1,0 +1,65 @@
+"""Replacing many rows by a few with the same likelihood.
+
+A row's log likelihood is a smooth function of its log time. So the sum over the rows in a short
+stretch of log time is a Gauss rule's, whose nodes and weights depend only on those rows.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mixbayes.problem.likelihood import Group
+from mixbayes.support.arrays import Array
+
+_NODES = 8
+
+
+def condensed(group: Group, width: float) -> Group:
+    """Return rows that stand for these, in pieces of log time this wide.
+
+    An interval has two ends that vary, so those rows stay as they are.
+    """
+    times = group.high if group.status == "left" else group.low
+    if group.status == "interval" or len(times) <= _NODES:
+        return group
+    order = np.argsort(times, kind="stable")
+    times, count = times[order], group.count[order]
+    # Survivors at time zero come first, at -inf. They need no rule.
+    first = int(np.searchsorted(times, -np.inf, side="right"))
+    if first == len(times):
+        return group
+    cuts = np.searchsorted(times, np.arange(times[first], times[-1] + width, width))
+    pieces = zip(np.split(times, cuts), np.split(count, cuts), strict=True)
+    rules = [
+        _gauss_rule(*piece) if piece[0].size > _NODES and at else piece
+        for at, piece in enumerate(pieces)
+    ]
+    nodes, weights = map(np.concatenate, zip(*rules, strict=True))
+    low = np.full_like(nodes, -np.inf) if group.status == "left" else nodes
+    high = np.full_like(nodes, np.inf) if group.status == "right" else nodes
+    return replace(group, low=low, high=high, count=weights, index=np.full(len(nodes), -1))
+
+
+def _gauss_rule(times: Array, count: Array) -> tuple[Array, Array]:
+    """Return nodes and weights that sum any polynomial of degree 15 as these rows do.
+
+    Lanczos's recurrence gives the Jacobi matrix, whose eigenvalues are the nodes (Golub and
+    Welsch, 1969).
+    """
+    middle, total = (times[0] + times[-1]) / 2, count.sum()
+    x, basis = times - middle, np.empty((_NODES, len(times)))
+    basis[0] = np.sqrt(count / total)
+    jacobi, size = np.zeros((_NODES, _NODES)), _NODES
+    for k in range(_NODES):
+        following = x * basis[k]
+        jacobi[k, k] = following @ basis[k]
+        if k + 1 < _NODES:
+            # Removing every earlier direction, not just the last two, keeps rounding from growing.
+            following -= basis[: k + 1] @ following @ basis[: k + 1]
+            length = np.sqrt(following @ following)
+            if length <= 1e-7 * x[-1]:  # The rows have no more distinct times than this.
+                size = k + 1
+                break
+            basis[k + 1], jacobi[k + 1, k] = following / length, length
+    nodes, vectors = np.linalg.eigh(jacobi[:size, :size])
+    return middle + nodes, total * vectors[0] ** 2

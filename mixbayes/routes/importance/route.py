@@ -1,0 +1,108 @@
+"""The importance route: weighted quasi-random points from an adapted proposal."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mixbayes.data.lifedata import LifeData
+from mixbayes.errors import OverBudgetError
+from mixbayes.problem.problem import Problem, display_name
+from mixbayes.results.chains import Diagnostics, Run, as_dataset, labelled
+from mixbayes.results.drawn import DrawnPosterior
+from mixbayes.results.monte_carlo import Draws
+from mixbayes.routes.importance.engine import SETS
+from mixbayes.routes.importance.metropolis import chains_through, rhat
+from mixbayes.routes.importance.solution import TOLERANCE, integrate_problem
+from mixbayes.routes.settings import Settings
+from mixbayes.support.arrays import Array
+from mixbayes.support.numerics import logsumexp
+
+_CHAINS, _DRAWS = 4, 2000
+
+
+@dataclass(frozen=True)
+class Quality:
+    """How well the points served, and the log of their mean weight, which is log P(data)."""
+
+    points: int
+    efficiency: float
+    pareto_k: float
+    log_total: float
+
+
+class IntegratedPosterior(DrawnPosterior):
+    """A posterior by importance sampling. See `Posterior` for the methods.
+
+    Every result uses the weighted points, and its Monte Carlo error is its spread over independent
+    sets of them. `idata` holds Metropolis chains through the points, and `diagnostics.rhat` is
+    theirs. `diagnostics.effective_size` is that of the weights.
+    """
+
+    route = "importance"
+
+    def __init__(
+        self, problem: Problem, data: LifeData, run: Run, draws: Draws, quality: Quality
+    ) -> None:
+        super().__init__(problem, data, run, draws)
+        self._quality = quality
+
+    def _log_marginal_likelihood(self) -> tuple[Array, Array]:
+        weights = self._sample.weights
+        error = Draws({}, np.ones(len(weights)), SETS).mean(weights)[1] / weights.mean()
+        return np.array(self._quality.log_total), error
+
+    def _described(self) -> str:
+        quality = self._quality
+        return (
+            f"importance sampling, seed {self.seed}: {quality.points:,} points in {SETS} sets; "
+            f"efficiency {quality.efficiency:.2f}, Pareto k {quality.pareto_k:.2f}"
+        )
+
+    def _sampling(self) -> dict[str, Any]:
+        own = {name: getattr(self._quality, name) for name in ("points", "efficiency", "pareto_k")}
+        return super()._sampling() | own
+
+    def _stored(self, seed: int | None) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
+        record, groups = super()._stored(seed)
+        values = np.array([self._sample.values[key] for key in self._problem.keys])
+        points = {"value": (("key", "point"), values), "weight": ("point", self._sample.weights)}
+        return record | {"quality": asdict(self._quality)}, groups | {"points": xr.Dataset(points)}
+
+
+def solve(problem: Problem, data: LifeData, settings: Settings) -> IntegratedPosterior:
+    integral = integrate_problem(problem, settings.seed, TOLERANCE)
+    draws, sample = integral.draws, integral.sample
+    if sample.fault:
+        raise _declined(sample.fault)
+    path = chains_through(draws.weights, _CHAINS, _DRAWS, np.random.default_rng([settings.seed, 1]))
+    chains = {key: draws.values[key][path] for key in problem.unknowns}
+    size = sample.efficiency * draws.size
+    diagnostics = Diagnostics(_CHAINS, _DRAWS, max(map(rhat, chains.values())), size, 0)
+    if diagnostics.faults:
+        raise _declined("in chains through its points, " + " and ".join(diagnostics.faults))
+    errors = np.where(sample.supported[0], sample.errors[0], 0)
+    notes = (
+        f"The budget of points ended before every mean was within {TOLERANCE} standard deviations. "
+        f"The worst is {display_name(problem.keys[errors.argmax()])}, at {errors.max():.2g}.",
+    ) * bool(errors.max() > TOLERANCE)
+    stats = labelled({"diverging": np.zeros(path.shape, bool)}, {}, {})
+    run = Run(as_dataset(problem, chains), stats, diagnostics, "marginal", settings.seed, notes)
+    log_total = float(logsumexp(sample.log_weights) - np.log(draws.size))
+    quality = Quality(draws.size, sample.efficiency, sample.shape, log_total)
+    return IntegratedPosterior(problem, data, run, draws, quality)
+
+
+def restore(
+    problem: Problem, data: LifeData, record: Mapping[str, Any], tree: xr.DataTree
+) -> IntegratedPosterior:
+    values = dict(zip(problem.keys, np.asarray(tree["points"]["value"]), strict=True))
+    draws = Draws(values, np.asarray(tree["points"]["weight"]), SETS)
+    run, quality = Run.restored(record, tree), Quality(**record["quality"])
+    return IntegratedPosterior(problem, data, run, draws, quality)
+
+
+def _declined(fault: str) -> OverBudgetError:
+    return OverBudgetError(f"importance sampling cannot vouch for its answer: {fault}.")

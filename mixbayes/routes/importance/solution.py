@@ -1,0 +1,113 @@
+"""Integrating one problem's posterior."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from mixbayes.distributions.tails import Moment
+from mixbayes.errors import OverBudgetError
+from mixbayes.problem.density import Density
+from mixbayes.problem.likelihood import Group, Unconstrained, groups_of, log_likelihood
+from mixbayes.problem.problem import Problem
+from mixbayes.results.monte_carlo import Draws
+from mixbayes.routes.importance.condensing import condensed
+from mixbayes.routes.importance.engine import (
+    MOST_DIMENSIONS,
+    SETS,
+    Budget,
+    Sample,
+    Target,
+    integrate,
+)
+from mixbayes.routes.importance.starts import modes_of, starting_proposal
+from mixbayes.routes.importance.straightening import Straightened
+from mixbayes.support.arrays import Array
+
+# In posterior standard deviations.
+TOLERANCE = 0.003
+# A study or a calibration averages over replicates, whose own scatter dwarfs this.
+REPLICATE_TOLERANCE = 0.015
+# The widths of the pieces of log time to condense, in the order tried. A steep family needs
+# narrow ones. The last leaves the rows as they are.
+_WIDTHS = (0.7, 0.7 / 4, 0.7 / 16, 0.7 / 64, None)
+# How far the condensed log likelihood may be from the full one.
+_SLACK = 3e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Integral:
+    """A problem's weighted draws, with the sample that they are from."""
+
+    draws: Draws
+    sample: Sample
+
+
+def require_integrable(problem: Problem) -> None:
+    """Raise OverBudgetError, with the reason, for a problem that this route cannot take."""
+    if any(prior.hierarchical for prior in problem.priors.values()):
+        raise OverBudgetError("a prior depends on other random variables, so it has no density.")
+    if (size := len(problem.parameters) + len(problem.names) - 1) > MOST_DIMENSIONS:
+        raise OverBudgetError(
+            f"there are {size} unknowns, and importance sampling takes at most {MOST_DIMENSIONS}."
+        )
+
+
+def integrate_problem(problem: Problem, seed: int, tolerance: float) -> Integral:
+    """Integrate a proper posterior. The caller must heed the sample's `fault`."""
+    require_integrable(problem)
+    rng, full = np.random.default_rng(seed), groups_of(problem.rows)
+    orders = [
+        sum(Moment(k).is_finite(problem.tails[key]).all() for k in (1, 2)) for key in problem.keys
+    ]
+    for width in _WIDTHS:
+        groups = [condensed(group, width) for group in full] if width else full
+        density = Straightened(Density(problem, groups))
+        modes = modes_of(density)
+        if not np.isfinite(modes[0].height):
+            raise OverBudgetError("the search for a mode found no point of positive density.")
+        if not _same_likelihood(problem, groups, full, density(modes[0].centre[:, None])[1]):
+            continue
+        target = Target(partial(_evaluate, density), np.array(orders))
+        budget = _budget(_rows(groups), density.density.size, tolerance)
+        sample = integrate(target, starting_proposal(density, modes), budget, rng)
+        points = _telling_points(sample, int(np.clip(2e6 / _rows(full), 2, 64)), rng)
+        if _same_likelihood(problem, groups, full, density(points)[1]):
+            break
+    values = dict(zip(problem.keys, sample.values, strict=True))
+    return Integral(Draws(values, sample.weights, SETS), sample)
+
+
+def _evaluate(density: Straightened, u: Array) -> tuple[Array, Array]:
+    log_density, z = density(u)
+    return log_density, np.array(list(density.density.constrained(z).values()))
+
+
+def _rows(groups: Sequence[Group]) -> int:
+    return sum(len(group.count) for group in groups)
+
+
+def _budget(rows: int, dimensions: int, tolerance: float) -> Budget:
+    """Begin with fewer points, and end sooner, where each is costly or less precision will do."""
+    if tolerance > TOLERANCE:
+        return Budget(tolerance, 512 * (1 + dimensions // 2), 20, 512, 8192)
+    if rows > 1000:
+        return Budget(tolerance, 2048, 12, 512, 8192)
+    return Budget(tolerance)
+
+
+def _telling_points(sample: Sample, size: int, rng: np.random.Generator) -> Array:
+    """Return plausible points, beginning with the extremes of each coordinate."""
+    x = sample.x[:, rng.choice(len(sample.needs), 1000, p=sample.needs)]
+    return x[:, np.r_[x.argmax(axis=1)[::-1], x.argmin(axis=1), np.arange(size)][:size]]
+
+
+@np.errstate(all="ignore")
+def _same_likelihood(
+    problem: Problem, groups: Sequence[Group], full: Sequence[Group], z: Unconstrained
+) -> bool:
+    if all(one is other for one, other in zip(groups, full, strict=True)):
+        return True
+    short, long = (log_likelihood(problem, own, z) for own in (groups, full))
+    return bool(np.all(np.abs(short - long) < _SLACK + 1e-13 * np.abs(long)))
