@@ -1,6 +1,7 @@
 """The flags that say how to read a data file. Each is a keyword of the reader."""
 
 import inspect
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Context, Option
@@ -35,6 +36,10 @@ StatusOption = Annotated[
     str | None, Option("--status", metavar="COLUMN", help="Whether each unit failed, or none.")
 ]
 CountOption = Annotated[str | None, Option("--count", metavar="COLUMN", help="Units in each row.")]
+EntryOption = Annotated[
+    str | None,
+    Option("--entry", metavar="COLUMN", help="The age at which each unit came under observation."),
+]
 CensoredOption = Annotated[
     list[str] | None,
     Option(
@@ -59,6 +64,7 @@ def _declared(
     component: ComponentOption = None,
     status: StatusOption = None,
     count: CountOption = None,
+    entry: EntryOption = None,
     censored: CensoredOption = None,
     sheet: SheetOption = None,
     decimal: DecimalOption = None,
@@ -70,8 +76,8 @@ DATA_FLAGS = tuple(inspect.signature(_declared).parameters)
 with_data_flags = sharing(_declared)
 
 
-def read_data(file: str, context: Context) -> "LifeData":
+def read_data(file: str, context: Context, covariates: Iterable[str] = ()) -> "LifeData":
     """Read a file with the command's data flags, which are the reader's keywords."""
     from mixbayes.data.reading.reader import read
 
-    return read(file, **{flag: context.params[flag] for flag in DATA_FLAGS})
+    return read(file, covariates=covariates, **{flag: context.params[flag] for flag in DATA_FLAGS})

@@ -1,6 +1,6 @@
 """Decide which column plays which role, from the user's flags and else from the headers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ from mixbayes.data.reading.numerals import holds_numbers, is_date, whole_numbers
 from mixbayes.data.reading.table import Column, Table, folded, listed, quoted
 from mixbayes.data.reading.vocabulary import FALSE, MISSING, TRUE, Kind, kind, status_word
 
-ROLES = ("time", "upper", "component", "status", "count")
+ROLES = ("time", "upper", "component", "status", "count", "entry")
 # A column with more distinct cells than this is not one of statuses.
 MOST_STATUSES = 50
 
@@ -24,13 +24,17 @@ class Roles:
     component: Column | None
     status: Column | None
     count: Column | None
+    entry: Column | None
     declined: frozenset[str]
+    unit: str
 
 
 class Columns:
     """A table's columns, each of which is given at most one role."""
 
-    def __init__(self, table: Table, flags: Mapping[str, str]) -> None:
+    def __init__(self, table: Table, flags: Mapping[str, str], covariates: Iterable[str]) -> None:
+        used = set(covariates)
+        self.covariates = [c for c in table.columns if c.name in used]
         self.table, self.flagged = table, frozenset(flags)
         self.taken: dict[str, Column] = {}
         self.declined: set[str] = set()
@@ -68,6 +72,7 @@ class Columns:
             column
             for column in self.table.columns
             if column not in self.taken.values()
+            and column not in self.covariates
             and (not kinds or kind(column.name) in kinds)
             and column.filled.any()
         ]
@@ -108,12 +113,15 @@ def find_roles(columns: Columns, notes: list[str]) -> Roles:
     columns.assign("component", named)
     _refuse_blank_components(columns)
     _find_count(columns)
+    _find_entry(columns)
     refuse_overlooked(columns)
     taken = columns.taken
     notes.append(f"Columns: {', '.join(_described(r, taken[r]) for r in ROLES if r in taken)}.")
     columns.note_spare(notes)
-    upper, component, status, count = (taken.get(role) for role in ROLES[1:])
-    return Roles(taken["time"], upper, component, status, count, frozenset(columns.declined))
+    upper, component, status, count, entry = (taken.get(role) for role in ROLES[1:])
+    unit = vocabulary.unit_of(taken["time"].name)
+    declined = frozenset(columns.declined)
+    return Roles(taken["time"], upper, component, status, count, entry, declined, unit)
 
 
 def _described(role: str, column: Column) -> str:
@@ -129,6 +137,7 @@ def _find_times(columns: Columns, notes: list[str]) -> None:
         return [c for c in bounds if any(test(c.name) for test in about)]
 
     times = numeric(Kind.TIME)
+    times = [c for c in times if not vocabulary.is_about_entry(c.name)]
     # A column of lower bounds is blank throughout when every unit is left-censored.
     lowers = numeric(Kind.LOWER) or [
         c for c in columns.table.columns if kind(c.name) is Kind.LOWER and not c.filled.any()
@@ -153,7 +162,7 @@ def _find_times(columns: Columns, notes: list[str]) -> None:
 def _find_unnamed_time(columns: Columns, notes: list[str]) -> None:
     """Settle for the only column of numbers, unless some other is plainly meant for the times."""
     meant = [c for c in columns.table.columns if kind(c.name) in (Kind.TIME, Kind.LOWER)]
-    meant = [c for c in meant if c not in columns.taken.values()]
+    meant = [c for c in meant if c not in (*columns.taken.values(), *columns.covariates)]
     if meant:
         # Parsing will say what is wrong with its cells.
         columns.taken["time"] = meant[0]
@@ -238,6 +247,16 @@ def _find_count(columns: Columns) -> None:
         columns.assign("count", [] if _is_running_number(numbers) else short)
 
 
+def _find_entry(columns: Columns) -> None:
+    is_plain = tuple(c.name for c in columns.table.columns) == ROLES
+    for column in columns.spare():
+        numbers = whole_numbers(column) if folded(column.name) == "entry" else np.arange(3)
+        if is_plain and column.name == "entry":
+            numbers = None
+        if numbers is None or not _is_running_number(numbers):
+            columns.assign("entry", [column])
+
+
 def _looks_like_counts(column: Column, by_header_only: bool) -> bool:
     header = kind(column.name)
     suggested = header in (Kind.COUNT, Kind.MAYBE_COUNT)
@@ -257,12 +276,13 @@ def _looks_like_counts(column: Column, by_header_only: bool) -> bool:
 def _refuse_other_clocks(columns: Columns) -> None:
     """Refuse to ignore a column that says that the times do not all run from 0, in one unit."""
     for column in columns.spare():
-        if vocabulary.is_about_entry(column.name) and holds_numbers(column):
+        is_entry = vocabulary.is_about_entry(column.name) and holds_numbers(column)
+        if is_entry and columns.is_open("entry"):
             numbers = whole_numbers(column)
             if numbers is None or (numbers.any() and not _is_running_number(numbers)):
                 raise columns.table.error(
-                    f"{column.title} looks like ages at entry, and late entry is not supported. "
-                    "Remove the column if every unit was observed from age 0."
+                    f"{column.title} looks like ages at entry. Add {column.flag('entry')} if so, "
+                    "or --entry none if every unit was observed from age 0."
                 )
         units = _statuses(column)
         if len(units) > 1 and all(map(vocabulary.is_unit_of_time, units)):

@@ -16,6 +16,7 @@ from mixbayes.data.reading.vocabulary import (
     mentions_censoring,
     side,
     status_word,
+    unit_of,
     words,
 )
 from mixbayes.support.arrays import Integers, Mask
@@ -33,8 +34,8 @@ class _Part:
     rows: Integers
 
 
-def restack(columns: Columns, notes: list[str]) -> tuple[Roles, Places] | None:
-    """Return the roles and places of the restacked rows, or None for any other layout."""
+def restack(columns: Columns, notes: list[str]) -> tuple[Roles, Integers] | None:
+    """Return the roles of the restacked rows and their source rows, or None for other layouts."""
     if {"status", "upper"} & columns.taken.keys() or "status" in columns.declined:
         return None
     sided = {
@@ -42,7 +43,7 @@ def restack(columns: Columns, notes: list[str]) -> tuple[Roles, Places] | None:
             c
             for c in columns.table.columns
             if side(c.name) == status
-            and c not in columns.taken.values()
+            and c not in (*columns.taken.values(), *columns.covariates)
             and (holds_numbers(c) or not _present(c).any())
         ]
         for status in _NOUNS
@@ -205,7 +206,7 @@ def _joined(pieces: Sequence[tuple[Column | str, Integers]]) -> Column:
 
 def _stacked(
     columns: Columns, parts: list[_Part], declined: frozenset[str], notes: list[str]
-) -> tuple[Roles, Places]:
+) -> tuple[Roles, Integers]:
     places = columns.table.places
     rows = np.concatenate([part.rows for part in parts])
     unused = np.bincount(rows, minlength=places.numbers.size) == 0
@@ -222,6 +223,9 @@ def _stacked(
         _refuse_labelled_suspensions(component, parts[0], places)
         described.append(f"the failures' components from {component.title}")
         labels = _joined([(component, parts[0].rows), ("", parts[1].rows)])
+    if entry := columns.taken.get("entry"):
+        described.append(f"entry from {entry.title}")
+    units = {unit_of(part.time.name) for part in parts} - {""}
     notes.append(f"Columns: {'; '.join(described)}.")
     columns.note_spare(notes)
     roles = Roles(
@@ -230,6 +234,8 @@ def _stacked(
         component=labels,
         status=_joined([(part.status, part.rows) for part in parts]),
         count=_joined([(part.count or "1", part.rows) for part in parts]),
+        entry=entry.take(rows) if entry else None,
         declined=declined,
+        unit=units.pop() if len(units) == 1 else "",
     )
-    return roles, places.take(rows)
+    return roles, rows

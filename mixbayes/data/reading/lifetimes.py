@@ -110,6 +110,36 @@ class Times:
             notes.append("Nothing marks a unit as censored, so every row is a failure.")
         return np.where(is_open, np.where(marked, RIGHT, FAILED), closed)
 
+    def entries(self, lower: Array, upper: Array, mark: str, notes: list[str]) -> Array | None:
+        """Return the age at which each row's units came under observation, if a column gives it."""
+        column = self.roles.entry
+        if column is None:
+            return None
+        entry = parse(column, self.places, mark, "entry")
+        entry = np.where(np.isnan(entry), 0.0, entry)
+        self.places.refuse(
+            entry < 0,
+            lambda row: (
+                f"entry is {_shown(column, row)}; give the unit's age when observation began, or "
+                "0 if it was observed from new."
+            ),
+        )
+        last = np.where(np.isinf(upper), lower, upper)
+        self.places.refuse(
+            (entry >= last) & (entry > 0),
+            lambda row: (
+                f"entry is {_shown(column, row)}, which is not before the unit's time, "
+                f"{as_text(float(last[row]))}. Give both as ages since new, or delete the row if "
+                "the unit was never under observation."
+            ),
+        )
+        if np.any(entry > lower):
+            notes.append(
+                "A unit was working when it entered, so an interval that starts before the entry "
+                "is read as starting there."
+            )
+        return entry
+
     def bounds(self, status: Integers, count: Array, notes: list[str]) -> tuple[Array, Array]:
         """Return each row's lower and upper bound: equal for a failure, 0 or inf where open."""
         start = np.nan_to_num(self.time)
@@ -124,7 +154,8 @@ class Times:
         self._refuse(
             failed & is_span,
             "the status is failed, but time is {time} and upper is {upper}. Write interval if it "
-            "failed between them, or else give one time. Late entry is not supported.",
+            "failed between them, or else give one time. If the first is its age at entry, "
+            "name that column with --entry and the second with --time.",
         )
         self._refuse(
             right & is_span,

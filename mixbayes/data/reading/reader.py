@@ -14,6 +14,7 @@ from mixbayes.data.reading.delimited import text_table
 from mixbayes.data.reading.layouts import restack
 from mixbayes.data.reading.lifetimes import Times, read_counts
 from mixbayes.data.reading.numerals import decimal_mark
+from mixbayes.data.reading.source import TableSource
 from mixbayes.data.reading.status import RIGHT, read_statuses
 from mixbayes.data.reading.table import (
     Cell,
@@ -41,10 +42,12 @@ def read(
     component: str | int | None = None,
     status: str | int | None = None,
     count: str | int | None = None,
+    entry: str | int | None = None,
     censored: Cell | Iterable[Cell] | None = (),
     sheet: str | int | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    covariates: Iterable[str] = (),
 ) -> LifeData:
     """Read a life test. The result's `reading` says what was decided on the way.
 
@@ -58,16 +61,18 @@ def read(
         component: The components or failure modes. "none" pools them.
         status: Whether each unit failed or was right-, left- or interval-censored.
         count: The number of units in each row.
+        entry: The age at which each unit came under observation. A blank is 0.
         censored: The value or values that mean right-censored, in the status column or else in
             the component column.
         sheet: A workbook's sheet, by name or by position from 1.
         decimal: "." or ",", for numbers such as 1,234 that can be read two ways.
         encoding: The encoding of a text file that has no byte-order mark.
+        covariates: The columns that a formula uses. They get no role, and raise no question.
 
     Raises:
         InputError: The source cannot be read, or can be read in more than one way.
     """
-    named = zip(ROLES, (time, upper, component, status, count), strict=True)
+    named = zip(ROLES, (time, upper, component, status, count, entry), strict=True)
     flags = {role: str(name).strip() for role, name in named if name is not None}
     if decimal is not None and decimal not in _DECIMAL_MARKS:
         raise InputError(f'--decimal is {quoted(str(decimal))}; give "." or ",".')
@@ -77,11 +82,12 @@ def read(
     table = _table(source, None if sheet is None else str(sheet), encoding, flags, form)
     if not table.places.numbers.size:
         raise table.error("there are no rows of data. Give a header, such as time, and rows below.")
-    columns = Columns(table, flags)
-    roles, places = restack(columns, notes) or (find_roles(columns, notes), table.places)
+    columns = Columns(table, flags, [covariates] if isinstance(covariates, str) else covariates)
+    roles, position = restack(columns, notes) or (find_roles(columns, notes), None)
+    places = table.places if position is None else table.places.take(position)
 
     if decimal is None:
-        numeric = [column for column in (roles.time, roles.upper, roles.count) if column]
+        numeric = [c for c in (roles.time, roles.upper, roles.count, roles.entry) if c]
         mark = decimal_mark(numeric, places, table.separator, form)
     elif (mark := _DECIMAL_MARKS[decimal]) == ",":
         form.append("The decimal mark is a comma.")
@@ -94,7 +100,16 @@ def read(
     if not names:
         # Survivors stay unlabelled, so that a cure model can count some as never failing.
         label, names = np.where(np.isinf(high), UNLABELLED, 0), ["all"]
-    return life_data(lower, high, label, units, names, [*notes, *form])
+    ages = times.entries(lower, high, mark, notes)
+    used = [c for role, c in columns.taken.items() if role not in ("component", "status")]
+    kept = TableSource(table, None if decimal is None else mark, used)
+    return life_data(
+        *(lower, high, label, units, names, [*notes, *form]),
+        entry=ages,
+        unit=roles.unit,
+        source=kept,
+        position=position,
+    )
 
 
 def _table(

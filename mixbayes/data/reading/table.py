@@ -95,9 +95,13 @@ class Places:
     noun: str
     numbers: Array
 
+    def of(self, row: int) -> str:
+        """Return where one row is: "pumps.csv, line 7"."""
+        return f"{self.source}, {self.noun} {self.numbers[row]}"
+
     def error(self, row: int, problem: str) -> InputError:
         """Return the error for a problem in one row."""
-        return InputError(f"{self.source}, {self.noun} {self.numbers[row]}: {problem}")
+        return InputError(f"{self.of(row)}: {problem}")
 
     def refuse(self, faulty: Mask, problem: Callable[[int], str]) -> None:
         """Raise the error for the first faulty row, if there is one."""
@@ -169,17 +173,25 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Columns of equal length. `separator` is the text file's, and "" for any other source."""
+    """Columns of equal length.
+
+    Attributes:
+        separator: A text file's separator, and "" for any other source.
+        original: The same rows of the DataFrame that the table was made from, if it was.
+    """
 
     columns: list[Column]
     places: Places
     separator: str = ""
+    original: pd.DataFrame | None = None
 
     def take(self, which: Mask) -> "Table":
         """Return some of the rows."""
         if which.all():
             return self
-        return Table([c.take(which) for c in self.columns], self.places.take(which), self.separator)
+        columns = [column.take(which) for column in self.columns]
+        original = None if self.original is None else self.original.iloc[which]
+        return Table(columns, self.places.take(which), self.separator, original)
 
     def cells_per_row(self) -> Integers:
         """Count the cells of each row that are not blank."""
@@ -207,7 +219,9 @@ def frame_table(frame: pd.DataFrame, notes: list[str]) -> Table:
         header = " ".join(as_text(trimmed(as_cell(part))) for part in parts).strip()
         # A missing value has the code -1, which picks the blank at the end.
         columns.append(Column.of(header, position, [*map(as_cell, values.tolist()), ""], codes))
-    table = Table(columns, Places(source, "index", frame.index.to_numpy()))
+    table = Table(
+        columns, Places(source, "index", frame.index.to_numpy()), "", frame.copy(deep=False)
+    )
     # Among times alone, NaN is a faulty time rather than a blank row.
     kept = (table.cells_per_row() > 0) | (len(columns) == 1)
     if not kept.all():

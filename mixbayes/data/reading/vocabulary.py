@@ -66,6 +66,37 @@ _TIME = _set(
     "odometer distance seconds secs minutes mins hours hrs hr days weeks months years yrs cycles "
     "kcycles kilocycles operations revolutions km kilometers kilometres miles"
 )
+_UNITS = {
+    spelling: unit
+    for unit, others in {
+        "seconds": "second secs sec",
+        "minutes": "minute mins",
+        "hours": "hour hrs hr h",
+        "days": "day",
+        "weeks": "week wks",
+        "months": "month",
+        "quarters": "",
+        "years": "year yrs yr",
+        "cycles": "cycle",
+        "kilocycles": "kcycles",
+        "operations": "",
+        "revolutions": "revs",
+        "landings": "",
+        "km": "kilometers kilometres",
+        "miles": "",
+    }.items()
+    for spelling in (unit, *others.split())
+}
+_BRACKETED_UNITS = {
+    "s": "seconds",
+    "min": "minutes",
+    "d": "days",
+    "mo": "months",
+    "y": "years",
+    "mi": "miles",
+}
+_SCALES = _set("tens hundred hundreds thousand thousands million millions billion billions")
+_RESCALING = _set("k m x kilo mega log ln sqrt per % scaled normalised normalized half")
 _PERIOD = _set("x second minute hour day week month year cycle")
 _SHORT_TIME = _set("t h sec min")
 _LOWER, _UPPER = _set("lower start from begin left"), _set("upper end to stop right")
@@ -112,6 +143,21 @@ def is_about_time(header: str) -> bool:
 def is_unit_of_time(text: str) -> bool:
     """Say whether a text is nothing but a unit, such as "hours"."""
     return text.casefold() in (_TIME | _SHORT_TIME) - {"time", "t"}
+
+
+def unit_of(header: str) -> str:
+    """Return the unit of time that a header gives, in the plural, or "" if it gives none."""
+    every = words(re.sub(r"\(s\)", "s", header) if re.search(r"\w\(s\)", header) else header)
+    units = {_UNITS[word] for word in every if word in _UNITS}
+    # Elsewhere, "min" may be a minimum and "s" a suspension.
+    if short := re.search(r"[(\[]\s*(s|min|d|mi|mo|y)\s*[)\]]", " ".join(header.split()[1:])):
+        units.add(_BRACKETED_UNITS[short[1]])
+    scales = [word.removesuffix("s") + "s" for word in every if word in _SCALES]
+    # "Hours x 1000", "k miles" and "log days" are not in the unit that they name.
+    is_rescaled = any(word.isdigit() or word in _RESCALING for word in every)
+    if len(units) != 1 or len(scales) > 1 or is_rescaled:
+        return ""
+    return " of ".join([*scales, *units])
 
 
 def is_about_entry(header: str) -> bool:

@@ -101,8 +101,7 @@ def test_dates_are_not_passed_over_for_some_other_number(file, refusal):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("entry,time,event / 900,1000,1 / 950.5,1100,0", "late entry is not supported"),
-        ("Left truncation (h),hours,event / 0,1000,1 / 950,1100,0", "late entry is not supported"),
+        ("Left truncation (h),hours,event / 0,1000,1 / 950,1100,0", "ages at entry"),
         ("time,unit,status / 5,h,F / 2,days,S", "different units"),
     ],
 )

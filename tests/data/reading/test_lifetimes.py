@@ -64,7 +64,7 @@ def test_a_faulty_row_is_placed(file, refusal, row, expected):
     [
         ("time,upper / 1, / 1,2", "may mean a failure at 1 or a unit still working"),
         ("lower,upper,mode / 1,1,A / 2,2,", "a row without a component is censored"),
-        ("start,stop,event / 10,25,1 / 0,30,0", "Late entry is not supported"),
+        ("start,stop,event / 10,25,1 / 0,30,0", "--entry"),
         ("Last Inspected,State,State End Time / 5,F,10", "Write interval"),
         ("time,count / 1,0", "every count is 0"),
     ],
