@@ -151,9 +151,13 @@ class Posterior(ABC):
         notes = explanations.losses(self._problem, chosen, values)
         values, errors = self._scatter(values, errors)
         values, errors = values.swapaxes(0, 1), None if errors is None else errors.swapaxes(0, 1)
-        coordinates = self._coordinates(("loss", [loss.spec for loss in chosen]))
-        result = self._dataset(("estimate", "risk"), values, errors, coordinates, notes)
+        specs = tuple(loss.spec for loss in chosen)
+        blank = _blank_estimates(specs, self._grid.parameters, self._grid.components)
+        result = blank.copy(data={"estimate": values[0], "risk": values[1]})
+        result.attrs = {"notes": [*self.notes, *notes]}
         if errors is not None:
+            for name, error in zip(("estimate", "risk"), errors, strict=True):
+                result[f"{name}_mcse"] = result[name].dims, error
             reliable, doubts = self._reliable(*(loss.needs[at] for at in (0, 1) for loss in chosen))
             mark(result, ("estimate", "risk"), reliable)
             result.attrs["notes"] += doubts
@@ -335,6 +339,14 @@ class Posterior(ABC):
 def _indexed(*axes: tuple[str, tuple[Any, ...]]) -> xr.Coordinates:
     """Build coordinates once: indexing the labels takes as long as a small exact fit."""
     return xr.Coordinates({name: list(labels) for name, labels in axes})
+
+
+@lru_cache(maxsize=64)
+def _blank_estimates(*labels: tuple[str, ...]) -> xr.Dataset:
+    """Lay out a table of estimates once: xarray fills in a copy much faster than it builds one."""
+    axes = dict(zip(("loss", "parameter", "component"), map(list, labels), strict=True))
+    blank = tuple(axes), np.full([len(own) for own in labels], np.nan)
+    return xr.Dataset({"estimate": blank, "risk": blank}, axes)
 
 
 def _moment(marginal: Marginal, order: int) -> Array:
