@@ -57,7 +57,7 @@ def exact_against_nutpie() -> Iterator[Row]:
     three, six, one, two = side_by_side(partial(BURR.estimates, data), six_losses, *on_cores)
     yield speed_up("Burr's data, its three losses; nutpie on one core", three, one, 500)
     yield speed_up("The same; nutpie on two cores", three, two, 500)
-    yield speed_up("Burr's data, all six losses; nutpie on one core", six, one)
+    yield speed_up("Burr's data, all six losses; nutpie on one core", six, one, 300)
 
 
 def forms_against_categoricals() -> Iterator[Row]:

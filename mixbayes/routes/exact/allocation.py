@@ -13,9 +13,10 @@ import numpy as np
 from scipy.special import gammaln
 
 from mixbayes.routes.exact.convolution import log_convolve, reflect
+from mixbayes.routes.exact.short_row import allocate_short_row
 from mixbayes.routes.exact.splitting import draw_splits
 from mixbayes.support.arrays import Array, Integers
-from mixbayes.support.numerics import find_mode, logsumexp
+from mixbayes.support.numerics import find_mode, log, logsumexp
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,7 @@ class Lattice:
 
     @property
     def worth_trimming(self) -> bool:
-        """Whether it is one long row. Others are convolved whole, which is cheaper."""
+        """Whether dropping negligible cells saves time, as it does only for one long row."""
         return self.counts.size == 1 and self.shape[0] >= 2000
 
     @cached_property
@@ -56,8 +57,10 @@ def log_allocation_terms(
     log_integrals: Sequence[Array], concentration: Array, lattice: Lattice
 ) -> list[Array]:
     """Return each component's log u(i) = log[Γ(α + n + |i|) / Γ(α + n) / i! · I(i)]."""
-    # Replicates often share α + n, and a ratio of gammas is a running product.
-    distinct, which = np.unique(concentration, return_inverse=True)
+    # A ratio of gammas is a running product. Replicates often share α + n, and so the product.
+    distinct, which = concentration.ravel(), np.arange(concentration.size)
+    if concentration.shape[1] > 1:
+        distinct, which = np.unique(concentration, return_inverse=True)
     log_rising = np.zeros((len(distinct), lattice.units[-1] + 1))
     steps = np.log(distinct[:, None] + np.arange(lattice.units[-1]))
     # Extended precision keeps the rounding of a million additions out of the result.
@@ -75,21 +78,39 @@ class Allocation:
     Terms whose total probability is provably below exp(-depth) may be taken as zero.
 
     Attributes:
-        log_probabilities: log P(M_j = i) for each component, by replicate and cell.
+        probabilities: P(M_j = i) for each component, by replicate and cell.
         log_total: The log of the convolution of all u at m, by replicate.
     """
 
     def __init__(self, log_terms: Sequence[Array], lattice: Lattice, depth: float) -> None:
         self._lattice, self._all_terms, self._tilt = lattice, log_terms, 0.0
-        size = log_terms[0].shape[1]
-        if depth == np.inf:
-            self._solve([slice(0, size)] * len(log_terms))
+        self._log_probabilities: list[Array] = []
+        if short := allocate_short_row(log_terms, lattice.counts):
+            self.probabilities, self.log_total = short
             return
+        if depth == np.inf:
+            self.log_total = self._solve_whole()
+        else:
+            self.log_total = self._solve_trimmed(depth)
+        self.probabilities = [np.exp(own) for own in self._log_probabilities]
+
+    @cached_property
+    def log_probabilities(self) -> list[Array]:
+        """Their logarithms, which stay accurate where the probabilities underflow."""
+        return self._log_probabilities or [log(own) for own in self.probabilities]
+
+    def _solve_whole(self) -> Array:
+        return self._solve([slice(0, self._all_terms[0].shape[1])] * len(self._all_terms))
+
+    def _solve_trimmed(self, depth: float) -> Array:
+        """Solve on a window of each component's cells, widened until the rest are negligible."""
+        log_terms, lattice, size = self._all_terms, self._lattice, self._all_terms[0].shape[1]
         tilt = self._tilt = _centring_tilt([terms[0] for terms in log_terms])
         tilted = [terms[0] + tilt * lattice.units for terms in log_terms]
         peaks = [terms.max() for terms in tilted]
-        # Dropping entries under `floor` of each peak loses at most size · floor times the other
-        # components' totals. That bound is compared with the total found, a lower bound.
+        # Dropping a component's terms below exp(floor) times its peak loses at most size·exp(floor)
+        # times the others' sums. Whether that is negligible depends on the total, which is not yet
+        # known. So guess how far its log falls short of the peaks, and widen if the guess was low.
         log_sums = sum(logsumexp(t - peak) for t, peak in zip(tilted, peaks, strict=True))
         margin = depth + np.log(size * len(tilted)) + log_sums
         shortfall = 5.0 - log_sums + np.log(size)
@@ -97,16 +118,16 @@ class Allocation:
             floor = -(margin + shortfall)
             kept = [np.flatnonzero(t >= p + floor) for t, p in zip(tilted, peaks, strict=True)]
             windows = [slice(at[0], at[-1] + 1) for at in kept]
-            found = np.inf
+            log_total = np.array([-np.inf])
             if sum(w.start for w in windows) < size <= sum(w.stop - 1 for w in windows) + 1:
-                self._solve(windows)
-                found = sum(peaks) - self.log_total[0] - tilt * (size - 1)
+                log_total = self._solve(windows)
+            found = sum(peaks) - log_total[0] - tilt * (size - 1)
             if found <= shortfall or floor == -np.inf:
-                return
+                return log_total
             shortfall = found + 1
 
-    def _solve(self, windows: Sequence[slice]) -> None:
-        """Convolve the terms within each component's window of cells."""
+    def _solve(self, windows: Sequence[slice]) -> Array:
+        """Convolve the terms within each component's window of cells. Return the log total."""
         self._starts = [window.start for window in windows]
         self._counts = self._lattice.counts - sum(self._starts)
         shape = (*self._lattice.shape[:-1], self._lattice.shape[-1] - sum(self._starts))
@@ -117,25 +138,31 @@ class Allocation:
         convolve = partial(_convolve, length=shape[-1])
         before = [None, *accumulate(self._terms[:-1], convolve)]
         self._after = [*accumulate(self._terms[:0:-1], convolve)][::-1]
-        self.log_probabilities = []
+        self._log_probabilities = []
         for j, (earlier, later) in enumerate(zip(before, [*self._after, None], strict=True)):
             others = [terms for terms in (earlier, later) if terms is not None]
             joint = self._terms[j]
             if others:
-                # The others hold at least what this component's window cannot.
+                # Units beyond this component's window must go to the others, so they have `least`.
                 least = max(self._counts[:, -1].min() + 1 - joint.shape[-1], 0)
                 rest = convolve(*others, first=least) if len(others) == 2 else others[0]
                 joint = joint + reflect(rest, self._counts, joint.shape[1:])
             joint = joint.reshape(len(joint), -1)
-            self.log_total = logsumexp(joint)
-            joint = joint - self.log_total[:, None]
+            # The peak goes first: rounding in a large total would scale every probability.
+            peak = joint.max(axis=1, keepdims=True)
+            joint = joint - peak
+            log_sum = np.log(np.exp(joint).sum(axis=1, keepdims=True))
+            joint -= log_sum
             if dropped := self._all_terms[j].shape[1] - joint.shape[1]:
                 ends = self._starts[j], dropped - self._starts[j]
                 joint = np.pad(joint, ((0, 0), ends), constant_values=-np.inf)
-            self.log_probabilities.append(joint)
+            self._log_probabilities.append(joint)
+        return np.asarray((peak + log_sum)[:, 0])
 
     def draw(self, rng: np.random.Generator, size: int) -> Integers:
         """Return independent allocations of the first replicate, by component, draw and row."""
+        if not self._log_probabilities:  # A short row was solved without the partial convolutions.
+            self._solve_whole()
         remaining = np.tile(self._counts[0], (size, 1))
         shares = []
         for terms, later in zip(self._terms, self._after, strict=False):

@@ -47,14 +47,13 @@ class Tabulated:
 
 
 @dataclass(frozen=True, eq=False)
-class ExactMarginal:
+class CellMixture:
     """The mixture of one density per cell. `means` and `variances` are theirs."""
 
     tails: Tails
     shares: Shares
     means: Array
     variances: Array
-    make_integrand: Callable[[], Integrand]
 
     @cached_property
     def mean(self) -> Array:
@@ -64,8 +63,26 @@ class ExactMarginal:
     def variance(self) -> Array:
         # The law of total variance, in which nothing cancels.
         with np.errstate(over="ignore", invalid="ignore"):
-            spread = self.variances + (self.means - self.mean[:, None]) ** 2
+            spread = self.means - self.mean[:, None]
+            spread *= spread
+            spread += self.variances
         return np.asarray(np.einsum("rn,rn->r", self.shares.probability, spread))
+
+    @cached_property
+    def kept(self) -> Integers:
+        """The cells that matter to the mixture: likely ones, and unlikely ones with large means."""
+        has_mean = Moment(1).is_finite(self.tails).reshape(-1, 1)
+        with np.errstate(all="ignore"):
+            leverage = np.fmax(1, np.where(has_mean, self.means / self.mean[:, None], 1))
+            influence = self.shares.probability * leverage**2
+        return np.flatnonzero((influence > np.exp(-DEPTH) / len(self.shares.cells)).any(axis=0))
+
+
+@dataclass(frozen=True, eq=False)
+class ExactMarginal(CellMixture):
+    """The mixture as a `Marginal`. All but its mean and variance come from quadrature."""
+
+    make_integrand: Callable[[], Integrand]
 
     @cached_property
     def _integrand(self) -> Integrand:
@@ -73,12 +90,8 @@ class ExactMarginal:
 
     @cached_property
     def table(self) -> Tabulated:
-        """Tabulate the mixture over the cells that matter to its mass or its mean."""
-        shares, power = self.shares, finite_power(self.tails, len(self.means))
-        with np.errstate(all="ignore"):
-            leverage = np.fmax(1, np.where(power[:, None], self.means / self.mean[:, None], 1))
-            influence = shares.probability * leverage**2
-        kept = np.flatnonzero((influence > np.exp(-DEPTH) / len(shares.cells)).any(axis=0))
+        """The mixture of the kept cells, on a grid."""
+        shares, kept, power = self.shares, self.kept, finite_power(self.tails, len(self.means))
         cells, log_probability = shares.cells[kept], log(shares.probability[:, kept])
         joint_probability = (shares.probability * shares.weight)[:, kept]
 
@@ -105,7 +118,8 @@ class ExactMarginal:
 
     def quantile(self, probability: float) -> Array:
         mass = np.exp(self.table.log_mass)
-        # Between two modes the sum is nearly flat, so the bracket is set by mass and not by nodes.
+        # Between two modes the running sum is nearly flat, and a slight error in it moves the root
+        # by many nodes. So the bracket takes in every node within `slack` of the probability.
         running, slack = mass.cumsum(axis=1), 1e-8
         low = (running < probability - slack).sum(axis=1) - 2.0
         high = (running <= probability + slack).sum(axis=1) + 2.0
@@ -149,8 +163,8 @@ class ExactMarginal:
         given = bent.log_values - plain.log_values
         log_probability = self.shares.log_probability(DEPTH + np.ptp(given, axis=1).max())
         far = logsumexp(log_probability + given) + (bent.log_constant - plain.log_constant)
-        # That is a difference of large logarithms. Where the posterior's own grid agrees with it
-        # to within their rounding, the grid has the better digits.
+        # `far` is a difference of large logarithms, so it has lost digits. A sum on the posterior's
+        # own grid keeps them but can miss the moved mass, so it is used only if the two agree.
         near, excess = weighted_cumulant(table.log_mass, x, t)
         size = np.abs(plain.log_constant) + np.abs(plain.log_values).max(axis=1) + np.abs(far)
         agree = np.abs(near - far) < 1e-12 + 1e-14 * size

@@ -24,7 +24,8 @@ _FIRST_GUESSES = np.sinh(np.linspace(-9, 9, 33))
 _STRIDES = np.cumprod([1.0] + [1.35] * 15 + [2.0] * 8 + [8.0] * 8)
 # The most values of the integrand held at once. This many stay in the processor's cache.
 _BLOCK = 2**17
-# Neighbouring cells share a window of the grid. A wide allocation's grid is mostly outside it.
+# Each cell's integrand is negligible on most of a long grid, so this many neighbouring cells are
+# summed on just the window of nodes that they need.
 _CELLS_PER_WINDOW = 2**11
 _MAX_NODES = 200_000
 
@@ -118,12 +119,19 @@ class UnresolvedError(Exception):
         self.too_short = too_short
 
 
-def integrate(integrand: Integrand, cells: Array, power: Array, use: Callable[[Grid], T]) -> T:
+def integrate(
+    integrand: Integrand,
+    cells: Array,
+    power: Array,
+    use: Callable[[Grid], T],
+    grid: Grid | None = None,
+) -> T:
     """Call `use` on a grid for these cells, and on better ones while it finds them wanting.
 
-    The grid also covers the integrands times θ^power, with one power per replicate.
+    The grid also covers the integrands times θ^power, with one power per replicate. A caller
+    that knows such a grid can pass it, which saves the search for one.
     """
-    grid = _first_grid(integrand, cells, power)
+    grid = grid or _first_grid(integrand, cells, power)
     while grid.size <= _MAX_NODES:
         try:
             return use(grid)
@@ -198,8 +206,8 @@ def _checked(run: slice, nodes: slice, log_terms: Array, base: Array) -> Block:
         raise UnresolvedError(too_short=True)
     terms = np.maximum(log_terms, -700)
     np.exp(terms, out=terms)
-    # The alternating sum is the error of the rule on every second node. The full rule's error
-    # is about its square, once it is clear of the rounding in the logarithms.
+    # The alternating sum is the error of a rule with every second node, and the full rule's error
+    # is about its square. Large logarithms add rounding to it, which no finer grid would remove.
     signs = np.ones((terms.shape[-1], 2))
     signs[1::2, 1] = -1
     sums = terms @ signs
@@ -233,10 +241,29 @@ def _first_grid(integrand: Integrand, cells: Array, power: Array) -> Grid:
         width = np.minimum(width, pick(distance, near) / np.sqrt(2 * pick(drop, near).clip(1, 8)))
         ends.append(mode + side * pick(distance, (drop >= _REACH).argmax(axis=-1)))
     centre = mode[:, : len(corners)].mean(axis=1, keepdims=True)
-    stretch = 100 * max(integrand.feature, 1)
-    first = stretch * np.arcsinh((ends[0].min(axis=1, keepdims=True) - centre) / stretch)
-    last = stretch * np.arcsinh((ends[1].max(axis=1, keepdims=True) - centre) / stretch)
-    # Fine enough for a Gaussian of this width, and for the cliff exp(-e^z) of a single unit.
-    density = 2.2 / width.min(axis=1, keepdims=True) + 4 / integrand.feature
+    left, right = ends[0].min(axis=1, keepdims=True), ends[1].max(axis=1, keepdims=True)
+    return _grid_between(left, centre, right, width.min(axis=1, keepdims=True), integrand.feature)
+
+
+def grid_between_gammas(degree: float, low: tuple[Array, Array], high: tuple[Array, Array]) -> Grid:
+    """Return a grid in log θ for integrands that lie between two gamma densities of θ^degree.
+
+    Each is given as a shape and a log rate. "Between" refers to the slopes of their logarithms.
+    """
+    # At a distance d from its mode, a gamma's log density has fallen by shape·(e^d - 1 - d).
+    fall = _REACH / low[0]
+    least = (np.log(low[0]) - low[1] - np.sqrt(2 * fall) - fall) / degree
+    most = (np.log(high[0]) - high[1] + np.sqrt(2 * _REACH / high[0])) / degree
+    left, right = (least, most) if degree > 0 else (most, least)
+    feature = 1 / abs(degree)
+    return _grid_between(left, (left + right) / 2, right, feature / np.sqrt(high[0]), feature)
+
+
+def _grid_between(left: Array, centre: Array, right: Array, width: Array, feature: float) -> Grid:
+    stretch = 100 * max(feature, 1)
+    first = stretch * np.arcsinh((left - centre) / stretch)
+    last = stretch * np.arcsinh((right - centre) / stretch)
+    # Fine enough for a Gaussian of this width, and for the steep fall exp(-e^z) of a single unit.
+    density = 2.2 / width + 4 / feature
     size = int(np.ceil(((last - first) * density).max())) + 2
     return Grid(centre, stretch, first, (last - first) / (size - 1), size)

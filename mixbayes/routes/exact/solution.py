@@ -12,6 +12,8 @@ from mixbayes.results.marginals import Empirical, Marginal
 from mixbayes.results.predictive import Nodes, Predictive
 from mixbayes.routes.exact.allocation import Allocation, Lattice, log_allocation_terms
 from mixbayes.routes.exact.budget import require_affordable
+from mixbayes.routes.exact.conditionals import Beta
+from mixbayes.routes.exact.conjugate import ConjugateMarginal
 from mixbayes.routes.exact.integrals import Kernel, all_integrals, weight_integrand
 from mixbayes.routes.exact.parameter import DEPTH, ExactMarginal, Shares
 from mixbayes.support.arrays import Array
@@ -26,6 +28,7 @@ class ExactSolution:
         self.problem = problem
         self._rows = _lattice_rows(problem.unlabelled)
         self.lattice = Lattice(self._rows.count)
+        self._units = self.lattice.units.astype(float)
         self._total = problem.concentration.sum(axis=0) + self._rows.count.sum(axis=1)
         self._kernels: dict[int, Kernel] = {}
         for j, c in enumerate(problem.mortal):
@@ -58,11 +61,12 @@ class ExactSolution:
                 )
                 continue
             a, total = self.problem.concentration[j], self._total
-            others = np.subtract((total - a)[:, None], self.lattice.units, order="F")
-            variances = shares.weight * (others / (total * (total + 1))[:, None])
+            variances = np.subtract((total - a)[:, None], self._units, order="F")
+            variances *= shares.weight
+            variances *= (1 / (total * (total + 1)))[:, None]
             integrand = partial(weight_integrand, a, total, self._rows.count)
-            marginals[WEIGHT, name] = ExactMarginal(
-                tails, shares, shares.weight, variances, integrand
+            marginals[WEIGHT, name] = ConjugateMarginal(
+                tails, shares, shares.weight, variances, integrand, partial(self._beta, j)
             )
         return marginals
 
@@ -109,30 +113,45 @@ class ExactSolution:
 
     @cached_property
     def _shares(self) -> list[Shares]:
-        return [
-            Shares(
-                self.lattice.cells,
-                partial(self._log_probability, j),
-                np.exp(log_probability),
-                np.add(self.problem.concentration[j, :, None], self.lattice.units, order="F")
-                / self._total[:, None],
-            )
-            for j, log_probability in enumerate(self.allocation.log_probabilities)
-        ]
+        shares = []
+        for j, probability in enumerate(self.allocation.probabilities):
+            weight = np.add(self.problem.concentration[j, :, None], self._units, order="F")
+            weight /= self._total[:, None]
+            log_probability = partial(self._log_probability, j)
+            shares.append(Shares(self.lattice.cells, log_probability, probability, weight))
+        return shares
+
+    def _beta(self, j: int) -> Beta:
+        """Return the distribution of a component's weight in each cell."""
+        concentration, unlabelled = (
+            self.problem.concentration,
+            self._rows.count.sum(axis=1)[:, None],
+        )
+        # A batch has cells beyond a replicate's own count. They have no probability.
+        units = np.minimum(self._units, unlabelled)
+        others = concentration[:j].sum(axis=0) + concentration[j + 1 :].sum(axis=0)
+        return Beta(concentration[j, :, None] + units, others[:, None] + (unlabelled - units))
 
     @cached_property
     def _parameters(self) -> dict[int, ExactMarginal]:
-        marginals = {}
+        marginals: dict[int, ExactMarginal] = {}
         for j, kernel in self._kernels.items():
-            means = self._integrals[j].mean
+            integrals = self._integrals[j]
             with np.errstate(over="ignore", invalid="ignore"):
-                variances = means**2 * self._integrals[j].relative_variance
+                variances = integrals.mean**2
+                variances *= integrals.relative_variance
             integrand = partial(getattr, kernel, "integrand")
-            marginals[j] = ExactMarginal(kernel.tails, self._shares[j], means, variances, integrand)
+            fields = kernel.tails, self._shares[j], integrals.mean, variances, integrand
+            if integrals.conditional is None:
+                marginals[j] = ExactMarginal(*fields)
+            else:
+                marginals[j] = ConjugateMarginal(
+                    *fields, partial(getattr, integrals, "conditional")
+                )
         return marginals
 
     def _log_leverage(self, j: int) -> float:
-        """Bound how much more a cell can add to a variance than to the probability."""
+        """Bound the log of a cell's share of θ's variance over its share of the probability."""
         integrals = self._integrals[j]
         if not Moment(1).is_finite(self._kernels[j].tails).all():
             return 0.0
@@ -150,6 +169,8 @@ class ExactSolution:
 def _lattice_rows(rows: Rows) -> Rows:
     """Put the longest axis last. With no unlabelled rows, add one that has no units."""
     largest = rows.count.max(axis=0)
+    if len(largest) == 1 and largest[0] > 0:
+        return rows
     if largest.any():
         order = np.argsort(largest, kind="stable")
         return rows.take(order[largest[order] > 0])
