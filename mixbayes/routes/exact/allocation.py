@@ -6,7 +6,7 @@ P(M_j = i) ∝ u_j(i) · (convolution of the other u)(m - i), in which every ter
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from itertools import accumulate
 
 import numpy as np
@@ -27,7 +27,7 @@ class Lattice:
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
-        return tuple(int(m) + 1 for m in self.counts.max(axis=0))
+        return tuple(m + 1 for m in self.counts.max(axis=0).tolist())
 
     @property
     def worth_trimming(self) -> bool:
@@ -47,10 +47,8 @@ class Lattice:
     @cached_property
     def log_factorials(self) -> Array:
         """Σ_g log i_g! for each cell."""
-        total = np.zeros(())
-        for size in self.shape:
-            total = np.add.outer(total, gammaln(np.arange(1, size + 1)))
-        return total.ravel()
+        by_row = [gammaln(np.arange(1.0, size + 1)) for size in self.shape]
+        return np.asarray(reduce(np.add.outer, by_row).ravel())
 
 
 def log_allocation_terms(
@@ -61,11 +59,12 @@ def log_allocation_terms(
     distinct, which = concentration.ravel(), np.arange(concentration.size)
     if concentration.shape[1] > 1:
         distinct, which = np.unique(concentration, return_inverse=True)
-    log_rising = np.zeros((len(distinct), lattice.units[-1] + 1))
-    steps = np.log(distinct[:, None] + np.arange(lattice.units[-1]))
+    most = int(lattice.units[-1])
+    log_rising = np.zeros((len(distinct), most + 1))
+    steps = np.log(distinct[:, None] + np.arange(most, dtype=float))
     # Extended precision keeps the rounding of a million additions out of the result.
-    log_rising[:, 1:] = np.cumsum(steps, axis=1, dtype=np.longdouble)
-    log_ways = log_rising[:, lattice.units] - lattice.log_factorials
+    log_rising[:, 1:] = steps.cumsum(axis=1, dtype=np.longdouble)
+    log_ways = log_rising.take(lattice.units, axis=1) - lattice.log_factorials
     pairs = zip(which.reshape(concentration.shape), log_integrals, strict=True)
     # A study has many replicates and few cells. NumPy's loops are then quickest with replicates
     # next to each other in memory, so arrays of cells are in Fortran order, here and elsewhere.

@@ -234,10 +234,13 @@ def all_integrals(kernels: Sequence[Kernel], cells: Array) -> list[Integrals]:
 
 def _as_replicates(sets: Sequence[Rows]) -> Rows:
     """Give each set of rows a replicate, in which the other sets' rows have no units."""
-    rows = Rows.joined(sets)
-    owner = np.repeat(np.arange(len(sets)), [len(own.label) for own in sets])
-    own = owner == np.arange(len(sets))[:, None]
-    return replace(rows.replicates(np.zeros(len(sets), int)), count=rows.count * own)
+    rows = Rows.joined(sets).replicates(np.zeros(len(sets), int))
+    start = 0
+    for count, own in zip(rows.count, sets, strict=True):
+        stop = start + len(own.label)
+        count[:start] = count[stop:] = 0
+        start = stop
+    return rows
 
 
 def _log_gamma_ratio(a: Array, s: float) -> Array:

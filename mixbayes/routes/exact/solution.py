@@ -53,6 +53,7 @@ class ExactSolution:
         marginals: dict[Key, Marginal] = {}
         for j, marginal in self._parameters.items():
             marginals[self.problem.components[j].keys[0]] = marginal
+        total, scale = self._total, (1 / (self._total * (self._total + 1)))[:, None]
         for j, name in enumerate(self.problem.names):
             tails, shares = self.problem.tails[WEIGHT, name], self._shares[j]
             if len(self.problem.names) == 1:
@@ -60,10 +61,10 @@ class ExactSolution:
                     shares.weight, np.ones_like(shares.weight), tails
                 )
                 continue
-            a, total = self.problem.concentration[j], self._total
+            a = self.problem.concentration[j]
             variances = np.subtract((total - a)[:, None], self._units, order="F")
             variances *= shares.weight
-            variances *= (1 / (total * (total + 1)))[:, None]
+            variances *= scale
             integrand = partial(weight_integrand, a, total, self._rows.count)
             marginals[WEIGHT, name] = ConjugateMarginal(
                 tails, shares, shares.weight, variances, integrand, partial(self._beta, j)
@@ -133,13 +134,13 @@ class ExactSolution:
         return Beta(concentration[j, :, None] + units, others[:, None] + (unlabelled - units))
 
     @cached_property
+    @np.errstate(over="ignore", invalid="ignore")
     def _parameters(self) -> dict[int, ExactMarginal]:
         marginals: dict[int, ExactMarginal] = {}
         for j, kernel in self._kernels.items():
             integrals = self._integrals[j]
-            with np.errstate(over="ignore", invalid="ignore"):
-                variances = integrals.mean**2
-                variances *= integrals.relative_variance
+            variances = integrals.mean**2
+            variances *= integrals.relative_variance
             integrand = partial(getattr, kernel, "integrand")
             fields = kernel.tails, self._shares[j], integrals.mean, variances, integrand
             if integrals.conditional is None:
