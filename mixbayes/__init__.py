@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from mixbayes.errors import ImproperPosteriorError as ImproperPosteriorError
     from mixbayes.errors import InputError as InputError
     from mixbayes.errors import OverBudgetError as OverBudgetError
+    from mixbayes.mixture import CompetingRisks as CompetingRisks
     from mixbayes.mixture import Mixture as Mixture
     from mixbayes.report import plots as plots
     from mixbayes.results.posterior import Posterior as Posterior
@@ -36,6 +37,7 @@ _HOMES = {
     "InputError": "errors",
     "LifeData": "data.lifedata",
     "Mixture": "mixture",
+    "CompetingRisks": "mixture",
     "OverBudgetError": "errors",
     "Posterior": "results.posterior",
     "elicit": "elicitation.prior",

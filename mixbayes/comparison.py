@@ -1,6 +1,8 @@
 """Ranking models by leave-one-out cross-validation, in which each unit is left out in turn."""
 
 from collections.abc import Mapping, Sequence
+from itertools import product
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,6 +12,7 @@ from mixbayes.distributions.families import parse_family
 from mixbayes.errors import InputError
 from mixbayes.mixture import Mixture, problem_of
 from mixbayes.problem.likelihood import pointwise, unconstrained
+from mixbayes.problem.problem import Problem
 from mixbayes.results.posterior import Posterior
 from mixbayes.routes.mcmc.convergence import leave_one_out
 from mixbayes.support.arrays import Array
@@ -44,13 +47,18 @@ def compare(
             )
         models = {spec: Mixture(spec) for spec in specs}
     if len(models) < 2:
-        raise InputError("there is nothing to compare. Give at least two different families.")
+        raise InputError(
+            "there is nothing to compare. Give at least two different families, or numbers of "
+            "components, or add --competing."
+        )
     for mixture in models.values():
         problem_of(mixture, data).require_proper()
     data.require_failure_times("leave-one-out")
-    seed, count = choose_seed(seed), data.rows.count
+    seed = choose_seed(seed)
     fits = {name: m.fit(data, seed=seed, progress=progress) for name, m in models.items()}
-    elpd, lpd, shape = np.stack([_pointwise(fit, seed) for fit in fits.values()], axis=1)
+    count, rows = _shared_rows(data, [fit._problem for fit in fits.values()])
+    pairs = zip(fits.values(), rows, strict=True)
+    elpd, lpd, shape = np.stack([_pointwise(fit, seed)[:, own] for fit, own in pairs], axis=1)
     order = np.argsort(-(elpd @ count), kind="stable")
 
     def error(by_row: Array) -> Array:
@@ -85,8 +93,17 @@ def compare(
     return result.isel(family=order)
 
 
-def candidates(families: Sequence[str], priors: Sequence[str], cure: bool) -> dict[str, Mixture]:
-    """Return a mixture for each family, with those of the priors that are not for the others."""
+def candidates(
+    families: Sequence[str],
+    priors: Sequence[str],
+    sizes: Sequence[int] = (),
+    competing: bool = False,
+    **options: Any,
+) -> dict[str, Mixture]:
+    """Return a model for each family and number of components, with the priors that are for it.
+
+    With `competing`, each is there both as a mixture and as competing risks.
+    """
     if any(split_target(spec)[0] for spec in families):
         raise InputError(
             "compare tries each family for every component. "
@@ -95,14 +112,26 @@ def candidates(families: Sequence[str], priors: Sequence[str], cure: bool) -> di
     parsed = {family.spec: set(family.names) for family in map(parse_family, families)}
     everyone = set().union(*parsed.values())
     targets = [(split_target(prior)[0] or "").partition("[")[0].strip() for prior in priors]
-    return {
-        spec: Mixture(
-            spec,
-            [p for p, target in zip(priors, targets, strict=True) if target not in everyone - own],
-            cure=cure,
-        )
-        for spec, own in parsed.items()
-    }
+    models: dict[str, Mixture] = {}
+    numbers: Sequence[int | None] = [*sizes] if sizes else [None]
+    for spec, size, rival in product(parsed, numbers, [False, True][: 1 + competing]):
+        others = everyone - parsed[spec]
+        own = [prior for prior, target in zip(priors, targets, strict=True) if target not in others]
+        if not (rival and size == 1):  # One cause competes with nothing.
+            name = (
+                spec + f", {size} component{'s' * (size != 1)}" * bool(size) + ", competing" * rival
+            )
+            models[name] = Mixture(spec, own, components=size, competing=rival, **options)
+    return models
+
+
+def _shared_rows(data: LifeData, problems: Sequence[Problem]) -> tuple[Array, list[Array]]:
+    """Return counts of units that every model treats alike, and their row in each model."""
+    if data._origin is None or all(problem.record_rows is None for problem in problems):
+        return data.rows.count, [np.arange(len(data.rows.count))] * len(problems)
+    origin, kept = data._origin, data._origin.row >= 0
+    rows = [origin.row if p.record_rows is None else p.record_rows for p in problems]
+    return origin.count[kept], [own[kept] for own in rows]
 
 
 def _pointwise(posterior: Posterior, seed: int) -> Array:

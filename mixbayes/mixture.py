@@ -2,26 +2,32 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from functools import cache
 from typing import TYPE_CHECKING, Any, cast
 
-from mixbayes.data.lifedata import UNLABELLED, LifeData, Rows
+from mixbayes.data.lifedata import LifeData, Rows
 from mixbayes.distributions.families import parse_family
 from mixbayes.distributions.priors import Dirichlet, Prior, parse_prior
 from mixbayes.errors import ConvergenceWarning, InputError
-from mixbayes.problem.choices import choose_components, parse_choices
-from mixbayes.problem.problem import Problem, log_typical_time, pose
+from mixbayes.problem.binding import bind, bind_rows
+from mixbayes.problem.choices import Description, parse_choices
+from mixbayes.problem.covariates import EFFECT, ODDS
+from mixbayes.problem.formulas import parse_formula
+from mixbayes.problem.problem import Problem
 from mixbayes.results.posterior import Posterior
 from mixbayes.routes.choice import IMPORTANCE, PYMC, routes_for, solve
 from mixbayes.routes.exact.route import ExactPosterior
 from mixbayes.routes.settings import Settings
-from mixbayes.support.checks import choose_seed
+from mixbayes.support.checks import choose_seed, require_count
 
 if TYPE_CHECKING:
     import pymc as pm
 
     from mixbayes.routes.importance.route import IntegratedPosterior
     from mixbayes.routes.mcmc.route import SampledPosterior
+
+
+_KEYWORDS = {EFFECT: "formula", ODDS: "weight_formula"}
+_MOST_UNLABELLED = 10
 
 
 class Mixture:
@@ -43,10 +49,24 @@ class Mixture:
         prior: Any = None,
         *,
         cure: bool = False,
+        formula: str | None = None,
+        weight_formula: str | None = None,
+        components: int | None = None,
+        competing: bool = False,
     ) -> None:
-        self._families = parse_choices(family, parse_family)
-        self._priors = parse_choices(prior, _as_prior)
-        self._cure = cure
+        if components is not None and require_count("components", components) > _MOST_UNLABELLED:
+            raise InputError(
+                f"components is {components}; without labels, give at most {_MOST_UNLABELLED}."
+            )
+        texts = {EFFECT: formula, ODDS: weight_formula}
+        self._model = Description(
+            parse_choices(family, parse_family),
+            parse_choices(prior, _as_prior),
+            cure,
+            competing,
+            components,
+            {kind: parse_formula(text) for kind, text in texts.items() if text is not None},
+        )
 
     def exact(self, data: LifeData) -> ExactPosterior:
         """Return the exact posterior. Raises OverBudgetError at once if it is out of reach."""
@@ -104,14 +124,44 @@ class Mixture:
         return open_model(problem, form, timed=not data.summarised_for)
 
     def __repr__(self) -> str:
+        model = self._model
         family, prior = (
             [
                 choice.spec if target is None else f"{target}={choice.spec}"
                 for target, choice in pairs
             ]
-            for pairs in (self._families, self._priors)
+            for pairs in (model.families, model.priors)
         )
-        return f"Mixture({family}, prior={prior}, cure={self._cure})"
+        options = {_KEYWORDS[kind]: formula.text for kind, formula in model.formulas.items()}
+        extra = "".join(
+            f", {k}={v!r}" for k, v in (options | {"components": model.size}).items() if v
+        )
+        kind = "CompetingRisks" if model.competing else "Mixture"
+        return f"{kind}({family}, prior={prior}, cure={model.cure}{extra})"
+
+
+class CompetingRisks(Mixture):
+    """Independent competing risks: each unit is exposed to every cause, and fails of the first."""
+
+    def __init__(
+        self,
+        family: str | Mapping[str, str] | Sequence[str],
+        prior: Any = None,
+        *,
+        cure: bool = False,
+        formula: str | None = None,
+        weight_formula: str | None = None,
+        components: int | None = None,
+    ) -> None:
+        super().__init__(
+            family,
+            prior,
+            cure=cure,
+            formula=formula,
+            weight_formula=weight_formula,
+            components=components,
+            competing=True,
+        )
 
 
 def posterior_of(
@@ -135,32 +185,17 @@ def problem_of(mixture: Mixture, data: LifeData) -> Problem:
         raise InputError(
             f"the model is {mixture!r:.60}. Give a Mixture, such as mb.Mixture('burr')."
         )
-    problem = problem_of_rows(mixture, data.components, data.rows)
-    survivors = data.rows.take(data.rows.has_status("right"))
-    if mixture._cure and survivors.count.any() and (survivors.label != UNLABELLED).all():
-        raise InputError(
-            "every survivor has a component, which says that it will fail, so --cure has no unit "
-            "that might not. Leave the survivors' components blank, or add --component none."
-        )
-    for component, family in zip(problem.components, data.summarised_for, strict=False):
-        if component.family.spec != family:
-            raise InputError(
-                f'"{component.name}" is given as sufficient statistics for {family}, which say '
-                f"nothing about {component.family.spec}. Fit {family}, or give the failure times."
-            )
-    return problem
+    return bind(mixture._model, data)
 
 
 def problem_of_rows(mixture: Mixture, names: Sequence[str], rows: Rows) -> Problem:
     """Bind a mixture to rows. Priors that are scaled to the data take the first replicate's."""
+    return bind_rows(mixture._model, names, rows)
 
-    @cache
-    def log_time() -> float:
-        return float(log_typical_time(rows).flat[0])
 
-    return pose(
-        choose_components(names, mixture._families, mixture._priors, mixture._cure, log_time), rows
-    )
+def columns_of(mixture: Mixture) -> list[str]:
+    """Return the columns that a mixture's formulas use."""
+    return [column for formula in mixture._model.formulas.values() for column in formula.columns]
 
 
 def _as_prior(given: Any) -> Prior | Dirichlet:

@@ -13,14 +13,19 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from mixbayes import __version__
-from mixbayes.data.lifedata import life_data
+from mixbayes.data.lifedata import LifeData, life_data
+from mixbayes.data.origin import FrameSource
 from mixbayes.distributions.families import NEVER, parse_family
 from mixbayes.distributions.priors import Prior, parse_prior
 from mixbayes.distributions.tails import Tails
 from mixbayes.errors import InputError
+from mixbayes.problem.binding import arranged
+from mixbayes.problem.choices import Description
+from mixbayes.problem.formulas import parse_formula
 from mixbayes.problem.problem import Component, pose
 from mixbayes.results.posterior import Posterior
 from mixbayes.routes.choice import EXACT, PYMC, route
@@ -28,7 +33,6 @@ from mixbayes.support.arrays import Array
 from mixbayes.support.files import replacing
 
 FORMAT = 2
-_COLUMNS = ("lower", "upper", "label", "count")
 
 
 def versions() -> dict[str, str]:
@@ -49,11 +53,18 @@ def save(posterior: Posterior, path: str | PathLike[str], *, seed: int | None = 
         "route": posterior.route,
         "versions": versions(),
         "notes": list(posterior.notes),
-        "data": {name: getattr(data, name) for name in ("components", "reading", "summarised_for")},
+        "data": {
+            name: getattr(data, name)
+            for name in ("components", "reading", "summarised_for", "unit")
+        },
         "components": [_component_record(c) for c in posterior._problem.components],
+        "competing": posterior._problem.competing,
+        "size": _size(posterior),
         **own,
     }
-    groups["observed_data"] = xr.Dataset({c: ("row", getattr(data.rows, c)) for c in _COLUMNS})
+    groups["observed_data"] = xr.Dataset({c: ("row", v) for c, v in data.rows._fields.items()})
+    if posterior._problem.covariates:
+        record["formulas"], groups["records"] = _records(posterior)
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = {"mixbayes_format": _oldest_format(posterior), "mixbayes": json.dumps(record)}
     with replacing(Path(path)) as partial:
@@ -82,15 +93,65 @@ def load(path: str | PathLike[str]) -> Posterior:
 
 def _oldest_format(posterior: Posterior) -> int:
     """Return the first format that holds all of a fit, so older releases open what they can."""
-    return 1 if posterior.route in (EXACT, PYMC) else 2
+    problem = posterior._problem
+    plain = not (
+        problem.competing
+        or problem.covariates
+        or _size(posterior)
+        or problem.rows.entry is not None
+    )
+    return 1 if plain and posterior.route in (EXACT, PYMC) else 2
+
+
+def _size(posterior: Posterior) -> int | None:
+    """Return the number of components, if the model and not the data named them."""
+    names = tuple(component.name for component in posterior._problem.mortal)
+    return None if names == posterior.data.components else len(names)
+
+
+def _records(posterior: Posterior) -> tuple[dict[str, Any], xr.Dataset]:
+    """Return the covariates, as each record's pattern and a table of the patterns."""
+    problem, origin = posterior._problem, posterior.data._origin
+    assert problem.covariates is not None
+    assert origin is not None
+    kept = origin.row >= 0
+    arrays = {
+        "row": origin.row,
+        "count": origin.count,
+        "pattern": np.asarray(problem.rows.pattern)[problem.record_rows],
+    }
+    formulas = {kind: terms.formula.text for kind, terms in problem.covariates.terms.items()}
+    table = {name: values.tolist() for name, values in problem.covariates.table.items()}
+    records = xr.Dataset({name: ("record", values[kept]) for name, values in arrays.items()})
+    records["patterns"] = "byte", np.frombuffer(json.dumps(table).encode(), np.uint8)
+    return formulas, records
+
+
+def _data(tree: xr.DataTree, described: dict[str, Any]) -> LifeData:
+    columns: dict[str, Any] = {
+        str(name): v.values for name, v in tree["observed_data"].to_dataset().items()
+    }
+    if "records" in tree:
+        records = tree["records"].to_dataset()
+        columns = {name: values[records["row"].values] for name, values in columns.items()}
+        table = pd.DataFrame(json.loads(records["patterns"].values.tobytes()))
+        columns |= {"count": records["count"].values}
+        columns["source"] = FrameSource(
+            table.iloc[records["pattern"].values].reset_index(drop=True)
+        )
+    names, unit = described["components"], described.get("unit", "")
+    data = life_data(components=names, reading=described["reading"], unit=unit, **columns)
+    return replace(data, summarised_for=tuple(described["summarised_for"]))
 
 
 def _restore(tree: xr.DataTree, record: dict[str, Any]) -> Posterior:
-    described = record["data"]
-    lower, upper, label, count = (np.asarray(tree["observed_data"][c]) for c in _COLUMNS)
-    data = life_data(lower, upper, label, count, described["components"], described["reading"])
-    data = replace(data, summarised_for=tuple(described["summarised_for"]))
-    problem = pose(tuple(map(_component, record["components"])), data.rows)
+    data = _data(tree, record["data"])
+    # A formula is checked again here, so a file that was tampered with can run no code.
+    formulas = {kind: parse_formula(text) for kind, text in record.get("formulas", {}).items()}
+    model = Description((), (), False, record.get("competing", False), record.get("size"), formulas)
+    _, rows, structure = arranged(model, data)
+    components = tuple(map(_component, record["components"]))
+    problem = pose(components, rows, competing=model.competing, ordered=model.ordered, **structure)
     # The first files name no route, and had only these two.
     name = record.get("route", EXACT if record["method"] == "exact" else PYMC)
     posterior = route(name).restore(problem, data, record, tree)
@@ -99,25 +160,35 @@ def _restore(tree: xr.DataTree, record: dict[str, Any]) -> Posterior:
 
 
 def _component_record(component: Component) -> dict[str, Any]:
-    priors = [
-        prior.spec
-        if prior.integrable
-        else {"name": prior.spec, "support": prior.support, "tails": asdict(prior.tails)}
-        for prior in component.priors
-    ]
-    own = {"name": component.name, "family": component.family.spec}
-    return own | {"priors": priors, "concentration": component.concentration}
+    own: dict[str, Any] = {"name": component.name, "family": component.family.spec}
+    coefficients = {
+        kind: [(term, _prior_record(prior)) for term, prior in terms]
+        for kind, terms in component.coefficients.items()
+    }
+    own |= {"priors": list(map(_prior_record, component.priors)), "coefficients": coefficients}
+    return own | {"concentration": component.concentration}
+
+
+def _prior_record(prior: Prior) -> Any:
+    if prior.integrable:
+        return prior.spec
+    return {"name": prior.spec, "support": prior.support, "tails": asdict(prior.tails)}
+
+
+def _prior(record: Any) -> Any:
+    if isinstance(record, str):
+        return parse_prior(record)
+    return _DescribedPrior(record["name"], tuple(record["support"]), Tails(**record["tails"]))
 
 
 def _component(record: dict[str, Any]) -> Component:
     family = NEVER if record["family"] == NEVER.spec else parse_family(record["family"])
-    priors: list[Any] = [
-        parse_prior(prior)
-        if isinstance(prior, str)
-        else _DescribedPrior(prior["name"], tuple(prior["support"]), Tails(**prior["tails"]))
-        for prior in record["priors"]
-    ]
-    return Component(record["name"], family, tuple(priors), record["concentration"])
+    coefficients = {
+        kind: tuple((term, _prior(prior)) for term, prior in terms)
+        for kind, terms in record.get("coefficients", {}).items()
+    }
+    priors = tuple(map(_prior, record["priors"]))
+    return Component(record["name"], family, priors, record["concentration"], coefficients)
 
 
 @dataclass(frozen=True)

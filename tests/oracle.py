@@ -27,6 +27,13 @@ SCIPY = {spec: distribution for spec, (_, distribution) in FAMILIES.items()} | {
     "weibull": lambda scale, shape: stats.weibull_min(shape, scale=scale),
     "lognormal": lambda mu, sigma: stats.lognorm(sigma, scale=np.exp(mu)),
     "loglogistic": lambda scale, shape: stats.fisk(shape, scale=scale),
+    "frechet": lambda scale, shape: stats.invweibull(shape, scale=scale),
+    "gamma": lambda scale, shape: stats.gamma(shape, scale=scale),
+    "gompertz": lambda scale, shape: stats.gompertz(shape, scale=scale),
+    "burr12": lambda scale, shape, tail: stats.burr12(shape, tail, scale=scale),
+    "generalized-gamma": lambda mu, sigma, q: stats.gengamma(
+        q**-2, q / sigma, scale=np.exp(mu) * (q**2) ** (sigma / q)
+    ),
 }
 PRIORS = {
     "uniform": np.ones_like,

@@ -15,22 +15,41 @@ def compare(
     file: FileArgument,
     family: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="A family to try for every component. Give at least two."),
+        Option(metavar="NAME", help="A family to try for every component. Repeatable."),
     ] = None,
     prior: flags.PriorOption = None,
     cure: flags.CureOption = False,
+    formula: flags.FormulaOption = None,
+    weight_formula: flags.WeightFormulaOption = None,
+    components: Annotated[
+        list[int] | None,
+        Option(
+            metavar="K", help="For data without labels: a number of components to try. Repeatable."
+        ),
+    ] = None,
+    competing: Annotated[
+        bool, Option("--competing", help="Try each family as competing risks too.")
+    ] = False,
     seed: flags.SeedOption = 1,
     report: flags.ReportOption = None,
     format: flags.FormatOption = flags.Format.table,
 ) -> None:
     """Rank families by leave-one-out. A parameter's prior goes to the families that have it."""
     from mixbayes import comparison
-    from mixbayes.mixture import problem_of
+    from mixbayes.mixture import columns_of, problem_of
     from mixbayes.report.compare import comparison_document
 
     check_destinations(report, source=file)
-    models = comparison.candidates(family or (), prior or (), cure)
-    data = read_data(file, context)
+    models = comparison.candidates(
+        family or (),
+        prior or (),
+        components or (),
+        competing,
+        cure=cure,
+        formula=formula,
+        weight_formula=weight_formula,
+    )
+    data = read_data(file, context, [c for model in models.values() for c in columns_of(model)])
     result = comparison.compare(models, data, seed=seed)
     problems = {name: problem_of(mixture, data) for name, mixture in models.items()}
     emit(comparison_document(result, data, problems), format, report, file)

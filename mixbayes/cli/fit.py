@@ -7,7 +7,8 @@ from typing import Annotated
 from typer import Context, Exit, Option
 
 from mixbayes.cli import flags
-from mixbayes.cli.data_flags import FileArgument, read_data, with_data_flags
+from mixbayes.cli.data_flags import FileArgument, with_data_flags
+from mixbayes.cli.model_flags import model_and_data, with_model_flags
 from mixbayes.cli.output import INCONCLUSIVE, check_destinations, emit
 from mixbayes.errors import InputError, OverBudgetError
 
@@ -20,12 +21,12 @@ class Method(StrEnum):
 
 
 @with_data_flags
+@with_model_flags
 def fit(
     context: Context,
     file: FileArgument,
     family: flags.FamilyOption = None,
     prior: flags.PriorOption = None,
-    cure: flags.CureOption = False,
     method: Annotated[
         Method, Option(help="auto takes the first that can: exact, importance, mcmc.")
     ] = Method.auto,
@@ -52,15 +53,14 @@ def fit(
     format: flags.FormatOption = flags.Format.table,
 ) -> None:
     """Fit a mixture to a life test: posterior summary, Bayes estimates and predictions."""
-    from mixbayes.mixture import Mixture, posterior_of
+    from mixbayes.mixture import posterior_of
     from mixbayes.report.fit import Questions, fit_document
     from mixbayes.routes.choice import routes_for
     from mixbayes.routes.settings import Settings
 
     check_destinations(save, report, source=file)
     questions = Questions.checked(loss, level, at or (), b_life or ([10] if at else ()), seed)
-    mixture = Mixture(family or (), prior, cure=cure)
-    data = read_data(file, context)
+    mixture, data = model_and_data(file, context)
     settings = Settings.checked(seed, draws, None, True, form and form.value)
     routes = routes_for(method.value, chains_asked=(form, draws) != (None, None))
     try:

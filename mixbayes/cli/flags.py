@@ -62,6 +62,26 @@ PriorOption = Annotated[
 ]
 CureOption = Annotated[bool, Option("--cure", help="Add the component never, which does not fail.")]
 
+FormulaOption = Annotated[
+    str | None,
+    Option(
+        "--formula",
+        metavar="TERMS",
+        help='Covariates on the lifetimes, such as "vendor + log(volts) + arrhenius(celsius)".',
+    ),
+]
+WeightFormulaOption = Annotated[
+    str | None,
+    Option("--weight-formula", metavar="TERMS", help="Covariates on the components' log odds."),
+]
+ComponentsOption = Annotated[
+    int | None,
+    Option("--components", metavar="K", help="For data without labels: K components, by median."),
+]
+CompetingOption = Annotated[
+    bool, Option("--competing", help="Independent competing risks, in place of a mixture.")
+]
+
 FormOption = Annotated[Form, Option("--form", help="Sample the allocation, or sum it out.")]
 DrawsOption = Annotated[
     int | None,

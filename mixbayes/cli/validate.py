@@ -7,12 +7,14 @@ from typer import Argument, Context, Exit, Option
 
 from mixbayes import papers
 from mixbayes.cli import flags
-from mixbayes.cli.data_flags import DATA_FLAGS, read_data, with_data_flags
+from mixbayes.cli.data_flags import DATA_FLAGS, with_data_flags
+from mixbayes.cli.model_flags import MODEL_FLAGS, model_and_data, with_model_flags
 from mixbayes.cli.output import DISAGREE, INCONCLUSIVE, check_destinations, emit
 from mixbayes.errors import InputError
 
 
 @with_data_flags
+@with_model_flags
 def validate(
     context: Context,
     target: Annotated[
@@ -25,7 +27,6 @@ def validate(
     ],
     family: flags.FamilyOption = None,
     prior: flags.PriorOption = None,
-    cure: flags.CureOption = False,
     as_printed: Annotated[
         bool, Option("--as-printed", help="Check a paper's formula without correcting it.")
     ] = False,
@@ -48,16 +49,16 @@ def validate(
 
     The exit code is 0 for agree, 1 for disagree and 3 for inconclusive.
     """
-    from mixbayes.mixture import Mixture
     from mixbayes.results.losses import DEFAULT_LOSSES
 
     check_destinations(report, source=target)
     losses = loss or DEFAULT_LOSSES
     if target in papers.NAMES or target.endswith(".py"):
-        for flag in ("family", "cure", *DATA_FLAGS):
+        for flag in ("family", *MODEL_FLAGS, *DATA_FLAGS):
             if context.params[flag]:
                 raise InputError(
-                    f"the model {target} brings its own data and family. Leave --{flag} out."
+                    f"the model {target} brings its own data and family. Leave "
+                    f"--{flag.replace('_', '-')} out."
                 )
         if len(prior or ()) > 1:
             raise InputError(f"the model {target} takes one --prior: the name of one of its own.")
@@ -81,7 +82,7 @@ def validate(
             )
         if as_printed:
             raise InputError("--as-printed is for a paper's model. Leave it out with a data file.")
-        mixture, data = Mixture(family or (), prior, cure=cure), read_data(target, context)
+        mixture, data = model_and_data(target, context)
         from mixbayes.validation.harness import validate as run
 
         result = run(

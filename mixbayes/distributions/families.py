@@ -14,7 +14,17 @@ import numpy as np
 
 from mixbayes.distributions import laws
 from mixbayes.distributions.laws import EXTREME_VALUE, GAUSSIAN, LOGISTIC, Law
-from mixbayes.distributions.parameters import MU, SCALE, SHAPE, SIGMA, Parameter, pivotal
+from mixbayes.distributions.parameters import (
+    MU,
+    SCALE,
+    SHAPE,
+    SIGMA,
+    TAIL,
+    Parameter,
+    Q,
+    pivotal,
+    spread,
+)
 from mixbayes.distributions.pivots import Log1p, Pivot, Power
 from mixbayes.errors import InputError
 from mixbayes.support import specs
@@ -158,6 +168,33 @@ FAMILIES: dict[str, Callable[..., Family]] = {
     ),
     "loglogistic": lambda: Family(
         "loglogistic", (SCALE, SHAPE), lambda scale, shape: Standard(LOGISTIC, scale, exp(shape))
+    ),
+    "frechet": lambda: Family(
+        "frechet",
+        (SCALE, SHAPE),
+        lambda s, shape: Standard(EXTREME_VALUE.mirrored(), s, exp(shape)),
+    ),
+    # A gamma shape goes as the square of a Weibull one, so its prior is wider.
+    "gamma": lambda: Family(
+        "gamma",
+        (SCALE, spread("shape", 0.7, narrows=True, width=1.5)),
+        lambda scale, shape: Standard(laws.log_gamma(exp(shape)), scale),
+    ),
+    # A small shape is steep wear-out, and a large one is nearly exponential.
+    "gompertz": lambda: Family(
+        "gompertz",
+        (SCALE, spread("shape", -2, narrows=False, width=3, alone=False)),
+        lambda scale, shape: Standard(laws.gompertz(shape), scale),
+    ),
+    "burr12": lambda: Family(
+        "burr12",
+        (SCALE, spread("shape", 0.5, narrows=True, alone=False), TAIL),
+        lambda scale, shape, tail: Standard(laws.burr(tail), scale, exp(shape)),
+    ),
+    "generalized-gamma": lambda: Family(
+        "generalized-gamma",
+        (MU, spread("sigma", -0.5, narrows=False, alone=False), Q),
+        lambda mu, sigma, q: Standard(laws.prentice(q), mu, exp(-sigma)),
     ),
 }
 

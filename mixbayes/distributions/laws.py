@@ -11,6 +11,7 @@ from math import pi
 import numpy as np
 import scipy.special as special
 
+from mixbayes.distributions import gammas
 from mixbayes.support.arrays import Array
 from mixbayes.support.numerics import LOG_ZERO, bounded_exp, exp, log, log1mexp
 
@@ -93,9 +94,9 @@ def log_gamma(k: Array | float) -> Law:
         return EXTREME_VALUE
     return Law(
         log_pdf=lambda v: k * v - bounded_exp(v) - special.gammaln(k),
-        log_cdf=partial(_gamma_log_cdf, k),
-        log_sf=partial(_gamma_log_sf, k),
-        quantile=partial(_gamma_quantile, k),
+        log_cdf=partial(gammas.log_cdf, k),
+        log_sf=partial(gammas.log_sf, k),
+        quantile=partial(gammas.quantile, k),
         sampler=lambda rng, size: log(rng.standard_gamma(k, size)),
     )
 
@@ -121,6 +122,57 @@ def burr(log_power: Array) -> Law:
     return proportional_hazards(log_power, _log_softplus, special.log_expit, _log_expm1_exp)
 
 
+def gompertz(log_shape: Array) -> Law:
+    """Return the law whose cumulative hazard is shape · (exp(e^v) - 1)."""
+
+    def log_hazard(v: Array) -> Array:
+        return _log_expm1_exp(np.minimum(v, 600.0))
+
+    return proportional_hazards(log_shape, log_hazard, lambda v: v + bounded_exp(v), _log_softplus)
+
+
+def prentice(q: Array) -> Law:
+    """Return the law of w = log(q²·G)/q, where G is Gamma(1/q², 1). At q = 0 it is normal."""
+    q = np.where(np.abs(q) < 1e-6, 1e-6, q)
+    k = q**-2.0
+    # SciPy's incomplete gammas lose their tails under a huge shape. There a normal law with a
+    # correction in q (Barndorff-Nielsen's r*) is right to 1e-9.
+    near = np.abs(q) < 0.005
+    moderate = np.where(near, 1.0, k)
+
+    def deviance(w: Array) -> Array:
+        return np.asarray(
+            2 * k * (np.expm1(np.minimum(q * w, 600.0)) - q * np.clip(w, -1e100, 1e100))
+        )
+
+    def log_tail(w: Array, side: int) -> Array:
+        """Return log P(W > w) for side 1, and log P(W ≤ w) for side -1."""
+        shape, v, upper = np.broadcast_arrays(moderate, q * w + np.log(moderate), side * q > 0)
+        result = np.empty(v.shape)
+        result[upper] = gammas.log_sf(shape[upper], v[upper])
+        result[~upper] = gammas.log_cdf(shape[~upper], v[~upper])
+        if not near.any():
+            return result
+        root = np.sign(w) * np.sqrt(np.abs(deviance(np.clip(w, -1e100, 1e100))))
+        return np.where(near, special.log_ndtr(-side * (root * (1 - q**2 / 36) + q / 3)), result)
+
+    def quantile(hazard: Array) -> Array:
+        v = gammas.quantile(moderate, np.where(q > 0, hazard, -log1mexp(-hazard)))
+        root = (GAUSSIAN.quantile(hazard) - q / 3) / (1 - q**2 / 36)
+        series = root * (1 - q * root / 6 + (q * root) ** 2 / 36)
+        return np.asarray(np.where(near, series, (v - np.log(moderate)) / q))
+
+    # Stirling's series takes over before the terms of the constant cancel.
+    plain = (k - 0.5) * np.log(k) - k - special.gammaln(k)
+    constant = np.where(k > 100, -np.log(2 * pi) / 2 - q**2 / 12 + q**6 / 360, plain)
+    return Law(
+        lambda w: constant - deviance(w) / 2,
+        partial(log_tail, side=-1),
+        partial(log_tail, side=1),
+        quantile,
+    )
+
+
 def _log_softplus(v: Array) -> Array:
     """Return log log(1 + e^v)."""
     return np.where(v < -37, v, log(np.logaddexp(0, v)))
@@ -129,39 +181,3 @@ def _log_softplus(v: Array) -> Array:
 def _log_expm1_exp(u: Array) -> Array:
     """Return log(exp(e^u) - 1), the inverse of `_log_softplus`."""
     return np.where(u < -37, u, exp(u) + log1mexp(-exp(u)))
-
-
-def _gamma_log_cdf(k: Array | float, v: Array) -> Array:
-    x = bounded_exp(v)
-    cdf = special.gammainc(k, x)
-    result = log(cdf)
-    # Where that underflows, Kummer's series gives the logarithm directly.
-    if (far := (cdf < 1e-290) | (v < -600)).any():
-        k, v, x = (np.broadcast_to(values, far.shape)[far] for values in (k, v, x))
-        result[far] = k * v - x - special.gammaln(k + 1) + np.log(special.hyp1f1(1, k + 1, x))
-    return result
-
-
-def _gamma_log_sf(k: Array | float, v: Array) -> Array:
-    x = bounded_exp(v)
-    if np.ndim(k) == 0 and k == 1.5:  # Maxwell's has a closed form, several times as quick.
-        return np.asarray(np.log(special.erfcx(np.sqrt(x)) + 2 * np.sqrt(x / pi)) - x)
-    survival = special.gammaincc(k, x)
-    result = log(survival)
-    # Where that underflows, Legendre's continued fraction converges in a few terms.
-    if (far := survival < 1e-290).any():
-        k, x = (np.broadcast_to(values, far.shape)[far] for values in (k, x))
-        fraction = x + 17 - k
-        for n in range(8, 0, -1):
-            fraction = x + 2 * n - 1 - k - n * (n - k) / fraction
-        result[far] = k * np.log(x) - x - special.gammaln(k) - np.log(fraction)
-    return result
-
-
-def _gamma_quantile(k: Array | float, hazard: Array) -> Array:
-    k, hazard = np.broadcast_arrays(k, hazard)
-    x, early = np.empty(k.shape), hazard < 1
-    x[early] = special.gammaincinv(k[early], -np.expm1(-hazard[early]))
-    x[~early] = special.gammainccinv(k[~early], np.exp(-hazard[~early]))
-    # Under a small shape x can underflow. There the first term of the series is exact.
-    return np.where(x > 1e-100, log(x), (log1mexp(-hazard) + special.gammaln(k + 1)) / k)

@@ -22,14 +22,19 @@ class Units:
     lower: Array
     upper: Array
     count: Array
+    entry: Array | float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """The units that are known to be a component's, and those that may be."""
+    """The units that are known to be a component's, and those that may be.
+
+    `effects` is the number of coefficients that move its lifetimes.
+    """
 
     own: Units
     unlabelled: Units
+    effects: int = 0
 
 
 @dataclass(frozen=True)
@@ -64,13 +69,31 @@ def pivotal(name: str, pivot: Pivot) -> Parameter:
     return Parameter(name, lambda _: priors.jeffreys(), start, tails)
 
 
-def spread(name: str, centre: float, narrows: bool, width: float = 1.0) -> Parameter:
-    """Return a parameter that sets how widely lifetimes vary. `narrows`: less so as it grows.
+def spread(
+    name: str, centre: float, narrows: bool, width: float = 1.0, alone: bool = True
+) -> Parameter:
+    """Return a parameter that sets how widely lifetimes vary, with a lognormal default prior.
 
-    Its default prior is lognormal(centre, width).
+    Args:
+        narrows: They vary less as it grows.
+        alone: No other parameter can offset it, so the data can rule out its extremes.
     """
-    tails = partial(_spread_tails, narrows)
-    return Parameter(name, lambda _: priors.lognormal(centre, width), lambda _: 1.0, tails)
+    start = partial(_spread_start, narrows) if alone else lambda _: 1.0
+    tails = partial(_spread_tails, narrows, alone)
+    return Parameter(name, lambda _: priors.lognormal(centre, width), start, tails)
+
+
+def log_typical_value(pivot: Pivot, log_time: float) -> float:
+    """Return the log of the parameter under which lifetimes are about this long."""
+    return float(-pivot.transform.log(exp(log_time)) / pivot.degree + 0)
+
+
+def _spread_start(narrows: bool, units: Units) -> float:
+    """Match the spread of the log lifetimes, if all of them were seen."""
+    if not np.array_equal(units.lower, units.upper) or units.count.sum() < 5:
+        return 1.0
+    spread = float(np.clip(np.sqrt(np.cov(log(units.lower), aweights=units.count, ddof=0)), 0.1, 2))
+    return 1 / spread if narrows else spread
 
 
 def _mean_life(units: Units) -> float:
@@ -108,19 +131,25 @@ def _pivotal_tails(pivot: Pivot, prior: Tails, evidence: Evidence) -> Tails:
     As η → ∞ it is of order exp(-η · least T), if its T is bounded away from zero.
     """
     own, increasing, degree = evidence.own, pivot.transform.increasing, pivot.degree
-    ends = own.lower > 0, own.upper < inf
-    positive, bounded = ends if increasing else ends[::-1]
+    if increasing:
+        positive, bounded = own.lower > own.entry, own.upper < inf
+    else:  # Having survived to a late entry is just as unlikely, and that factor is divided out.
+        positive, bounded = own.upper < inf, (own.lower > 0) & (own.entry == 0)
     order = abs(degree) * pivot.k * (own.count * bounded).sum(axis=-1)
     decay = np.where((own.count * positive).any(axis=-1), inf, 0.0)
     if degree < 0:
         return prior * Tails(zero=decay, infinity=order, rate=0.0)
+    if evidence.effects:  # They can shrink T by any factor.
+        return prior * Tails(zero=order, infinity=decay, rate=0.0)
     if degree != 1:
         return prior * Tails(zero=order, infinity=decay, rate=decay if degree > 1 else 0.0)
     least = exp(pivot.transform.log(own.lower if increasing else own.upper))
+    if increasing and np.any(own.entry):
+        least = least - exp(pivot.transform.log(np.asarray(own.entry)))
     return prior * Tails(zero=order, infinity=decay, rate=(own.count * least).sum(axis=-1))
 
 
-def _spread_tails(narrows: bool, prior: Tails, evidence: Evidence) -> Tails:
+def _spread_tails(narrows: bool, alone: bool, prior: Tails, evidence: Evidence) -> Tails:
     """Bound the likelihood as the spread s of the log lifetimes grows, and as it shrinks.
 
     As s grows, each row with two ends is of order 1/s. As it shrinks the likelihood vanishes faster
@@ -128,16 +157,33 @@ def _spread_tails(narrows: bool, prior: Tails, evidence: Evidence) -> Tails:
     """
     own, others = evidence.own, evidence.unlabelled
     present = own.count > 0
-    wide = (own.count * ((own.lower > 0) & np.isfinite(own.upper))).sum(axis=-1)
+    wide = (own.count * ((own.lower > 0) & np.isfinite(own.upper) & (own.entry == 0))).sum(axis=-1)
     latest_start = np.where(present, own.lower, 0).max(axis=-1, initial=0)[:, None]
     earliest_end = np.where(present, own.upper, inf).min(axis=-1, initial=inf)[:, None]
     fits = (others.lower >= latest_start) & (others.upper <= earliest_end)
     tied = (own.count * (own.lower == own.upper)).sum(axis=-1)
     tied += (others.count * (fits & (others.lower == others.upper))).max(axis=-1, initial=0)
-    narrow = np.where((latest_start > earliest_end)[:, 0], inf, -np.maximum(tied - 1, 0))
+    apart = (latest_start > earliest_end)[:, 0]
+    if evidence.effects:  # With so many coefficients, as many more failures can be fitted exactly.
+        times = [
+            np.unique(t[failed])
+            for t, failed in zip(own.lower, present & (own.lower == own.upper), strict=True)
+        ]
+        apart &= np.array(list(map(len, times))) > evidence.effects + 1
+    narrow = np.where(apart, inf if alone else 0, -np.maximum(tied - 1, 0))
+    wide = wide * alone
     zero, infinity = (wide, narrow) if narrows else (narrow, wide)
     return prior * Tails(zero, infinity, rate=0.0, sharp=False)
 
 
 SHAPE = spread("shape", 0.5, narrows=True)
 SIGMA = spread("sigma", -0.5, narrows=False)
+# Burr XII's power: 1 is the log-logistic, and large values near the Weibull.
+TAIL = Parameter("tail", lambda _: priors.lognormal(0, 1.5), lambda _: 1.0, _prior_tails)
+# Prentice's Q: 0 is the lognormal, 1 the Weibull and -1 the Fréchet.
+Q = Parameter("q", lambda _: priors.normal(0.5, 1), lambda _: 0.5, MU.tails, real=True)
+
+
+def coefficient(name: str) -> Parameter:
+    """Return the coefficient of a covariate, whose default prior depends on its term."""
+    return Parameter(name, lambda _: priors.normal(0, 1), lambda _: 0.0, MU.tails, real=True)

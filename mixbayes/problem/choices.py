@@ -2,12 +2,16 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from mixbayes.distributions import priors
 from mixbayes.distributions.families import FAMILIES, NEVER, Family
-from mixbayes.distributions.parameters import Parameter
+from mixbayes.distributions.parameters import Parameter, log_typical_value
 from mixbayes.distributions.priors import Dirichlet, Prior
 from mixbayes.errors import InputError
+from mixbayes.problem.covariates import EFFECT, ODDS, Terms
+from mixbayes.problem.formulas import Formula
 from mixbayes.problem.problem import WEIGHT, Component, Key, display_name
 from mixbayes.support import specs
 
@@ -15,6 +19,33 @@ T = TypeVar("T")
 
 # A choice and its target: None, a component, a parameter or "parameter[component]".
 Choices = Sequence[tuple[str | None, T]]
+# The priors that were chosen, by parameter and component, with None for any.
+Chosen = dict[tuple[str | None, str | None], Any]
+
+# By default, one spread of a term moves log lifetimes and log odds with these standard deviations.
+_WIDTHS = {EFFECT: 2.0, ODDS: 1.5}
+
+
+@dataclass(frozen=True)
+class Description:
+    """A model as the user gives it, before it meets any data.
+
+    Attributes:
+        size: The number of components, for data without labels.
+        formulas: The formula for each kind of coefficient.
+    """
+
+    families: Choices[Family]
+    priors: Choices[Prior | Dirichlet]
+    cure: bool = False
+    competing: bool = False
+    size: int | None = None
+    formulas: Mapping[str, Formula] = field(default_factory=dict)
+
+    @property
+    def ordered(self) -> bool:
+        """Whether there are several components, and no labels to tell them apart."""
+        return (self.size or 1) > 1
 
 
 def parse_choices(given: Any, parse: Callable[[Any], T]) -> Choices[T]:
@@ -29,99 +60,160 @@ def parse_choices(given: Any, parse: Callable[[Any], T]) -> Choices[T]:
 
 
 def choose_components(
+    model: Description,
     names: Sequence[str],
-    families: Choices[Family],
-    chosen: Choices[Prior | Dirichlet],
-    cure: bool,
     log_time: Callable[[], float],
+    terms: Mapping[str, Terms],
 ) -> tuple[Component, ...]:
     """Return the components. `log_time` gives the data's mean log time, if a prior needs it."""
-    if cure and NEVER.spec in map(_fold, names):
-        raise InputError('the data have a component "never", a name that --cure needs. Rename it.')
-    by_name = _unique(((t and _component(t, names), f) for t, f in families), "family")
-    family = {name: by_name.get(name, by_name.get(None)) for name in names}
-    parameters = {p for f in family.values() if f for p in f.names}
-    if not families:
-        raise InputError(f"no family is given. Add --family with one of: {', '.join(FAMILIES)}.")
-    for name in names:
-        if family[name] is None:
-            raise InputError(f'"{name}" has no family. Add one, such as --family "{name}=weibull".')
-    prior = _unique(((_target(t, p, names, parameters, cure), p) for t, p in chosen), "prior")
-    everyone = [*names, NEVER.spec] if cure else list(names)
-    alpha = _concentration(prior.pop((WEIGHT, None), None), everyone)
+    family = _families(model, names)
+    everyone = list(family)
+    # The units that can fail are one part of the population under competing risks.
+    parts = (["the units that can fail"] if model.competing else [*names]) + everyone[len(names) :]
+    if ODDS in terms and len(parts) == 1:
+        raise InputError(
+            "--weight-formula needs weights, and this model has none. Leave it out, or add --cure."
+        )
+    owners = {EFFECT: names, ODDS: parts[1:]}
+    own = {
+        name: [*family[name].names]
+        + [f"{kind}:{term}" for kind in terms if name in owners[kind] for term in terms[kind].names]
+        for name in everyone
+    }
+    chosen: Chosen = _unique(
+        ((_target(t, p, own, len(parts)), p) for t, p in model.priors), "prior"
+    )
+    alpha = _concentration(chosen.pop((WEIGHT, None), None), parts)
+    alpha = alpha[:1] * (len(everyone) - len(alpha)) + alpha
     components = []
-    for name, concentration in zip(names, alpha, strict=False):
-        own = family[name]
-        assert own is not None
-        for parameter, component in prior:
-            if component == name and parameter not in (None, *own.names):
-                raise InputError(
-                    f'"{name}" is {own.spec}, which has no parameter "{parameter}". '
-                    f"Choose from: {', '.join(own.names)}."
-                )
-        own_priors = []
-        for parameter in own.parameters:
-            order = ((parameter.name, name), (None, name), (parameter.name, None), (None, None))
-            best = next((prior[key] for key in order if key in prior), None)
-            assert not isinstance(best, Dirichlet)
-            default = parameter.default_prior(log_time)
-            own_priors.append(best or default)
-            _check((parameter.name, name), own, parameter, own_priors[-1], default)
-        components.append(Component(name, own, tuple(own_priors), concentration))
-    if cure:
-        components.append(Component(NEVER.spec, NEVER, (), alpha[-1]))
+    for name, concentration in zip(everyone, alpha, strict=True):
+        given = [
+            _prior(chosen, name, family[name], p, log_time, model.ordered)
+            for p in family[name].parameters
+        ]
+        coefficients = {
+            kind: _coefficients(chosen, name, kind, terms[kind])
+            for kind in terms
+            if name in owners[kind]
+        }
+        components.append(Component(name, family[name], tuple(given), concentration, coefficients))
     return tuple(components)
 
 
-def _check(key: Key, family: Family, parameter: Parameter, prior: Prior, default: Prior) -> None:
+def _families(model: Description, names: Sequence[str]) -> dict[str, Family]:
+    if model.cure and NEVER.spec in map(_fold, names):
+        raise InputError('the data have a component "never", a name that --cure needs. Rename it.')
+    if not model.families:
+        raise InputError(f"no family is given. Add --family with one of: {', '.join(FAMILIES)}.")
+    by_name = _unique(((t and _component(t, names), f) for t, f in model.families), "family")
+    for name in names:
+        if name not in by_name and None not in by_name:
+            raise InputError(f'"{name}" has no family. Add one, such as --family "{name}=weibull".')
+    mortal = {name: by_name.get(name) or by_name[None] for name in names}
+    return mortal | ({NEVER.spec: NEVER} if model.cure else {})
+
+
+def _prior(
+    chosen: Chosen,
+    name: str,
+    family: Family,
+    parameter: Parameter,
+    log_time: Callable[[], float],
+    unlabelled: bool,
+) -> Prior:
+    key: Key = parameter.name, name
+    default = parameter.default_prior(log_time)
+    if unlabelled and family.pivot:
+        # As wide in time as the default for a scale.
+        width = 2 / abs(family.scale_power or 1)
+        default = priors.lognormal(log_typical_value(family.pivot, log_time()), width)
+    order = (key, (None, name), (parameter.name, None), (None, None))
+    prior: Prior = next((chosen[target] for target in order if target in chosen), default)
     if prior.support[0] < 0 and not parameter.real:
         raise InputError(
             f"{display_name(key)} must be positive, but the prior {prior.spec} allows negative "
             "values. Use one that does not, such as lognormal, half-normal or gamma."
         )
-    if family.pivot is None and not prior.tails.proper:
-        raise InputError(
-            f"{display_name(key)}: {family.spec} has {family.unknowns}, and the improper "
-            f"{prior.spec} prior can leave it with no posterior, or no posterior mean. Leave the "
-            "prior out to get a weakly informative one, or give a proper one, such as "
-            f'--prior "{key[0]}={specs.rounded(default.spec)}".'
+    if (unlabelled or family.pivot is None) and not prior.tails.proper:
+        cause = (
+            "no unit is known to be its own"
+            if unlabelled
+            else f"{family.spec} has {family.unknowns}"
         )
+        raise InputError(
+            f"{display_name(key)}: {cause}, and the improper {prior.spec} prior can leave it with "
+            "no posterior, or no posterior mean. Leave the prior out to get a weakly informative "
+            f'one, or give a proper one, such as --prior "{key[0]}={specs.rounded(default.spec)}".'
+        )
+    return prior
+
+
+def _coefficients(
+    chosen: Chosen, name: str, kind: str, terms: Terms
+) -> tuple[tuple[str, Prior], ...]:
+    found = []
+    for term, spread in zip(terms.names, terms.spreads, strict=True):
+        order = ((f"{kind}:{term}", name), (kind, name), (f"{kind}:{term}", None), (kind, None))
+        default = priors.normal(0, _WIDTHS[kind] / spread)
+        prior = next((chosen[target] for target in order if target in chosen), default)
+        if not prior.tails.proper:
+            raise InputError(
+                f"{kind}:{term} may be negative, and needs a proper prior, which {prior.spec} is "
+                f'not. Give one such as --prior "{kind}={specs.rounded(default.spec)}".'
+            )
+        found.append((term, prior))
+    return tuple(found)
 
 
 def _target(
-    text: str | None,
-    prior: Prior | Dirichlet,
-    names: Sequence[str],
-    parameters: set[str],
-    cure: bool,
+    text: str | None, prior: Prior | Dirichlet, own: Mapping[str, Sequence[str]], weights: int
 ) -> tuple[str | None, str | None]:
-    """Return the parameter and the component that a prior is for, with None for any."""
-    match = re.fullmatch(r"(\w+)\s*\[(.*)\]", text or "", re.DOTALL)
-    parameter = _fold(match[1] if match else text or "")
-    if isinstance(prior, Dirichlet) or parameter == WEIGHT:
-        if isinstance(prior, Dirichlet) and not match and parameter in ("", WEIGHT):
+    """Return the parameter and the component that a prior is for, with None for any.
+
+    `own` gives each component's parameters.
+    """
+    folded = _fold(text or "")
+    if isinstance(prior, Dirichlet) or re.fullmatch(rf"{WEIGHT}(\[.*\])?", folded, re.DOTALL):
+        if isinstance(prior, Dirichlet) and folded in ("", WEIGHT):
             return WEIGHT, None
         raise InputError(
             "the weights take one Dirichlet prior between them, and nothing else takes one. "
-            f'Write --prior "weight=dirichlet({",".join("1" * (len(names) + cure))})".'
+            f'Write --prior "weight=dirichlet({",".join("1" * weights)})".'
         )
     if not text:
         return None, None
-    if parameter in parameters:
-        return parameter, _component(match[2], names) if match else None
-    if _fold(text) in map(_fold, names):
-        return None, _component(text, names)
+    # "effect" stands for every "effect:TERM".
+    known = {name: [*(p.partition(":")[0] for p in ps), *ps] for name, ps in own.items()}
+    parameters = list(dict.fromkeys(p for ps in known.values() for p in ps))
+    names = [name for name in own if own[name]]
+    # A term's name and a component's may both hold brackets, so try every place to split.
+    splits = [(text[: m.start()], text[m.end() : -1]) for m in re.finditer(r"\[", text)]
+    for head, tail in [(text, None), *splits * text.endswith("]")]:
+        if parameter := _matching(head.strip(), parameters):
+            component = None if tail is None else _component(tail, names)
+            if component and parameter not in known[component]:
+                raise InputError(
+                    f'"{component}" has no parameter "{parameter}". Choose from: '
+                    f"{', '.join(own[component])}."
+                )
+            return parameter, component
+    if (component := _matching(text, names)) and component != NEVER.spec:
+        return None, component
     raise InputError(
         f'the prior is for "{text}", which is neither a parameter nor a component. The parameters '
         f"are {', '.join([*sorted(parameters), WEIGHT])}; the components are {', '.join(names)}."
     )
 
 
+def _matching(text: str, names: Sequence[str]) -> str | None:
+    """Return the name that is this text, or else one that differs only in case and spaces."""
+    return text if text in names else next((n for n in names if _fold(n) == _fold(text)), None)
+
+
 def _component(text: str, names: Sequence[str]) -> str:
-    found = [text] if text in names else [name for name in names if _fold(name) == _fold(text)]
-    if not found:
+    if (found := _matching(text, names)) is None:
         raise InputError(f'the data have no component "{text}". Choose from: {", ".join(names)}.')
-    return found[0]
+    return found
 
 
 def _concentration(prior: Prior | Dirichlet | None, names: Sequence[str]) -> tuple[float, ...]:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import expit, gammaln, log_expit, logit
 
 from mixbayes.problem.likelihood import Group, Unconstrained, Values, groups_of, log_likelihood
+from mixbayes.problem.ordering import log_chance_of_order, log_medians
 from mixbayes.problem.problem import WEIGHT, Key, Problem
 from mixbayes.support.arrays import Array
 from mixbayes.support.numerics import exp, log, logsumexp
@@ -20,14 +21,18 @@ class Density:
 
     Attributes:
         groups: The rows of the likelihood. Fewer rows with the same likelihood may stand in.
+
+    Where components are ordered, the density is zero out of order. A `slack` lets their log medians
+    cross by about that much instead, so that a search for modes meets no wall.
     """
 
-    def __init__(self, problem: Problem, groups: Sequence[Group] | None = None) -> None:
+    def __init__(
+        self, problem: Problem, groups: Sequence[Group] | None = None, slack: float = 0.0
+    ) -> None:
         self.problem = problem
         self.groups = groups_of(problem.rows) if groups is None else groups
-        self.size = len(problem.parameters) + len(problem.names) - 1
-        self._alpha = np.array([c.concentration for c in problem.components])
-        self._log_beta = gammaln(self._alpha).sum() - gammaln(self._alpha.sum())
+        self.size, self._slack = problem.dimensions, slack
+        self._log_constant = gammaln(problem.alpha.sum()) - gammaln(problem.alpha).sum()
 
     def __call__(self, x: Array) -> Array:
         return self.evaluate(x)[0]
@@ -37,12 +42,15 @@ class Density:
         """Return the log density at each point, and the parameters there."""
         z, total = self.locate(x)
         total += log_likelihood(self.problem, self.groups, z)
+        if self.problem.ordered:
+            crossed = np.minimum(np.diff(log_medians(self.problem, z), axis=0), 0)
+            total -= ((crossed / (self._slack or 1e-300)) ** 2).sum(axis=0) / 2
         return np.where(np.isfinite(total), total, -inf), z
 
     @np.errstate(all="ignore")
     def locate(self, x: Array) -> tuple[Unconstrained, Array]:
         """Return the parameters at each point, and the prior's log density in these coordinates."""
-        problem, z, total = self.problem, {}, np.full(len(x), -self._log_beta)
+        problem, z, total = self.problem, {}, np.full(len(x), self._log_constant)
         columns = np.ascontiguousarray(x.T)
         for u, (key, prior) in zip(columns, problem.priors.items(), strict=False):
             real = problem.parameters[key].real
@@ -56,9 +64,19 @@ class Density:
                 total += prior.log_pdf(value) + log_slope
         ratios = np.vstack([columns[len(z) :], np.zeros(len(x))])
         log_weights = ratios - logsumexp(ratios, axis=0)
-        z |= {(WEIGHT, name): own for name, own in zip(problem.names, log_weights, strict=True)}
+        reported = log_weights[len(log_weights) - len(problem.weighted) :]
+        z |= {(WEIGHT, name): own for name, own in zip(problem.weighted, reported, strict=True)}
         # The Jacobian of the log ratios is the product of the weights, hence α and not α - 1.
-        return z, total + self._alpha @ log_weights
+        return z, total + problem.alpha @ log_weights
+
+    def softened(self) -> "Density":
+        """Return the density for a search to climb."""
+        return Density(self.problem, self.groups, slack=0.05)
+
+    @property
+    def log_normaliser(self) -> float:
+        """What to add to the log of the density's integral, to get log P(data)."""
+        return -log_chance_of_order(self.problem) if self.problem.ordered else 0.0
 
     def values(self, x: Array) -> dict[Key, Array]:
         """Return the parameters at each point, on their own scales."""
@@ -82,7 +100,10 @@ class Density:
             else:
                 place = (value - low) / (high - low)
                 columns.append(logit(np.where((place > 0) & (place < 1), place, 0.5)))
-        *first, last = (log(values[WEIGHT, name]) for name in self.problem.names)
+        shares = [values[WEIGHT, name] for name in self.problem.weighted]
+        if self.problem.competing:
+            shares.insert(0, 1 - sum(shares, np.zeros(len(columns[0]))))
+        *first, last = map(log, shares)
         return np.column_stack([*columns, *(column - last for column in first)])
 
 

@@ -4,7 +4,8 @@ A mixture can explain its survivors by any one of its components, and each expla
 mode. Chains that all started at one would agree with each other and miss the rest.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,10 +19,13 @@ from mixbayes.support.climbing import Peak, climb, distinct
 from mixbayes.support.numerics import exp
 
 _MOST_SEARCHES = 10
+# Without labels, this many ways to cut the failures into bands are tried for each component.
+_CUTS = 8
 
 
 def find_modes(density: Density, least_share: float) -> list[Peak]:
     """Return the modes with at least this share of the largest one's mass, largest first."""
+    density = density.softened()
     starts = density.coordinates(rough_estimates(density))
     peaks = climb(lambda x, _: density(x.reshape(-1, x.shape[-1])).reshape(len(x), -1), starts)
     return distinct(peaks, least_share)
@@ -33,24 +37,73 @@ def rough_estimates(density: Density, shares: Sequence[Array] = ()) -> dict[Key,
     By default the first way is in proportion to the labelled units, and each of the others gives
     all to one component.
     """
-    problem = density.problem
-    if not shares:
+    problem, groups = density.problem, [group for group in density.groups if not group.entering]
+    if problem.ordered:
+        estimates = [_rough_estimate(problem, *way) for way in _banded(problem, groups)]
+    else:
         labelled = problem.concentration[:, 0]
-        shares = [labelled / labelled.sum()]
-        if problem.unlabelled.count.any():
-            shares += list(np.eye(len(labelled))[np.argsort(-labelled)[:_MOST_SEARCHES]])
-    estimates = [_rough_estimate(problem, density.groups, share) for share in shares]
+        if not shares:
+            shares = [labelled / labelled.sum()]
+            if problem.unlabelled.count.any():
+                shares += list(np.eye(len(labelled))[np.argsort(-labelled)[:_MOST_SEARCHES]])
+        estimates = [_rough_estimate(problem, groups, share) for share in shares]
     return {key: np.array([estimate[key] for estimate in estimates]) for key in problem.keys}
 
 
+def _banded(problem: Problem, groups: Sequence[Group]) -> Iterator[tuple[list[Group], Array]]:
+    """Yield ways to label the failures by bands of time, each with a way to share the survivors."""
+    size, rng = len(problem.mortal), np.random.default_rng(0)
+    failures = [group for group in groups if group.status != "right"]
+    times, count = np.hstack(
+        [(group.high, group.count) for group in failures] or [(np.zeros(1), np.ones(1))]
+    )
+    evenly = (np.arange(_CUTS * size) + 0.5) / (_CUTS * size)
+    for at, cuts in enumerate(
+        np.sort([rng.permutation(evenly) for _ in range(size - 1)], axis=0).T
+    ):
+        ends = np.quantile(times, cuts, weights=count, method="inverted_cdf")
+        bands = [
+            replace(group.take(own), label=j)
+            for group in failures
+            for j in range(size)
+            if (own := np.flatnonzero(np.searchsorted(ends, group.high) == j)).size
+        ]
+        # The survivors go to the latest component, or in turn to any that never fails.
+        owner = size - 1 + at % (len(problem.names) - size + 1)
+        yield (
+            [*bands, *(g for g in groups if g.status == "right")],
+            np.eye(len(problem.names))[owner],
+        )
+
+
 def _rough_estimate(problem: Problem, groups: Sequence[Group], share: Array) -> dict[Key, float]:
-    sizes = problem.concentration[:, 0] + share * problem.unlabelled.count.sum()
-    estimate = {
+    estimate = dict.fromkeys(problem.parameters, 0.0)
+    sizes = np.array([c.concentration for c in problem.components])
+    for group in groups:
+        sizes += group.count.sum() * (
+            share if group.label == UNLABELLED else np.arange(len(share)) == group.label
+        )
+    estimate |= {
         (WEIGHT, name): own for name, own in zip(problem.names, sizes / sizes.sum(), strict=True)
     }
     for j, c in enumerate(problem.mortal):
         own = [(g.low, g.high, g.count) for g in groups if g.label == j]
-        others = [(g.low, g.high, g.count * share[j]) for g in groups if g.label == UNLABELLED]
+        others = [
+            (g.low, g.high, g.count * share[j])
+            for g in groups
+            if g.label == UNLABELLED and share[j]
+        ]
+        if problem.competing and not problem.ordered:  # Every unit that can fail has outlived it.
+            at_risk = 1 - share[len(problem.mortal) :].sum()
+            others = [
+                (
+                    g.low,
+                    np.full_like(g.low, np.inf),
+                    g.count * (at_risk if g.status == "right" else 1),
+                )
+                for g in groups
+                if g.label != j
+            ]
         # One imagined failure at a typical time keeps this finite for a component without any.
         typical = _typical(np.hstack(own or [(g.low, g.high, g.count) for g in groups]))
         low, high, count = np.hstack([*own, *others, np.array([[typical], [typical], [1]])])

@@ -1,19 +1,27 @@
 """A mixture bound to its data: what every route starts from."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import inf
+from typing import Any
 
 import numpy as np
 
 from mixbayes.data.lifedata import UNLABELLED, Rows
 from mixbayes.distributions.families import NEVER, Family
-from mixbayes.distributions.parameters import Evidence, Parameter, Units
+from mixbayes.distributions.parameters import (
+    Evidence,
+    Parameter,
+    Units,
+    coefficient,
+    log_typical_value,
+)
 from mixbayes.distributions.priors import Prior
 from mixbayes.distributions.tails import Tails
 from mixbayes.errors import ImproperPosteriorError
+from mixbayes.problem.covariates import EFFECT, Covariates
 from mixbayes.support.arrays import Array, Integers, Mask
-from mixbayes.support.numerics import exp
 
 WEIGHT = "weight"
 
@@ -28,12 +36,16 @@ def display_name(key: Key) -> str:
 
 @dataclass(frozen=True)
 class Component:
-    """A subpopulation: its family, a prior per parameter, and its share of the Dirichlet."""
+    """A subpopulation: its family, a prior per parameter, and its share of the Dirichlet.
+
+    `coefficients` holds, for effects and for odds, each term with its prior.
+    """
 
     name: str
     family: Family
     priors: tuple[Prior, ...]
     concentration: float
+    coefficients: Mapping[str, tuple[tuple[str, Prior], ...]] = field(default_factory=dict)
 
     @property
     def mortal(self) -> bool:
@@ -45,6 +57,9 @@ class Component:
         """Its family's parameters."""
         return [(name, self.name) for name in self.family.names]
 
+    def coefficient_keys(self, kind: str) -> list[Key]:
+        return [(f"{kind}:{term}", self.name) for term, _ in self.coefficients.get(kind, ())]
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -52,10 +67,20 @@ class Problem:
 
     Build it with `pose`, which ensures that at least two components could have given each
     unlabelled row.
+
+    Attributes:
+        competing: Every unit is exposed to every component, and fails of the first. Otherwise each
+            unit belongs to one.
+        ordered: No unit has a label, and the components are in the order of their medians.
+        record_rows: With covariates, the row that each of the data's records went into.
     """
 
     components: tuple[Component, ...]
     rows: Rows
+    competing: bool = False
+    ordered: bool = False
+    covariates: Covariates | None = None
+    record_rows: Integers | None = None
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -69,23 +94,43 @@ class Problem:
     @cached_property
     def parameters(self) -> dict[Key, Parameter]:
         """Every scalar parameter but the weights."""
-        return {(p.name, c.name): p for c in self.components for p in c.family.parameters}
+        own = {(p.name, c.name): p for c in self.components for p in c.family.parameters}
+        return {key: own.get(key) or coefficient(key[0]) for key in self.priors}
 
     @cached_property
     def priors(self) -> dict[Key, Prior]:
         """The prior of each of those."""
-        priors = (prior for component in self.components for prior in component.priors)
-        return dict(zip(self.parameters, priors, strict=True))
+        priors: dict[Key, Prior] = {}
+        for c in self.components:
+            priors |= zip(c.keys, c.priors, strict=True)
+            for kind, terms in c.coefficients.items():
+                priors |= zip(c.coefficient_keys(kind), (prior for _, prior in terms), strict=True)
+        return priors
+
+    @cached_property
+    def weighted(self) -> tuple[str, ...]:
+        """The components that have a weight. Under competing risks only `never` can."""
+        return self.names[len(self.mortal) :] if self.competing else self.names
+
+    @cached_property
+    def alpha(self) -> Array:
+        """The Dirichlet's numbers. Under competing risks the first is for all that can fail."""
+        alpha = np.array([component.concentration for component in self.components])
+        return alpha[len(self.mortal) - 1 :] if self.competing else alpha
 
     @cached_property
     def keys(self) -> list[Key]:
         """Every scalar parameter, in the order of output."""
-        return [*self.parameters, *((WEIGHT, name) for name in self.names)]
+        return [*self.parameters, *((WEIGHT, name) for name in self.weighted)]
 
     @property
     def unknowns(self) -> list[Key]:
         """The same, without the weight of a lone component, which is 1."""
-        return self.keys if len(self.components) > 1 else self.keys[:-1]
+        return self.keys if len(self.alpha) > 1 else list(self.parameters)
+
+    @property
+    def dimensions(self) -> int:
+        return len(self.parameters) + len(self.alpha) - 1
 
     def support(self, key: Key) -> tuple[float, float]:
         """Return the range that a parameter has under any prior."""
@@ -120,12 +165,41 @@ class Problem:
         the component no unlabelled unit, which are the heaviest.
         """
         tails = {}
-        for j, (c, rows) in enumerate(zip(self.components, self.labelled, strict=True)):
-            evidence = Evidence(_units(rows), _units(self.unlabelled))
-            for key in c.keys:
+        plain = self.rows.entry is None and self.covariates is None
+        # Otherwise the rows give only a bound on the likelihood.
+        sharp = plain and (not self.competing or self.factorises)
+        for j, c in enumerate(self.components):
+            own = self.seen_by(j) if self.competing else self.labelled[j]
+            evidence = Evidence(
+                _units(own), _units(self.unlabelled), len(c.coefficient_keys(EFFECT))
+            )
+            for key in (*c.keys, *(k for kind in c.coefficients for k in c.coefficient_keys(kind))):
                 tails[key] = self.parameters[key].tails(self.priors[key].tails, evidence)
-            tails[WEIGHT, c.name] = Tails(self.concentration[j] if len(self.names) > 1 else inf)
+                tails[key] = tails[key] if sharp else replace(tails[key], sharp=False)
+            if c.name in self.weighted:
+                zero = self.concentration[j] if plain else c.concentration
+                tails[WEIGHT, c.name] = Tails(zero, sharp=plain) if len(self.alpha) > 1 else Tails()
         return tails
+
+    @cached_property
+    def factorises(self) -> bool:
+        """Whether competing risks are separate problems, one for each cause."""
+        rows = self.rows
+        known = (rows.has_status("failed") & (rows.label != UNLABELLED)) | rows.has_status("right")
+        return not self.weighted and (
+            len(self.names) == 1 or bool(np.all(known | (rows.count == 0)))
+        )
+
+    def seen_by(self, j: int) -> Rows:
+        """Return the rows as one cause sees them: a unit that failed otherwise survived it.
+
+        With a share that never fails, the survivors may not be at risk, and are left out.
+        """
+        rows = self.rows
+        if self.weighted:
+            rows = rows.take(np.flatnonzero(np.isfinite(rows.upper).all(axis=0)))
+        upper = np.where(rows.label == j, rows.upper, inf)
+        return replace(rows, upper=upper, label=np.zeros_like(rows.label))
 
     def proper(self) -> Mask:
         """Return which replicates have a posterior."""
@@ -154,17 +228,19 @@ class Problem:
         """Return a wide prior on the scale of the data."""
         if (pivot := component.family.pivot) is None:
             return "lognormal(0,1)"
-        log_t = pivot.transform.log(exp(log_typical_time(self.rows)[0]))
-        return f"lognormal({-log_t / pivot.degree + 0:.2g},1.5)"
+        return f"lognormal({log_typical_value(pivot, log_typical_time(self.rows)[0]):.2g},1.5)"
 
 
-def pose(components: tuple[Component, ...], rows: Rows) -> Problem:
-    """Bind components to rows, labelling each row that only one component could have given."""
-    rows = rows.batched()
-    if sum(component.mortal for component in components) == 1:
-        settled = np.isfinite(rows.upper).all(axis=0) | (len(components) == 1)
-        rows = replace(rows, label=np.where(settled, 0, rows.label))
-    return Problem(components, rows)
+def pose(components: tuple[Component, ...], rows: Rows, **structure: Any) -> Problem:
+    """Bind components to rows, labelling each row that only one component could have given.
+
+    `structure` gives the problem's other fields.
+    """
+    problem = Problem(components, rows.batched(), **structure)
+    if len(problem.mortal) > 1:
+        return problem
+    settled = np.isfinite(problem.rows.upper).all(axis=0) | (len(components) == 1)
+    return replace(problem, rows=replace(problem.rows, label=np.where(settled, 0, rows.label)))
 
 
 def log_typical_time(rows: Rows) -> Array:
@@ -176,7 +252,7 @@ def log_typical_time(rows: Rows) -> Array:
 
 
 def _units(rows: Rows) -> Units:
-    return Units(rows.lower, rows.upper, rows.count)
+    return Units(rows.lower, rows.upper, rows.count, 0.0 if rows.entry is None else rows.entry)
 
 
 def _shortage(component: Component, rows: Rows) -> str:
@@ -184,4 +260,6 @@ def _shortage(component: Component, rows: Rows) -> str:
         return "no failures"
     if not rows.count[rows.lower > 0].any():
         return "only left-censored units"
+    if rows.entry is not None and component.family.pivot:
+        return "too few units that were watched from the start"
     return "too few failures" if component.family.pivot else "all its failures at one time"

@@ -4,9 +4,11 @@ from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from mixbayes.data.lifedata import LifeData
+from mixbayes.problem.covariates import EFFECT
 from mixbayes.problem.problem import WEIGHT, Key, Problem, display_name
 from mixbayes.report.document import UNRELIABLE, Table
 from mixbayes.support.specs import rounded, spell
@@ -99,12 +101,20 @@ def model_payload(problem: Problem) -> Record:
         {
             "component": c.name,
             "family": c.family.spec,
-            "priors": {n: p.spec for n, p in zip(c.family.names, c.priors, strict=True)},
+            "priors": {key[0]: p.spec for key, p in problem.priors.items() if key[1] == c.name},
             "concentration": c.concentration,
         }
         for c in problem.components
     ]
-    return {"components": components}
+    terms = problem.covariates.terms if problem.covariates else {}
+    formulas = {
+        kind: {
+            "formula": own.formula.text,
+            "centres": dict(zip(own.names, np.ravel(own.centres), strict=True)),
+        }
+        for kind, own in terms.items()
+    }
+    return {"components": components, "competing": problem.competing, "formulas": formulas}
 
 
 def model_facts(problem: Problem) -> dict[str, str]:
@@ -112,9 +122,8 @@ def model_facts(problem: Problem) -> dict[str, str]:
     mortal = problem.mortal
     families = {c.name: c.family.spec for c in mortal}
     by_parameter: dict[str, dict[str, str]] = {}
-    for c in mortal:
-        for parameter, prior in zip(c.family.names, c.priors, strict=True):
-            by_parameter.setdefault(parameter, {})[c.name] = rounded(prior.spec)
+    for (parameter, name), prior in problem.priors.items():
+        by_parameter.setdefault(parameter, {})[name] = rounded(prior.spec)
     priors = []
     for parameter, given in by_parameter.items():
         if len(set(given.values())) == 1:
@@ -123,12 +132,22 @@ def model_facts(problem: Problem) -> dict[str, str]:
             priors += [
                 f"{display_name((parameter, name))} ~ {spec}" for name, spec in given.items()
             ]
-    if len(problem.components) > 1:
-        alpha = [c.concentration for c in problem.components]
-        order = f" for {', '.join(problem.names)}" if len(set(alpha)) > 1 else ""
+    if len(alpha := problem.alpha.tolist()) > 1:
+        parts = ["any cause"] * problem.competing + list(problem.weighted)
+        order = f" for {', '.join(parts)}" if len(set(alpha)) > 1 else ""
         priors.append(f"{WEIGHT} ~ {rounded(spell('dirichlet', *alpha))}{order}")
     family = "; ".join(f"{name}: {spec}" for name, spec in families.items())
     if len(set(families.values())) == 1:
         family = mortal[0].family.spec
     cure = ", with a share that never fails" if len(mortal) < len(problem.components) else ""
-    return {"Family": family + cure, "Priors": "; ".join(priors)}
+    kind = ", as independent competing risks" * problem.competing
+    kind += f", {len(mortal)} components in the order of their medians" * problem.ordered
+    facts = {"Family": family + kind + cure}
+    for name, terms in problem.covariates.terms.items() if problem.covariates else ():
+        pairs = zip(terms.names, np.ravel(terms.centres), strict=True)
+        point = [f"{term} = {centre:.5g}" for term, centre in pairs if centre]
+        point += [f"{factor} = {levels[0]}" for factor, levels in terms.levels.items()]
+        facts["Formula" if name == EFFECT else "Weight formula"] = (
+            f"{terms.formula.text}, centred on {', '.join(point) or 0}"
+        )
+    return facts | {"Priors": "; ".join(priors)}

@@ -93,12 +93,22 @@ def labelled(
     return dataset.assign_coords({dim: np.array(list(names)) for dim, names in labels.items()})
 
 
+def variable_name(parameter: str) -> str:
+    """Return a parameter's name among the draws. PyMC and netCDF both reserve the slash."""
+    return parameter.replace("/", "∕").replace("::", ": :")
+
+
+def dimension_of(problem: Problem, parameter: str) -> str:
+    """Return the dimension that runs over the components that have a parameter."""
+    shared = sum(key[0] == parameter for key in problem.keys) == len(problem.names)
+    return "component" if shared else f"{variable_name(parameter)}_component"
+
+
 def by_key(problem: Problem, posterior: xr.Dataset) -> dict[Key, Array]:
     """Return each scalar parameter's draws, by chain and draw."""
     draws = {}
     for parameter, component in problem.keys:
-        if parameter in posterior:
-            variable = posterior[parameter]
+        if (variable := posterior.get(variable_name(parameter))) is not None:
             draws[parameter, component] = variable.sel({variable.dims[2]: component}).values
         else:  # The weight of a lone component.
             draws[parameter, component] = np.ones(
@@ -112,9 +122,9 @@ def as_dataset(problem: Problem, chains: Mapping[Key, Array]) -> xr.Dataset:
     values, dims, coords = {}, {}, {}
     for parameter in dict.fromkeys(key[0] for key in problem.unknowns):
         owners = [name for name in problem.names if (parameter, name) in chains]
-        dim = "component" if len(owners) == len(problem.names) else f"{parameter}_component"
-        values[parameter] = np.stack([chains[parameter, name] for name in owners], axis=-1)
-        dims[parameter], coords[dim] = [dim], owners
+        dim, variable = dimension_of(problem, parameter), variable_name(parameter)
+        values[variable] = np.stack([chains[parameter, name] for name in owners], axis=-1)
+        dims[variable], coords[dim] = [dim], owners
     return labelled(values, dims, coords)
 
 

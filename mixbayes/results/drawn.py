@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,11 +14,13 @@ from mixbayes.distributions.priors import LogNormal, Normal
 from mixbayes.distributions.tails import Expectation
 from mixbayes.errors import InputError
 from mixbayes.problem import likelihood
+from mixbayes.problem.ordering import inseparable
 from mixbayes.problem.problem import Key, Problem, display_name
+from mixbayes.results.base import Solution
 from mixbayes.results.chains import Run, by_key, inference_data
 from mixbayes.results.marginals import Empirical
 from mixbayes.results.monte_carlo import Draws, batch_error
-from mixbayes.results.posterior import Posterior, Solution
+from mixbayes.results.posterior import Posterior
 from mixbayes.results.predictive import Predictive, averaged
 from mixbayes.support.arrays import Array
 from mixbayes.support.checks import choose_seed
@@ -49,7 +51,7 @@ class DrawnSolution:
 
     @cached_property
     def predictive(self) -> Predictive:
-        return averaged(self.problem, self.values, self.weights)
+        return averaged(self.problem, self.values, self.weights, self.problem.covariates)
 
 
 class DrawnPosterior(Posterior):
@@ -71,6 +73,10 @@ class DrawnPosterior(Posterior):
         self.converged = run.diagnostics.converged
         warning = [] if self.converged else [run.diagnostics.warning()]
         super().__init__(problem, data, [*warning, *run.notes, *self._conflicts()])
+        if problem.ordered:
+            some = self._affordable(8000, 0)
+            z = likelihood.unconstrained(problem, some.values)
+            self.notes += tuple(inseparable(problem, z, some.weights))
 
     @cached_property
     def idata(self) -> Any:
@@ -130,15 +136,13 @@ class DrawnPosterior(Posterior):
         draws = self._sample.resampled(_MOST_ALLOCATIONS, rng)
         z = likelihood.unconstrained(problem, draws.values)
         totals = np.zeros((draws.size, len(problem.names)), dtype=int)
-        for group in likelihood.groups_of(problem.unlabelled):
-            for part in likelihood.split(group, draws.size):
+        for group in likelihood.groups_of(replace(problem.unlabelled, entry=None)):
+            for part in likelihood.split(problem, group, draws.size):
                 # Given the parameters, a row's units are shared multinomially.
-                terms = likelihood.joint_terms(problem, part, z)
-                log_odds = np.stack(list(terms.values()), axis=-1)
-                odds = np.exp(log_odds - log_odds.max(axis=-1, keepdims=True))
-                odds /= odds.sum(axis=-1, keepdims=True)
+                chances = likelihood.responsibilities(problem, part, z)
+                odds = np.stack(list(chances.values()), axis=-1)
                 shares = rng.multinomial(part.count.astype(int)[:, None], odds)
-                totals[:, list(terms)] += shares.sum(axis=0)
+                totals[:, list(chances)] += shares.sum(axis=0)
         return totals, draws
 
     def _sampling(self) -> dict[str, Any]:
@@ -151,7 +155,8 @@ class DrawnPosterior(Posterior):
     def _conflicts(self) -> Iterator[str]:
         """Point out where the data pull against a prior that is often a default."""
         problem = self._whole.problem
-        for key in (key for c in problem.components if not c.family.pivot for key in c.keys):
+        pivotal = {key for c in problem.components if c.family.pivot for key in c.keys}
+        for key in (key for key in problem.priors if key not in pivotal):
             if isinstance(prior := problem.priors[key], LogNormal | Normal):
                 median = self._whole.marginals[key].quantile(0.5)[0]
                 centre = np.log(median) if isinstance(prior, LogNormal) else median

@@ -116,6 +116,16 @@ def endless(problem: Problem) -> str:
     return "A lifetime limit is past the largest floating-point number: the tail is very heavy."
 
 
+def infinite_mean_life(problem: Problem, upper: Array) -> list[str]:
+    """Explain infinite limits of mean lives: the population's, and then each component's."""
+    cure = len(problem.mortal) < len(problem.components)
+    heavy = [c.name for c, limit in zip(problem.mortal, upper[1:], strict=True) if np.isinf(limit)]
+    return ["The population's mean life is infinite, since some units never fail."] * cure + [
+        f"The mean life of {name} is infinite, or may be, as its tail is so long. Use a B-life."
+        for name in heavy
+    ]
+
+
 def require_marginal_likelihood(problem: Problem, data: LifeData) -> None:
     """Refuse a marginal likelihood that would hold an arbitrary constant."""
     for component in problem.components:

@@ -1,42 +1,29 @@
 """What every posterior offers, exact or sampled, as xarray objects labelled by name."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property, lru_cache, partial
-from typing import Any, ClassVar, Protocol
+from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from mixbayes.data.lifedata import LifeData
 from mixbayes.distributions.tails import Expectation, Moment
 from mixbayes.errors import InputError
-from mixbayes.problem.problem import Key, Problem
 from mixbayes.results import explanations
-from mixbayes.results.grid import Grid, mark
+from mixbayes.results.grid import mark
 from mixbayes.results.losses import DEFAULT_LOSSES, not_finite, parse_losses
 from mixbayes.results.marginals import Marginal
-from mixbayes.results.monte_carlo import Draws
-from mixbayes.results.predictive import Predictive, by_draw
+from mixbayes.results.predictions import Predictions
+from mixbayes.results.questions import Questions
 from mixbayes.support.arrays import Array
-from mixbayes.support.checks import require_count, require_probability, require_times
+from mixbayes.support.checks import require_count, require_probability, tail_probabilities
 from mixbayes.support.notebook import notebook_table
 
 SUMMARY = ("mean", "variance", "median", "lower", "upper")
 
 
-class Solution(Protocol):
-    """A posterior as plain arrays, with a leading axis of replicates."""
-
-    @property
-    def marginals(self) -> Mapping[Key, Marginal]: ...
-
-    @property
-    def predictive(self) -> Predictive: ...
-
-
-class Posterior(ABC):
+class Posterior(Predictions, Questions):
     """The posterior of a mixture.
 
     Results run over `parameter` and `component`, with NaN where a component's family has no such
@@ -47,60 +34,12 @@ class Posterior(ABC):
     `X_reliable`.
 
     Attributes:
-        route: "exact" or "pymc".
+        route: "exact", "importance" or "pymc".
         method: "exact", or "mcmc" for any route with Monte Carlo errors.
         data: The data it was fitted to.
         notes: Caveats that hold for every result.
         converged: False if the sampler did not converge, so that no result can be relied on.
     """
-
-    method: ClassVar[str]
-    route: ClassVar[str]
-    converged = True
-    # Why each route that was tried before this one could not give it.
-    _declined: Sequence[str] = ()
-
-    def __init__(self, problem: Problem, data: LifeData, notes: Sequence[str] = ()) -> None:
-        self._problem, self.data, self.notes = problem, data, tuple(notes)
-
-    @abstractmethod
-    def _evaluate(self, f: Callable[[Solution], Array]) -> tuple[Array, Array | None]:
-        """Return f, whose last axis is the replicates, and its Monte Carlo error if it has one."""
-
-    @abstractmethod
-    def _joint(self, seed: int | None) -> Draws:
-        """Return enough joint draws for an interval of any function of the parameters."""
-
-    @abstractmethod
-    def _draws(self, size: int, seed: int | None) -> Mapping[Key, Array]:
-        """Return this many joint draws of equal weight, in random order."""
-
-    @abstractmethod
-    def _stored(self, seed: int | None) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
-        """Return what a saved file needs besides the data and the model: JSON, and groups."""
-
-    @abstractmethod
-    def _allocation(self) -> tuple[Array, Array | None]:
-        """Return P(M_j = i) by component and i, with its Monte Carlo error if it has one."""
-
-    @abstractmethod
-    def _log_marginal_likelihood(self) -> tuple[Array, Array | None]: ...
-
-    def _described(self) -> str:
-        """Return the route and its diagnostics, for people."""
-        return self.route
-
-    def _sampling(self) -> dict[str, Any]:
-        """Return how draws were made, as the JSON gives it. An exact posterior has nothing."""
-        return {}
-
-    def _plain_draws(self, seed: int = 1) -> Mapping[Key, Array]:
-        """Return joint draws of equal weight, enough for a plot."""
-        return self._joint(seed).resampled(20_000, np.random.default_rng(seed)).values
-
-    def _supports(self, key: Key, expectation: Expectation) -> bool:
-        """Whether draws estimate a finite expectation to within their Monte Carlo error."""
-        return True
 
     def mean(self) -> xr.DataArray:
         """Return the posterior means."""
@@ -122,12 +61,12 @@ class Posterior(ABC):
 
     def interval(self, level: float = 0.9) -> xr.DataArray:
         """Return equal-tailed credible intervals, along `bound`: lower and upper."""
-        result = self.quantile(_tail_probabilities(level)).rename(quantile="bound")
+        result = self.quantile(tail_probabilities(level)).rename(quantile="bound")
         return result.assign_coords(bound=["lower", "upper"])
 
     def summary(self, level: float = 0.9) -> xr.Dataset:
         """Return each parameter's mean, variance, median and credible limits, lower and upper."""
-        probabilities = (0.5, *_tail_probabilities(level))
+        probabilities = (0.5, *tail_probabilities(level))
 
         def summarise(m: Marginal) -> Array:
             return np.array([_moment(m, 1), _moment(m, 2), *map(m.quantile, probabilities)])
@@ -189,6 +128,11 @@ class Posterior(ABC):
 
     def allocation(self) -> xr.DataArray:
         """Return the probability that a `component` holds so many of the unlabelled `units`."""
+        if self._problem.competing:
+            raise InputError(
+                "under competing risks no unit belongs to a component, so there is no allocation. "
+                "membership() gives each unit's chance of failing of each cause."
+            )
         result = self._allocation()
         coordinates = {"component": list(self._problem.names), "units": range(result[0].shape[1])}
         return self._plain(result, coordinates, "probability")
@@ -197,76 +141,6 @@ class Posterior(ABC):
         """Return log P(data) under proper priors, with the units taken as distinguishable."""
         explanations.require_marginal_likelihood(self._problem, self.data)
         return self._plain(self._log_marginal_likelihood(), {}, "log_marginal_likelihood")
-
-    def predictive_density(self, times: ArrayLike) -> xr.DataArray:
-        """Return the density of a new unit's lifetime."""
-        asked = require_times(times)
-        result = self._evaluate(lambda s: np.array([s.predictive.density(t) for t in asked]))
-        return self._plain(result, {"time": asked}, "density")
-
-    def predictive_survival(self, times: ArrayLike) -> xr.DataArray:
-        """Return the probability that a new unit outlives each time."""
-        asked = require_times(times, zero=True)
-        result = self._evaluate(lambda s: np.array([s.predictive.survival(t) for t in asked]))
-        return self._plain(result, {"time": asked}, "survival")
-
-    def predictive_interval(self, level: float = 0.9) -> xr.DataArray:
-        """Return the equal-tailed interval for a new unit's lifetime, along `bound`."""
-        tails = _tail_probabilities(level)
-        result = self._evaluate(lambda s: np.array([s.predictive.quantile(p) for p in tails]))
-        notes = [] if np.isfinite(result[0]).all() else [explanations.endless(self._problem)]
-        return self._plain(result, {"bound": ["lower", "upper"]}, "time", notes)
-
-    def reliability(self, times: ArrayLike, level: float = 0.9, seed: int = 1) -> xr.Dataset:
-        """Return the share of units that outlive each time: `mean`, `lower` and `upper`.
-
-        Here, in `incidence` and in `b_life`, an exact posterior takes its quantiles from
-        independent draws, so they have Monte Carlo errors too.
-        """
-        asked = require_times(times, zero=True)
-        return self._band(Predictive.survival, {"time": asked}, level, seed)
-
-    def incidence(self, times: ArrayLike, level: float = 0.9, seed: int = 1) -> xr.Dataset:
-        """Return the share of all units that fail as each component by each time."""
-        coordinates = {"time": require_times(times, zero=True), "component": self._problem.names}
-        return self._band(Predictive.incidence, coordinates, level, seed)
-
-    def b_life(self, percent: ArrayLike = 10, level: float = 0.9, seed: int = 1) -> xr.Dataset:
-        """Return the time by which a percentage has failed: `median`, `lower` and `upper`.
-
-        The median stands for it because its mean is often infinite.
-        """
-        asked = np.atleast_1d(np.asarray(percent, dtype=float))
-        if not asked.size:
-            raise InputError("no percentage is given. Give at least one, such as 10 for B10.")
-        shares = [require_probability("B-life percentage", value, whole=100) for value in asked]
-        draws = self._joint(seed)
-        population = by_draw(self._problem, draws.values)
-        lives = np.array([population.quantile(share) for share in shares])
-        values, errors = draws.quantiles(lives, (0.5, *_tail_probabilities(level)))
-        notes = [] if np.isfinite(values).all() else [explanations.endless(self._problem)]
-        names, coordinates = ("median", "lower", "upper"), xr.Coordinates({"percent": asked})
-        return self._dataset(names, values, errors, coordinates, notes, level=level)
-
-    def _band(
-        self, f: Callable[[Predictive, float], Array], axes: dict[str, Any], level: float, seed: int
-    ) -> xr.Dataset:
-        tails = _tail_probabilities(level)
-        mean, error = self._evaluate(lambda s: np.array([f(s.predictive, t) for t in axes["time"]]))
-        draws = self._joint(seed)
-        population = by_draw(self._problem, draws.values)
-        bands = [draws.quantiles(f(population, t), tails) for t in axes["time"]]
-        limits, limit_errors = np.moveaxis(np.array(bands), 0, 2)
-        values = np.array([mean, *limits])
-        errors = np.array([np.zeros_like(mean) if error is None else error, *limit_errors])
-        coordinates = xr.Coordinates({name: list(labels) for name, labels in axes.items()})
-        return self._dataset(
-            ("mean", "lower", "upper"), values, errors, coordinates, [], level=level
-        )
-
-    @cached_property
-    def _grid(self) -> Grid:
-        return Grid(self._problem.keys, self._problem.names)
 
     def _by_key(self, f: Callable[[Marginal], Array]) -> tuple[Array, Array | None]:
         """Return f of each marginal, with the keys on the last axis, and its error."""
@@ -300,28 +174,6 @@ class Posterior(ABC):
     ) -> xr.DataArray:
         return self._plain(self._scatter(*self._by_key(f)), self._coordinates(*first), name, notes)
 
-    def _plain(
-        self, result: tuple[Array, Array | None], axes: Any, name: str, notes: Sequence[str] = ()
-    ) -> xr.DataArray:
-        attrs = {"notes": [*self.notes, *notes]}
-        array = xr.DataArray(result[0], axes, tuple(axes), name, attrs)
-        return array if result[1] is None else array.assign_coords(mcse=(array.dims, result[1]))
-
-    def _dataset(
-        self,
-        names: Sequence[str],
-        values: Array,
-        errors: Array | None,
-        coordinates: xr.Coordinates,
-        notes: Sequence[str],
-        **attrs: float,
-    ) -> xr.Dataset:
-        dims = tuple(coordinates)
-        variables = {name: (dims, values[at]) for at, name in enumerate(names)}
-        if errors is not None:
-            variables |= {f"{name}_mcse": (dims, errors[at]) for at, name in enumerate(names)}
-        return xr.Dataset(variables, coordinates, {"notes": [*self.notes, *notes], **attrs})
-
     def __repr__(self) -> str:
         summary = self.summary()
         table = summary[list(SUMMARY)].to_dataframe().dropna(how="all")
@@ -354,8 +206,3 @@ def _blank_estimates(*labels: tuple[str, ...]) -> xr.Dataset:
 def _moment(marginal: Marginal, order: int) -> Array:
     value = marginal.mean if order == 1 else marginal.variance
     return np.where(Moment(order).is_finite(marginal.tails), value, not_finite(marginal.tails))
-
-
-def _tail_probabilities(level: float) -> tuple[float, float]:
-    tail = (1 - require_probability("level", level)) / 2
-    return tail, 1 - tail

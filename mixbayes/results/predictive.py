@@ -2,28 +2,32 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from mixbayes.distributions.families import Family
-from mixbayes.problem.likelihood import unconstrained
-from mixbayes.problem.problem import WEIGHT, Key, Problem
+from mixbayes.distributions.families import NEVER
+from mixbayes.problem import causes, likelihood
+from mixbayes.problem.causes import Lifetime
+from mixbayes.problem.covariates import Covariates
+from mixbayes.problem.problem import Key, Problem
 from mixbayes.support.arrays import Array
 from mixbayes.support.numerics import exp, find_root, log
 
 # Lifetimes are sought between exp(-700) and exp(700), nearly the range of a float.
 _LOG_RANGE = 700.0
+# An average over draws and covariates takes about this many pairs of them.
+_MOST_PAIRS = 400_000
 
 
 @dataclass(frozen=True, eq=False)
 class Nodes:
-    """A component's unconstrained parameters z, and the chance that a new unit has each.
+    """A component's lifetime at some nodes, and the chance that a new unit has each.
 
     The arrays run over replicates and nodes, which are quadrature points or draws.
     """
 
-    family: Family
-    z: Sequence[Array]
+    lifetime: Lifetime
     probability: Array
 
     def average(self, log_values: Array) -> Array:
@@ -37,45 +41,136 @@ class Predictive:
     components: Sequence[Nodes]
 
     def density(self, time: Array | float) -> Array:
-        y = _log_column(time)
-        return np.asarray(sum(c.average(c.family.log_pdf(y, c.z)) for c in self.components))
+        y = log_column(time)
+        return np.asarray(sum(c.average(c.lifetime.log_pdf(y)) for c in self._mortal))
 
     def survival(self, time: Array | float) -> Array:
-        return np.asarray(self._between(_log_column(time), np.inf).sum(axis=0))
+        y = log_column(time)
+        return np.asarray(sum(c.average(c.lifetime.log_sf(y)) for c in self.components))
 
     def incidence(self, time: Array | float) -> Array:
         """Return the chance of failing by `time` as each component, by component and replicate."""
-        return self._between(-np.inf, _log_column(time))
+        ends = np.array(-np.inf), log_column(time)
+        return np.array([c.average(c.lifetime.log_between(*ends)) for c in self.components])
+
+    def failed(self, y: Array) -> Array:
+        """Return the chance of failing by a log time, given as a column."""
+        start = np.array(-np.inf)
+        return np.asarray(sum(c.average(c.lifetime.log_between(start, y)) for c in self._mortal))
 
     def quantile(self, probability: float) -> Array:
         """Return the time by which this share has failed: inf if that many never do."""
         limit = np.full(len(self.components[0].probability), _LOG_RANGE)
 
-        def excess(y: Array) -> Array:
-            return np.asarray(self._between(-np.inf, y[:, None]).sum(axis=0) - probability)
+        # Stretching the ends of the range brings the search to ordinary times in a few steps.
+        def excess(u: Array) -> Array:
+            return self.failed(np.sinh(u)[:, None]) - probability
 
-        return exp(find_root(excess, -limit, limit, tolerance=1e-12))
+        reach = np.arcsinh(limit)
+        return exp(np.sinh(find_root(excess, -reach, reach, tolerance=1e-13)))
 
-    def _between(self, low: Array | float, high: Array | float) -> Array:
-        ends = np.asarray(low), np.asarray(high)
-        return np.array([c.average(c.family.log_between(*ends, c.z)) for c in self.components])
+    def mean(self) -> Array:
+        """Return the population's mean life and then each component's, by that and replicate."""
+        shares = np.array([c.probability.sum(axis=-1) for c in self._mortal])
+        with np.errstate(all="ignore"):
+            parts = np.array([_average_mean(c, [c.lifetime]) for c in self._mortal])
+            return np.vstack([self._whole_mean(parts), parts / shares])
+
+    def _whole_mean(self, parts: Array) -> Array:
+        return np.asarray(parts.sum(axis=0) + (np.inf if self.components[len(parts) :] else 0))
+
+    @cached_property
+    def _mortal(self) -> list[Nodes]:
+        return [c for c in self.components if c.lifetime.family != NEVER]
 
 
-def averaged(problem: Problem, values: Mapping[Key, Array], weights: Array) -> Predictive:
-    """Return the mean lifetime distribution over weighted values, given by replicate and draw."""
-    z, share = unconstrained(problem, values), weights / weights.sum(axis=1, keepdims=True)
-    return Predictive(
-        [
-            Nodes(c.family, [z[key] for key in c.keys], values[WEIGHT, c.name] * share)
-            for c in problem.components
-        ]
+class Competition(Predictive):
+    """Competing risks. The causes share their nodes, and the chance of each."""
+
+    def density(self, time: Array | float) -> Array:
+        each = causes.log_cause_densities(self._lifetimes, log_column(time))
+        return np.asarray(sum(map(self.components[0].average, each)))
+
+    def survival(self, time: Array | float) -> Array:
+        mortal = self.components[0].average(self._log_survival(log_column(time)))
+        return np.asarray(mortal + sum(c.average(np.zeros(())) for c in self._never))
+
+    def incidence(self, time: Array | float) -> Array:
+        each = causes.log_cause_probabilities(self._lifetimes, np.array(-np.inf), log_column(time))
+        never = [c.average(np.array(-np.inf)) for c in self._never]
+        return np.array([*map(self.components[0].average, each), *never])
+
+    def failed(self, y: Array) -> Array:
+        return self.components[0].average(log(-np.expm1(np.minimum(self._log_survival(y), 0))))
+
+    def _whole_mean(self, parts: Array) -> Array:
+        return _average_mean(self.components[0], self._lifetimes) + (np.inf if self._never else 0)
+
+    def _log_survival(self, y: Array) -> Array:
+        return np.asarray(sum(lifetime.log_sf(y) for lifetime in self._lifetimes))
+
+    @property
+    def _lifetimes(self) -> list[Lifetime]:
+        return [c.lifetime for c in self._mortal]
+
+    @property
+    def _never(self) -> Sequence[Nodes]:
+        return self.components[len(self._mortal) :]
+
+
+def averaged(
+    problem: Problem, values: Mapping[Key, Array], weights: Array, units: Covariates | None = None
+) -> Predictive:
+    """Return the mean distribution over weighted values, given by replicate and draw, and units.
+
+    Where the units have too many patterns to pair each with every draw, each draw gets a few at
+    random. The Monte Carlo error then includes that.
+    """
+    share = weights / weights.sum(axis=1, keepdims=True)
+    if units is None:
+        return _built(problem, values, share, {})
+    each, chance = max(_MOST_PAIRS // weights.size, 1), units.units / units.units.sum()
+    if len(chance) <= each:
+        pattern, share = (
+            np.tile(np.arange(len(chance)), share.shape[1])[None],
+            share[..., None] * chance,
+        )
+    else:
+        pattern = np.random.default_rng(0).choice(
+            len(chance), (len(share), share.shape[1] * each), p=chance
+        )
+        share = np.repeat(share[..., None] / each, each, axis=-1)
+    repeated = {key: np.repeat(own, share.shape[-1], axis=1) for key, own in values.items()}
+    terms = {kind: own[pattern] for kind, own in units.values.items()}
+    return _built(problem, repeated, share.reshape(len(share), -1), terms)
+
+
+def by_draw(problem: Problem, values: Mapping[Key, Array], units: Covariates | None) -> Predictive:
+    """Return the units' lifetime distribution under each draw, as one replicate each."""
+    columns = {key: own[:, None] for key, own in values.items()}
+    share = np.ones(1) if units is None else units.units / units.units.sum()
+    size = len(next(iter(values.values())))
+    return _built(
+        problem, columns, np.broadcast_to(share, (size, len(share))), units.values if units else {}
     )
 
 
-def by_draw(problem: Problem, values: Mapping[Key, Array]) -> Predictive:
-    """Return the population's lifetime distribution under each draw, as one replicate each."""
-    return averaged(problem, {key: own[:, None] for key, own in values.items()}, np.ones((1, 1)))
-
-
-def _log_column(time: Array | float) -> Array:
+def log_column(time: Array | float) -> Array:
     return log(np.reshape(time, (-1, 1)))
+
+
+def _built(
+    problem: Problem, values: Mapping[Key, Array], share: Array, terms: Mapping[str, Array]
+) -> Predictive:
+    z = likelihood.unconstrained(problem, values)
+    lifetimes = [*likelihood.lifetimes_of(problem, z, terms), Lifetime(NEVER, ())]
+    pairs = zip(lifetimes, likelihood.log_weights_of(problem, z, terms), strict=False)
+    kind = Competition if problem.competing else Predictive
+    return kind([Nodes(lifetime, share * np.exp(log_weight)) for lifetime, log_weight in pairs])
+
+
+def _average_mean(nodes: Nodes, lifetimes: Sequence[Lifetime]) -> Array:
+    if len(lifetimes) > 1:
+        return nodes.average(causes.log_mean_life(lifetimes))
+    (own,) = lifetimes  # A shift only multiplies the mean, which spares a sum for each pattern.
+    return nodes.average(causes.log_mean_life([Lifetime(own.family, own.z)]) + own.shift)

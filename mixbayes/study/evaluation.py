@@ -8,6 +8,7 @@ import numpy as np
 
 from mixbayes.data.lifedata import Rows
 from mixbayes.errors import OverBudgetError
+from mixbayes.problem.causes import Lifetime
 from mixbayes.problem.problem import Problem
 from mixbayes.results.chains import by_key
 from mixbayes.results.drawn import DrawnSolution
@@ -25,7 +26,7 @@ from mixbayes.study.tally import Tallies, tally
 from mixbayes.support.arrays import Array, Integers
 
 if TYPE_CHECKING:
-    from mixbayes.results.posterior import Solution
+    from mixbayes.results.base import Solution
 
 _BARE_BATCH = 25
 
@@ -141,7 +142,10 @@ def _share_between(population: Population, lower: Array, upper: Array) -> Array:
     """Return the true chance that a new unit's lifetime lies between the limits."""
     true = Predictive(
         [
-            Nodes(family, population.unconstrained(j), np.full((1, 1), population.weights[j]))
+            Nodes(
+                Lifetime(family, population.unconstrained(j)),
+                np.full((1, 1), population.weights[j]),
+            )
             for j, family in enumerate(population.families)
         ]
     )

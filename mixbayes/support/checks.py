@@ -49,3 +49,9 @@ def require_times(times: ArrayLike, zero: bool = False) -> Array:
 def choose_seed(seed: int | None) -> int:
     """Return the seed, or a fresh one that can be reported and used again."""
     return secrets.randbits(31) if seed is None else require_count("the seed", seed, least=0)
+
+
+def tail_probabilities(level: float) -> tuple[float, float]:
+    """Return the probabilities at the ends of an equal-tailed interval."""
+    tail = (1 - require_probability("level", level)) / 2
+    return tail, 1 - tail

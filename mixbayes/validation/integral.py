@@ -56,6 +56,8 @@ def integral_check(
         return IntegralCheck(obstacle="it has discrete variables that cannot be summed out")
     if (size := density.path.shape[1]) > engine.MOST_DIMENSIONS:
         return IntegralCheck(obstacle=f"it has {size} dimensions, over {engine.MOST_DIMENSIONS}")
+    if len(density.path) < 100:
+        return IntegralCheck(obstacle="too few draws are left to start from")
     available = scalars(density.evaluate(density.path[:2])[1])
     keys = [key for key in claims if key in available]
     if not keys:

@@ -170,8 +170,7 @@ def _prior(problem: Problem, key: Key) -> tuple[Callable[[Array], Array], Array 
     """Return a prior's log density, and its central 90% if it is proper."""
     component = problem.components[problem.names.index(key[1])]
     if key[0] == WEIGHT:
-        total = sum(c.concentration for c in problem.components)
-        share = beta(component.concentration, total - component.concentration)
+        share = beta(component.concentration, problem.alpha.sum() - component.concentration)
         return share.logpdf, share.ppf([0.05, 0.95])
     own = problem.priors[key]
     if own.hierarchical:

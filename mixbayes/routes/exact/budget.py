@@ -20,13 +20,22 @@ def obstacle(problem: Problem) -> str | None:
             return f"{family.spec} has {family.unknowns}"
     if not all(prior.integrable for prior in problem.priors.values()):
         return "a PyMC distribution is among the priors"
-    return None
+    features = {
+        "some units entered late": problem.rows.entry is not None,
+        "the model has covariates": problem.covariates is not None,
+        "the components are told apart only by their order": problem.ordered,
+        "a share never fails, or a failure's cause or time is not known exactly, which ties the "
+        "competing risks together": problem.competing and not problem.factorises,
+    }
+    return next((reason for reason, present in features.items() if present), None)
 
 
 def require_affordable(problem: Problem) -> None:
     """Raise OverBudgetError, with the reason, unless the exact posterior is within reach."""
     if reason := obstacle(problem):
         raise OverBudgetError(f"{reason}, so there is no exact sum.")
+    if problem.competing:  # There is nothing to allocate.
+        return
     sizes = sorted(int(m) + 1 for m in problem.unlabelled.count.max(axis=0) if m)
     components = len(problem.components)
     log_cells = sum(map(log10, sizes))

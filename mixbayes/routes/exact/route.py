@@ -9,10 +9,12 @@ import xarray as xr
 
 from mixbayes.data.lifedata import LifeData
 from mixbayes.problem.problem import Key, Problem
+from mixbayes.results.base import Solution
 from mixbayes.results.chains import as_dataset
 from mixbayes.results.marginals import Marginal
 from mixbayes.results.monte_carlo import Draws
-from mixbayes.results.posterior import Posterior, Solution
+from mixbayes.results.posterior import Posterior
+from mixbayes.routes.exact.competing import FactorisedSolution
 from mixbayes.routes.exact.solution import ExactSolution
 from mixbayes.routes.exact.stack import stacked
 from mixbayes.routes.settings import Settings
@@ -33,7 +35,7 @@ class ExactPosterior(Posterior):
 
     def __init__(self, problem: Problem, data: LifeData, notes: Sequence[str] = ()) -> None:
         super().__init__(problem, data, notes)
-        self._solution = ExactSolution(problem)
+        self._solution = (FactorisedSolution if problem.competing else ExactSolution)(problem)
         self._interval_draws: dict[int | None, Draws] = {}
 
     def _evaluate(self, f: Callable[[Solution], Array]) -> tuple[Array, None]:
@@ -61,6 +63,7 @@ class ExactPosterior(Posterior):
         return {"seed": seed}, {"posterior": as_dataset(self._problem, chains)}
 
     def _allocation(self) -> tuple[Array, None]:
+        assert isinstance(self._solution, ExactSolution)
         units, allocation = self._solution.lattice.units, self._solution.allocation
         return np.array(
             [np.bincount(units, np.exp(p[0])) for p in allocation.log_probabilities]

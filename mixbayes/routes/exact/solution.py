@@ -7,6 +7,7 @@ from scipy.special import gammaln
 
 from mixbayes.data.lifedata import UNLABELLED, Rows
 from mixbayes.distributions.tails import Moment
+from mixbayes.problem.causes import Lifetime
 from mixbayes.problem.problem import WEIGHT, Key, Problem
 from mixbayes.results.marginals import Empirical, Marginal
 from mixbayes.results.predictive import Nodes, Predictive
@@ -77,10 +78,10 @@ class ExactSolution:
         for j, component in enumerate(self.problem.components):
             if j in self._parameters:
                 table = self._parameters[j].table
-                nodes.append(Nodes(component.family, [table.log_value], table.joint))
+                nodes.append(Nodes(Lifetime(component.family, [table.log_value]), table.joint))
             else:
                 weight = self.marginals[WEIGHT, component.name].mean
-                nodes.append(Nodes(component.family, [], weight[:, None]))
+                nodes.append(Nodes(Lifetime(component.family, []), weight[:, None]))
         return Predictive(nodes)
 
     def tabulate(self) -> None:

@@ -19,9 +19,20 @@ def condensed(group: Group, width: float) -> Group:
 
     An interval has two ends that vary, so those rows stay as they are.
     """
-    times = group.high if group.status == "left" else group.low
-    if group.status == "interval" or len(times) <= _NODES:
+    if group.status == "interval" or len(group.count) <= _NODES:
         return group
+    if np.ptp(group.pattern) == 0:
+        return _condensed(group, width)
+    # Only rows with the same covariates share a function of time.
+    order = np.argsort(group.pattern, kind="stable")
+    runs = np.split(order, np.flatnonzero(np.diff(group.pattern[order])) + 1)
+    if len(group.count) < 2 * _NODES * len(runs):
+        return group
+    return Group.joined([_condensed(group.take(run), width) for run in runs])
+
+
+def _condensed(group: Group, width: float) -> Group:
+    times = group.high if group.status == "left" else group.low
     order = np.argsort(times, kind="stable")
     times, count = times[order], group.count[order]
     # Survivors at time zero come first, at -inf. They need no rule.
@@ -37,7 +48,7 @@ def condensed(group: Group, width: float) -> Group:
     nodes, weights = map(np.concatenate, zip(*rules, strict=True))
     low = np.full_like(nodes, -np.inf) if group.status == "left" else nodes
     high = np.full_like(nodes, np.inf) if group.status == "right" else nodes
-    return replace(group, low=low, high=high, count=weights, index=np.full(len(nodes), -1))
+    return replace(group.take(np.zeros(len(nodes), int)), low=low, high=high, count=weights)
 
 
 def _gauss_rule(times: Array, count: Array) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from mixbayes.data.lifedata import LifeData
 from mixbayes.errors import OverBudgetError
+from mixbayes.problem.density import Density
 from mixbayes.problem.problem import Problem, display_name
 from mixbayes.results.chains import Diagnostics, Run, as_dataset, labelled
 from mixbayes.results.drawn import DrawnPosterior
@@ -90,7 +91,10 @@ def solve(problem: Problem, data: LifeData, settings: Settings) -> IntegratedPos
     ) * bool(errors.max() > TOLERANCE)
     stats = labelled({"diverging": np.zeros(path.shape, bool)}, {}, {})
     run = Run(as_dataset(problem, chains), stats, diagnostics, "marginal", settings.seed, notes)
-    log_total = float(logsumexp(sample.log_weights) - np.log(draws.size))
+    log_total = (
+        float(logsumexp(sample.log_weights) - np.log(draws.size))
+        + Density(problem, ()).log_normaliser
+    )
     quality = Quality(draws.size, sample.efficiency, sample.shape, log_total)
     return IntegratedPosterior(problem, data, run, draws, quality)
 

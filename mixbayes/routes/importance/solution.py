@@ -9,7 +9,7 @@ import numpy as np
 from mixbayes.distributions.tails import Moment
 from mixbayes.errors import OverBudgetError
 from mixbayes.problem.density import Density
-from mixbayes.problem.likelihood import Group, Unconstrained, groups_of, log_likelihood
+from mixbayes.problem.likelihood import Group, Unconstrained, cost, groups_of, log_likelihood
 from mixbayes.problem.problem import Problem
 from mixbayes.results.monte_carlo import Draws
 from mixbayes.routes.importance.condensing import condensed
@@ -48,7 +48,7 @@ def require_integrable(problem: Problem) -> None:
     """Raise OverBudgetError, with the reason, for a problem that this route cannot take."""
     if any(prior.hierarchical for prior in problem.priors.values()):
         raise OverBudgetError("a prior depends on other random variables, so it has no density.")
-    if (size := len(problem.parameters) + len(problem.names) - 1) > MOST_DIMENSIONS:
+    if (size := problem.dimensions) > MOST_DIMENSIONS:
         raise OverBudgetError(
             f"there are {size} unknowns, and importance sampling takes at most {MOST_DIMENSIONS}."
         )
@@ -64,15 +64,16 @@ def integrate_problem(problem: Problem, seed: int, tolerance: float) -> Integral
     for width in _WIDTHS:
         groups = [condensed(group, width) for group in full] if width else full
         density = Straightened(Density(problem, groups))
-        modes = modes_of(density)
+        searched = Straightened(density.density.softened())
+        modes = modes_of(searched)
         if not np.isfinite(modes[0].height):
             raise OverBudgetError("the search for a mode found no point of positive density.")
         if not _same_likelihood(problem, groups, full, density(modes[0].centre[:, None])[1]):
             continue
         target = Target(partial(_evaluate, density), np.array(orders))
-        budget = _budget(_rows(groups), density.density.size, tolerance)
-        sample = integrate(target, starting_proposal(density, modes), budget, rng)
-        points = _telling_points(sample, int(np.clip(2e6 / _rows(full), 2, 64)), rng)
+        budget = _budget(_rows(problem, groups), density.density.size, tolerance)
+        sample = integrate(target, starting_proposal(searched, modes), budget, rng)
+        points = _telling_points(sample, int(np.clip(2e6 / _rows(problem, full), 2, 64)), rng)
         if _same_likelihood(problem, groups, full, density(points)[1]):
             break
     values = dict(zip(problem.keys, sample.values, strict=True))
@@ -84,8 +85,8 @@ def _evaluate(density: Straightened, u: Array) -> tuple[Array, Array]:
     return log_density, np.array(list(density.density.constrained(z).values()))
 
 
-def _rows(groups: Sequence[Group]) -> int:
-    return sum(len(group.count) for group in groups)
+def _rows(problem: Problem, groups: Sequence[Group]) -> int:
+    return sum(cost(problem, group) for group in groups)
 
 
 def _budget(rows: int, dimensions: int, tolerance: float) -> Budget:

@@ -12,7 +12,7 @@ from mixbayes.support.climbing import Peak, climb, distinct
 
 # A mode with so little mass can still hold much of a variance, if it is far enough away.
 _LEAST_SHARE = 1e-30
-_MOST_MODES = 8
+_MOST_MODES = 12
 # The steps along a weight, and how firmly a climb is held to each, on the log-odds scale.
 _SPACING, _SLACK, _MOST_STEPS = 1.5, 0.7, 6
 # A posterior that is narrower than this in a logarithm has no tail or ridge along it to explore.
@@ -81,6 +81,8 @@ def starting_proposal(density: Straightened, modes: list[Peak]) -> Proposal:
 
 def _along_weights(problem: Problem) -> list[Array]:
     """Return ways to share the unlabelled units that take each weight through its range."""
+    if problem.ordered or (problem.competing and not problem.weighted):
+        return []
     labelled, units = problem.concentration[:, 0], problem.unlabelled.count.sum()
     shares = []
     # With two components, one's path is the other's backwards.

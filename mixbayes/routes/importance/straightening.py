@@ -12,8 +12,8 @@ from math import inf
 import numpy as np
 
 from mixbayes.problem.density import Density
-from mixbayes.problem.likelihood import Unconstrained
-from mixbayes.problem.problem import WEIGHT, Component
+from mixbayes.problem.likelihood import Unconstrained, log_weights_of
+from mixbayes.problem.problem import Component
 from mixbayes.support.arrays import Array
 from mixbayes.support.numerics import log
 
@@ -26,6 +26,7 @@ class _Anchor:
     """A component's scale, by its place among the coordinates, with log τ."""
 
     component: Component
+    number: int
     place: int
     log_time: float
 
@@ -42,17 +43,17 @@ class Straightened:
             if c.family.scaled and unbounded and sum(g.count.sum() for g in failures) > 1.5:
                 times, count = np.hstack([(g.high, g.count) for g in failures])
                 late = np.quantile(times, 0.9, weights=count, method="inverted_cdf")
-                self._anchors.append(_Anchor(c, problem.keys.index(c.keys[0]), float(late)))
+                self._anchors.append(_Anchor(c, j, problem.keys.index(c.keys[0]), float(late)))
 
     @np.errstate(all="ignore")
     def __call__(self, u: Array) -> tuple[Array, Unconstrained]:
         """Return the log density at each point, and the parameters there."""
         x, log_jacobian = u.copy(), np.zeros(u.shape[1])
-        z = self.density.locate(u.T)[0] if self._anchors else {}
+        z, log_weights = self._located(u.T)
         for anchor in self._anchors:
             family, place = anchor.component.family, anchor.place
             at_unit_scale = [np.zeros(1), *(z[key] for key in anchor.component.keys[1:])]
-            log_hazard = u[place] - z[WEIGHT, anchor.component.name]
+            log_hazard = u[place] - log_weights[anchor.number]
             inside = np.clip(log_hazard, *_LOG_HAZARDS)
             y = family.log_quantile(np.exp(inside), at_unit_scale)
             # dy/d log H is H over the hazard per unit of log time, which is t·f/S.
@@ -66,9 +67,15 @@ class Straightened:
 
     def near(self, x: Array) -> Array:
         """Return coordinates u near the density's own x, which are by point and coordinate."""
-        u, z = x.copy(), self.density.locate(x)[0]
+        u, (z, log_weights) = x.copy(), self._located(x)
         for anchor in self._anchors:
             c, ends = anchor.component, (np.array(anchor.log_time), np.array(inf))
             hazard = -c.family.log_between(*ends, [z[key] for key in c.keys])
-            u[:, anchor.place] = np.clip(log(np.maximum(hazard, 0)), -30, 3) + z[WEIGHT, c.name]
+            u[:, anchor.place] = (
+                np.clip(log(np.maximum(hazard, 0)), -30, 3) + log_weights[anchor.number]
+            )
         return u
+
+    def _located(self, x: Array) -> tuple[Unconstrained, list[Array]]:
+        z = self.density.locate(x)[0]
+        return z, log_weights_of(self.density.problem, z, {})

@@ -32,4 +32,4 @@ def log_marginal_likelihood(density: Density, draws: Values, seed: int) -> tuple
     centre = np.median(own, keepdims=True)
     estimate = find_root(imbalance, centre - 500, centre + 500, tolerance=1e-9)
     means, errors = Draws({}, np.ones(len(own))).mean(np.array(terms(estimate)))
-    return estimate[0], np.hypot(*errors / means)
+    return estimate[0] + density.log_normaliser, np.hypot(*errors / means)

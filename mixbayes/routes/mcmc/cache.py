@@ -13,7 +13,8 @@ from mixbayes.problem.density import Density
 from mixbayes.problem.likelihood import Values
 from mixbayes.problem.modes import find_modes
 from mixbayes.problem.problem import WEIGHT, Problem
-from mixbayes.results.chains import Run, labelled
+from mixbayes.results.chains import Run, labelled, variable_name
+from mixbayes.routes.mcmc import relabelling
 from mixbayes.routes.mcmc.compiled import CompiledModel
 from mixbayes.routes.mcmc.jit import INTERPRETED
 from mixbayes.routes.mcmc.layout import ALLOCATION, Layout
@@ -43,7 +44,11 @@ class _Compiled:
             transformed[model.rvs_to_values[rv].name] = own
         self._names = list(transformed)
         self._transform = pytensor.function(inputs, list(transformed.values()), mode=INTERPRETED)
-        kept = [*layout.owners, *[WEIGHT] * (WEIGHT in model), *[ALLOCATION] * keep_counts]
+        kept = [
+            *map(variable_name, layout.owners),
+            *[WEIGHT] * (WEIGHT in model),
+            *[ALLOCATION] * keep_counts,
+        ]
         self.functions = CompiledModel(model, kept, self.start(layout, values))
         if not self.functions.collapsed:
             raise RuntimeError("the allocation could not be summed out of the library's own model")
@@ -81,8 +86,10 @@ def sample_problem(problem: Problem, settings: Settings) -> tuple[Run, OwnDensit
         def start(mode: Peak, rng: np.random.Generator) -> Point:
             return compiled.start(layout, _near(density, mode, rng))
 
+        dims = compiled.functions.model.named_vars_to_dims
+        arrange = partial(relabelling.in_order, layout, dims) if problem.ordered else None
         starts = [partial(start, mode) for mode in modes]
-        trace, diagnostics = run_chains(compiled.functions, starts, settings)
+        trace, diagnostics = run_chains(compiled.functions, starts, settings, arrange)
         assert trace.path is not None
         point = compiled.start(layout, _near(density, modes[0], None))
         own = compiled.functions.own_density(point, trace.path, layout.coords)
@@ -93,8 +100,9 @@ def sample_problem(problem: Problem, settings: Settings) -> tuple[Run, OwnDensit
             "several ways, and chains rarely cross between them. The exact and importance "
             "methods weigh them all; a more informative prior may leave only one."
         )
-    posterior = labelled(trace.values, compiled.functions.model.named_vars_to_dims, layout.coords)
+    posterior = labelled(trace.values, dims, layout.coords)
     stats = labelled(trace.stats, {}, {})
+    own = relabelling.within_order(problem, own) if problem.ordered else own
     return Run(posterior, stats, diagnostics, settings.form, settings.seed, tuple(notes)), own
 
 

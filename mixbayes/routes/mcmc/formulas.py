@@ -98,6 +98,57 @@ def _burr(log_power: Tensor) -> Law:
     )
 
 
+def _gompertz(log_shape: Tensor) -> Law:
+    """The law whose cumulative hazard is shape · (exp(e^v) - 1)."""
+
+    def log_hazard(v: Tensor) -> Tensor:
+        x = pt.exp(pt.clip(v, -37.0, 600.0))
+        return log_shape + pt.switch(v < -37, v, x + pt.log1mexp(-pt.minimum(x, 700.0)))
+
+    return Law(
+        lambda v: log_shape + v + _exp(v) - _exp(log_hazard(v)),
+        lambda v: _extreme_log_cdf(log_hazard(v)),
+        lambda v: -_exp(log_hazard(v)),
+    )
+
+
+# A rule for integrands on (0, ∞) that fall off exponentially, at a rate of about 1.
+_STEPS = np.arange(-3.2, 4.1, 0.18)
+_RULE = np.exp(_STEPS - np.exp(-_STEPS))
+_RULE_WEIGHTS = 0.18 * _RULE * (1 + np.exp(-_STEPS))
+
+
+def _prentice(q: Tensor) -> Law:
+    """The law of log(q²·G)/q, where G is Gamma(1/q², 1).
+
+    PyTensor's incomplete gamma functions underflow, and fail near q = 0, where this law is normal.
+    So each tail is the integral of the density, outward from its mode at zero.
+    """
+    r, sign = pt.maximum(abs(q), 1e-4), pt.switch(q < 0, -1.0, 1.0)
+    k = pt.minimum(r**-2, 100.0)
+    plain = (k - 0.5) * pt.log(k) - k - pt.gammaln(k)
+    constant = pt.switch(r < 0.1, -log(2 * pi) / 2 - r**2 / 12 + r**6 / 360, plain)
+
+    def log_pdf(w: Tensor) -> Tensor:
+        return constant - (pt.expm1(pt.minimum(r * sign * w, 300.0)) - r * sign * w) / r**2
+
+    def log_tail(w: Tensor, side: float) -> Tensor:
+        steep = sign * w > 0
+        u = pt.minimum(r * sign * w, 300.0)
+        # The density's fall over the rule's nodes, on its steep side and on its long one.
+        slope = pt.switch(steep, 1.0, -1.0) * pt.expm1(u) / r
+        length = 1 / (slope + pt.exp(pt.minimum(u, 0) / 2) / (1 + r))
+        s, wide = length[..., None] * _RULE, (r + pt.zeros_like(u))[..., None]
+        ahead = (wide * s - pt.log1p(wide * s)) / wide**2 + pt.log1p(wide * s)
+        behind = pt.exp(pt.minimum(u, 0))[..., None] * (pt.expm1(-wide * s) + wide * s) / wide**2
+        fall = slope[..., None] * s + pt.switch(steep[..., None], ahead, behind)
+        outer = log_pdf(w) + pt.log(length * (pt.exp(-fall) * _RULE_WEIGHTS).sum(axis=-1))
+        is_outer = pt.eq(steep, side * sign > 0)
+        return pt.switch(is_outer, outer, pt.log1mexp(pt.clip(outer, -700.0, -1e-16)))
+
+    return Law(log_pdf, lambda w: log_tail(w, -1.0), lambda w: log_tail(w, 1.0))
+
+
 SMALLEST = Law(lambda v: v - _exp(v), _extreme_log_cdf, lambda v: -_exp(v))
 LARGEST = Law(lambda v: -v - _exp(-v), lambda v: -_exp(-v), lambda v: _extreme_log_cdf(-v))
 NORMAL = Law(_normal_log_pdf, _normal_log_cdf, lambda v: _normal_log_cdf(-v))
@@ -120,24 +171,35 @@ FORMULAS: dict[str, Callable[..., tuple[Law, Tensor, Tensor]]] = {
     "weibull": lambda y, scale, shape: (SMALLEST, (y - scale) * pt.exp(shape), shape),
     "lognormal": lambda y, mu, sigma: (NORMAL, (y - mu) * pt.exp(-sigma), -sigma),
     "loglogistic": lambda y, scale, shape: (LOGISTIC, (y - scale) * pt.exp(shape), shape),
+    "frechet": lambda y, scale, shape: (LARGEST, (y - scale) * pt.exp(shape), shape),
+    "gamma": lambda y, scale, shape: (
+        _prentice(pt.exp(-shape / 2)),
+        (y - scale - shape) * pt.exp(shape / 2),
+        shape / 2,
+    ),
+    "gompertz": lambda y, scale, shape: (_gompertz(shape), y - scale, 0.0),
+    "burr12": lambda y, scale, shape, tail: (_burr(tail), (y - scale) * pt.exp(shape), shape),
+    "generalized-gamma": lambda y, mu, sigma, q: (_prentice(q), (y - mu) * pt.exp(-sigma), -sigma),
 }
+
+
+def standardised(family: Family, y: Tensor, z: Sequence[Tensor]) -> tuple[Law, Tensor, Tensor]:
+    """Apply a family's formula."""
+    if family.name not in FORMULAS:
+        raise NotImplementedError(f"{family.name} has no PyMC formula. Add one to FORMULAS.")
+    if family.known_shape is not None:
+        # PyTensor would keep a short constant in single precision, and compute in that too.
+        z = [*z, pt.constant(np.log(family.known_shape), dtype="float64")]
+    return FORMULAS[family.name](y, *z)
 
 
 def log_likelihood(
     family: Family, status: str, ends: Sequence[Tensor], z: Sequence[Tensor]
 ) -> Tensor:
     """Return the log density or log probability of rows, from the logs of their finite ends."""
-    if family.name not in FORMULAS:
-        raise NotImplementedError(f"{family.name} has no PyMC formula. Add one to FORMULAS.")
-    # PyTensor would keep a short constant in single precision, and compute with it in that too.
-    known = (
-        []
-        if family.known_shape is None
-        else [pt.constant(np.log(family.known_shape), dtype="float64")]
-    )
-    law, v, log_slope = FORMULAS[family.name](ends[0], *z, *known)
+    law, v, log_slope = standardised(family, ends[0], z)
     if status == "failed":
         return law.log_pdf(v) + log_slope - ends[0]
     if status == "interval":
-        return law.log_between(v, FORMULAS[family.name](ends[1], *z, *known)[1])
+        return law.log_between(v, standardised(family, ends[1], z)[1])
     return law.log_sf(v) if status == "right" else law.log_cdf(v)

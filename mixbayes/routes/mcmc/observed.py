@@ -11,11 +11,11 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.raise_op import Assert
 
-from mixbayes.data.lifedata import UNLABELLED
-from mixbayes.distributions.families import Family
-from mixbayes.problem.problem import Problem
+from mixbayes.distributions.families import parse_family
 from mixbayes.routes.mcmc.formulas import Tensor
-from mixbayes.support.arrays import Array, Integers
+from mixbayes.routes.mcmc.layout import ENTRY, Block
+from mixbayes.routes.mcmc.terms import Terms
+from mixbayes.support.arrays import Array
 
 # PyMC's tools hold a value for every unit and draw: 320 MB for this many units and 4,000 draws.
 MOST_OBSERVED_UNITS = 10_000
@@ -23,57 +23,59 @@ MOST_OBSERVED_UNITS = 10_000
 _unchanged = Assert('"lifetime" holds the data that to_pymc was given. Call it again for others.')
 
 
-def observe(
-    problem: Problem,
-    terms: Sequence[tuple[Integers, Tensor]],
-    weight: Tensor,
-    z: Mapping[str, Tensor],
-) -> None:
-    """Add the variable `lifetime` to the model in context.
+def observe(terms: Terms, by_block: Mapping[Block, Tensor]) -> None:
+    """Add the variable `lifetime` to the model in context, from the terms of each block's rows.
 
-    Its value is each unit's recorded time, and its density allows for that unit's censoring and
-    label. Its draws are the lifetimes of new units, uncensored.
-
-    Args:
-        terms: Some rows, and the log likelihood of a unit of each, apart from a label's weight.
-        z: Each unconstrained parameter, over the components that have it.
+    Its value is each unit's recorded time, and its density allows for that unit's censoring, entry
+    and label. Its draws are the lifetimes of new units with the same covariates, uncensored.
     """
-    rows = problem.rows
-    by_row = pt.switch(rows.label == UNLABELLED, 0.0, pt.log(weight)[rows.label])
-    for which, term in terms:
-        by_row = pt.inc_subtensor(by_row[which], term)
+    problem = terms.layout.problem
+    rows, by_row = problem.rows, pt.zeros(len(problem.rows.label), dtype="float64")
+    for block, term in by_block.items():
+        by_row = pt.inc_subtensor(by_row[block.index], -term if block.kind == ENTRY else term)
     row = np.repeat(np.arange(len(rows.label)), rows.count[0])
     recorded = np.where(np.isfinite(rows.upper), rows.upper, rows.lower)[0, row]
-    families = [component.family for component in problem.components]
-    values = {name: iter(range(len(families))) for name in z}
-    own = [z[name][next(values[name])] for family in families for name in family.names]
+    values = problem.covariates.values if problem.covariates else {}
+    covariates = {kind: pt.as_tensor(own[rows.pattern][row]) for kind, own in values.items()}
+    shift = terms.shifts(covariates)
+    z = [
+        terms.z[name][terms.layout.owners[name].index(j)]
+        for j, component in enumerate(problem.mortal)
+        for name in component.family.names
+    ]
     pm.modelcontext(None).add_coord("unit", range(len(row)))
     pm.CustomDist(
         "lifetime",
         by_row[row],
-        weight,
-        pt.stack(own),
+        pt.exp(terms.log_weights(covariates)),
+        pt.zeros(len(problem.mortal), dtype="float64") if shift is None else shift,
+        pt.stack(z),
         logp=lambda value, logp, *_: _unchanged(logp, pt.all(pt.eq(value, recorded))),
-        random=partial(_new_lifetimes, families),
-        signature="(),(components),(parameters)->()",
-        class_name="CensoredMixture",
+        random=partial(_new_lifetimes, [c.family.spec for c in problem.mortal], problem.competing),
+        signature="(),(components),(mortal),(parameters)->()",
+        class_name="CensoredLifetime",
         observed=recorded,
         dims="unit",
     )
 
 
 def _new_lifetimes(
-    families: Sequence[Family],
+    specs: Sequence[str],
+    competing: bool,
     logp: Array,
     weight: Array,
+    shift: Array,
     z: Array,
     rng: np.random.Generator,
     size: tuple[int, ...],
 ) -> Array:
     size = np.shape(logp) if size is None else tuple(size)
-    component = (rng.random((*size, 1)) > weight.cumsum(axis=-1)[..., :-1]).sum(axis=-1)
-    lifetimes, values = np.empty(size), iter(np.moveaxis(z, -1, 0))
-    for j, family in enumerate(families):
-        own = family.draw(rng, size, [next(values) for _ in family.parameters])
-        lifetimes[component == j] = own[component == j]
-    return lifetimes
+    values, chance = iter(np.moveaxis(z, -1, 0)), rng.random(size)
+    lifetimes = [
+        family.draw(rng, size, [next(values) for _ in family.parameters]) * np.exp(shift[..., j])
+        for j, family in enumerate(map(parse_family, specs))
+    ]
+    if competing:
+        return np.where(chance < weight[..., 0], np.min(lifetimes, axis=0), np.inf)
+    component = (chance[..., None] > weight.cumsum(axis=-1)[..., :-1]).sum(axis=-1)
+    return np.select([component == j for j in range(len(specs))], lifetimes, np.inf)

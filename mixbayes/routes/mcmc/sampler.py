@@ -1,8 +1,9 @@
 """Running a compiled model until it has converged, or until it is clear that it will not."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from math import ceil, prod
 
 import numpy as np
@@ -17,6 +18,7 @@ from mixbayes.routes.mcmc.jit import INTERPRETED
 from mixbayes.routes.mcmc.nuts import NutpieChains
 from mixbayes.routes.mcmc.plan import TARGETS, OwnDensity, Plan, Start, Trace
 from mixbayes.routes.settings import Settings
+from mixbayes.support.arrays import Array
 from mixbayes.support.progress import stage
 
 FIRST_DRAWS, MAX_DRAWS = 2000, 40_000
@@ -58,9 +60,15 @@ def variable_shapes(model: pm.Model) -> dict[str, tuple[int, ...]]:
 
 
 def run_chains(
-    compiled: CompiledModel, starts: Sequence[Start], settings: Settings
+    compiled: CompiledModel,
+    starts: Sequence[Start],
+    settings: Settings,
+    arrange: Callable[[dict[str, Array]], dict[str, Array]] | None = None,
 ) -> tuple[Trace, Diagnostics]:
-    """Sample, judging convergence on every variable that is kept. Every start gets a chain."""
+    """Sample, judging convergence on every variable that is kept. Every start gets a chain.
+
+    `arrange` relabels the draws before they are judged.
+    """
     draws, count = settings.draws or FIRST_DRAWS, max(settings.chains, len(starts))
     kind = NutpieChains if compiled.collapsed else GibbsChains
     for target in TARGETS:
@@ -68,6 +76,8 @@ def run_chains(
             chains = kind(compiled, Plan(starts, count, settings.seed, target, settings.progress))
             while True:
                 trace = chains.extend(draws)
+                if arrange:
+                    trace = replace(trace, values=arrange(trace.values))
                 found = diagnose(trace.values, trace.stats["diverging"], trace.stuck)
                 longer = None if settings.draws or found.divergences else _longer(found)
                 if longer is None:

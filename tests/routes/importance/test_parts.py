@@ -47,7 +47,14 @@ def test_condensed_rows_have_the_same_sum(status, distinct):
     times, count = rng.choice(rng.normal(0, 2, distinct), 5000), rng.integers(1, 10**5, 5000) * 1.0
     times[:3] = -inf if status == "right" else times[:3]
     low, high = times - (inf if status == "left" else 0), times + 0
-    group = Group(status, 0, low, np.full(5000, inf) if status == "right" else high, count, count)
+    group = Group(
+        status,
+        0,
+        low,
+        np.full(5000, inf) if status == "right" else high,
+        count,
+        *np.zeros((2, 5000), int),
+    )
     short = condensed(group, 0.7)
     nodes = short.high if status == "left" else short.low
     assert len(nodes) < 200

@@ -1,0 +1,72 @@
+"""Binding a model's description to one data set."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from mixbayes.data.lifedata import UNLABELLED, LifeData, Rows
+from mixbayes.errors import InputError
+from mixbayes.problem import covariates
+from mixbayes.problem.choices import Description, choose_components
+from mixbayes.problem.problem import Problem, log_typical_time, pose
+
+
+def bind(model: Description, data: LifeData) -> Problem:
+    """Return the problem, after refusing data that the model cannot describe."""
+    names, rows, structure = arranged(model, data)
+    problem = bind_rows(model, names, rows, **structure)
+    survivors = rows.take(rows.has_status("right"))
+    labelled = survivors.label != UNLABELLED
+    if model.cure and labelled.size and labelled.all():
+        raise InputError(
+            "every survivor has a component, which says that it will fail, so --cure has no unit "
+            "that might not. Leave the survivors' components blank, or add --component none."
+        )
+    if model.competing and labelled.any() and len(names) > 1:
+        raise InputError(
+            "some survivors have a component, but under competing risks every unit is exposed to "
+            "every cause. Leave the survivors' components blank, or fit a mixture."
+        )
+    if data.summarised_for and (model.competing or model.size):
+        data.require_failure_times("this model")
+    for component, family in zip(problem.components, data.summarised_for, strict=False):
+        if component.family.spec != family:
+            raise InputError(
+                f'"{component.name}" is given as sufficient statistics for {family}, which say '
+                f"nothing about {component.family.spec}. Fit {family}, or give the failure times."
+            )
+    return problem
+
+
+def arranged(model: Description, data: LifeData) -> tuple[Sequence[str], Rows, dict[str, Any]]:
+    """Return the components' names, the rows as the model needs them, and any covariates."""
+    names, rows = data.components, data.rows
+    structure: dict[str, Any] = {}
+    if model.formulas:
+        structure["covariates"], rows, structure["record_rows"] = covariates.bind(
+            model.formulas, data
+        )
+    if model.size:
+        if len(names) > 1:
+            raise InputError(
+                f"--components is for data without labels, and these name {', '.join(names)}. "
+                "Leave it out, or add --component none to drop the labels."
+            )
+        names = tuple(str(j + 1) for j in range(model.size))
+        rows = replace(rows, label=np.full_like(rows.label, UNLABELLED))
+    return names, rows, structure
+
+
+def bind_rows(model: Description, names: Sequence[str], rows: Rows, **structure: Any) -> Problem:
+    """Bind a model to rows. Priors that are scaled to the data take the first replicate's."""
+
+    @cache
+    def log_time() -> float:
+        return float(log_typical_time(rows).flat[0])
+
+    terms = structure["covariates"].terms if structure else {}
+    components = choose_components(model, names, log_time, terms)
+    return pose(components, rows, competing=model.competing, ordered=model.ordered, **structure)

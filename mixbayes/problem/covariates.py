@@ -1,0 +1,238 @@
+"""Covariates: the values that a model's formulas take over a data set's units."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mixbayes.data.lifedata import LifeData, Rows, natural_order
+from mixbayes.errors import InputError
+from mixbayes.problem.formulas import Formula
+from mixbayes.support.arrays import Array, Integers
+from mixbayes.support.specs import shortest
+
+# The two kinds of coefficient: on a component's log lifetimes, and on its log odds.
+EFFECT, ODDS = "effect", "odds"
+MOST_TERMS = 30
+
+Table = Mapping[str, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """One formula's terms.
+
+    Attributes:
+        levels: Each categorical factor's levels. The first is the reference.
+        centres: The terms' means over units, with each category at its first level.
+        spreads: The change in each term that a default prior is scaled to.
+    """
+
+    formula: Formula
+    levels: Mapping[str, tuple[str, ...]]
+    names: tuple[str, ...] = ()
+    centres: Array | float = 0.0
+    spreads: tuple[float, ...] = ()
+
+    def values(self, table: Table) -> Array:
+        """Return the centred terms, by row and term."""
+        return np.asarray(self.formula.coded(self._factors(table))[1] - self.centres)
+
+    def _factors(self, table: Table, first_levels: bool = False) -> pd.DataFrame:
+        frame = {text: factor.values(table) for text, factor in self.formula.factors.items()}
+        for text, levels in self.levels.items():
+            cells = [levels[0]] * len(frame[text]) if first_levels else _as_levels(frame[text])
+            frame[text] = pd.Categorical(cells, categories=levels)
+        return pd.DataFrame(frame)
+
+
+@dataclass(frozen=True, eq=False)
+class Covariates:
+    """The distinct combinations of covariates, called patterns, and how many units have each.
+
+    Attributes:
+        terms: The terms of each kind of coefficient that the model has.
+        table: The columns that the formulas use, by pattern.
+        notes: Caveats about predictions for these patterns.
+    """
+
+    terms: Mapping[str, Terms]
+    table: Table
+    units: Array
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def values(self) -> dict[str, Array]:
+        """For each kind of coefficient, its centred terms by pattern and term."""
+        return {kind: terms.values(self.table) for kind, terms in self.terms.items()}
+
+    def at(self, where: Mapping[str, Any] | None) -> "Covariates":
+        """Return the same units with some columns set to given values."""
+        if not where:
+            return self
+        table, notes = dict(self.table), []
+        for column, given in where.items():
+            if column not in table:
+                raise InputError(
+                    f'--where names "{column}", which no formula uses. Choose from: '
+                    f"{', '.join(table)}."
+                )
+            value, seen = self._understood(column, given), table[column]
+            table[column] = np.full(len(seen), value, dtype=seen.dtype)
+            if seen.dtype != object and not seen.min() <= value <= seen.max():
+                notes.append(
+                    f"{column} = {value:g} lies outside the data's {seen.min():g} to "
+                    f"{seen.max():g}, so these predictions are an extrapolation, and rest on the "
+                    "formula."
+                )
+        pattern, distinct = _patterns(table)
+        result = Covariates(self.terms, distinct, np.bincount(pattern, self.units), tuple(notes))
+        if not all(np.isfinite(values).all() for values in result.values.values()):
+            raise InputError(
+                "a formula has no value at --where, as log has none at 0. Give another."
+            )
+        return result
+
+    def _understood(self, column: str, given: Any) -> Any:
+        seen = self.table[column]
+        value = str(given)
+        if seen.dtype != object:
+            try:
+                given = float(given)
+            except (TypeError, ValueError):
+                raise InputError(f'--where gives {column} "{value}". Give a number.') from None
+            value = shortest(given)
+        factors = [f for terms in self.terms.values() for f in terms.formula.factors.values()]
+        coded = any(f.as_category and column in f.columns.values() for f in factors)
+        if (coded or seen.dtype == object) and value not in (levels := _levels(seen)):
+            raise InputError(
+                f'--where gives {column} the level "{value}", which the data do not have, so '
+                f"nothing is known of it. Choose from: {', '.join(levels)}."
+            )
+        return value if seen.dtype == object else given
+
+
+def bind(formulas: Mapping[str, Formula], data: LifeData) -> tuple[Covariates, Rows, Integers]:
+    """Return the covariates, rows that keep them apart, and the row that each record went into."""
+    origin = data._origin
+    if origin is None or origin.source is None:
+        raise InputError("a formula needs data that mb.read has read, with their other columns.")
+    source, present = origin.source, origin.row >= 0
+    position, table = origin.position[present], {}
+    for column in dict.fromkeys(c for formula in formulas.values() for c in formula.columns):
+        if column not in source.names:
+            near = get_close_matches(column, source.names, n=1)
+            hint = f' Did you mean "{near[0]}"?' if near else ""
+            raise InputError(
+                f'a formula uses "{column}", which is not a column.{hint} The columns are: '
+                f"{', '.join(source.names)}. Put a name that has spaces or signs in backticks."
+            )
+        table[column] = source.column(column)[position]
+        if (missing := pd.isna(table[column])).any():
+            raise InputError(
+                f'{source.place(position[missing.argmax()])}: "{column}" is missing, here and in '
+                f"{missing.sum() - 1:,} more rows. Fill it in, or delete those rows."
+            )
+    for factor in (f for formula in formulas.values() for f in formula.factors.values()):
+        values = factor.values(table)
+        if values.dtype != object and (bad := ~np.isfinite(values)).any():
+            raise InputError(
+                f"{source.place(position[bad.argmax()])}: {factor.text} is not a finite number. "
+                "Correct the value, or the formula."
+            )
+    pattern, distinct = _patterns(table)
+    units = np.bincount(pattern, origin.count[present])
+    terms = {kind: _terms(formula, distinct, units) for kind, formula in formulas.items()}
+    records = replace(
+        data.rows.take(origin.row[present]), count=origin.count[present], pattern=pattern
+    )
+    rows, merged_into = records.merged()
+    destination = np.full(len(present), -1)
+    destination[present] = merged_into
+    return Covariates(terms, distinct, units), rows, destination
+
+
+def _patterns(table: Table) -> tuple[Integers, Table]:
+    """Return each row's pattern, and the table of the distinct ones."""
+    pattern = pd.DataFrame(table).groupby(list(table)).ngroup().to_numpy()
+    first = np.unique(pattern, return_index=True)[1]
+    return pattern, {column: values[first] for column, values in table.items()}
+
+
+def _as_levels(cells: Array) -> list[str]:
+    return cells.tolist() if cells.dtype == object else [shortest(cell) for cell in cells]
+
+
+def _levels(cells: Array) -> tuple[str, ...]:
+    return natural_order(cells) if cells.dtype == object else tuple(_as_levels(np.unique(cells)))
+
+
+def _terms(formula: Formula, table: Table, units: Array) -> Terms:
+    levels = {}
+    for text, factor in formula.factors.items():
+        values = factor.values(table)
+        if factor.as_category or values.dtype == object:
+            levels[text] = _levels(values)
+            if not 1 < len(levels[text]) <= MOST_TERMS + 1:
+                raise InputError(_unusable_category(text, levels[text]))
+    if (
+        most := sum(np.prod([len(levels.get(f.text, "x")) for f in t]) for t in formula.terms)
+    ) > 1000:
+        raise _too_many(formula, int(most))
+    plain = Terms(formula, levels)
+    names, values, uses = formula.coded(plain._factors(table))
+    if len(names) > MOST_TERMS:
+        raise _too_many(formula, len(names))
+    share = units / units.sum()
+    centres = share @ formula.coded(plain._factors(table, first_levels=True))[1]
+    weighted = (values - share @ values) * np.sqrt(share)[:, None]
+    spreads = np.ones(len(names))
+    for at, name in enumerate(names):
+        own = np.linalg.norm(weighted[:, at])
+        if own <= 1e-12 * np.abs(values[:, at]).max():
+            raise InputError(
+                f"the term {name} is the same for every unit, so the data say nothing of its "
+                "effect. Leave it out of the formula."
+            )
+        weighted[:, at] /= own
+        if _unexplained(weighted, at, range(at)) < 1e-7:
+            raise InputError(
+                f"the term {name} is collinear with {', '.join(names[:at])}, so their effects "
+                "cannot be told apart. Leave one out of the formula."
+            )
+        spreads[at] = own
+    for at in range(len(names)):
+        # Beside a*b or I(a**2), the coefficient of a can be large. Its prior must allow that.
+        related = [other for other in range(len(names)) if other != at and uses[other] & uses[at]]
+        indicator = set(values[:, at]) <= {0, 1}
+        left = _unexplained(weighted, at, related)
+        spreads[at] = left * (1 if indicator else spreads[at])
+    return Terms(formula, levels, tuple(names), centres, tuple(spreads.tolist()))
+
+
+def _unexplained(columns: Array, at: int, others: Any) -> float:
+    """Return the length of what is left of a column after regression on others."""
+    given = columns[:, list(others)]
+    return float(np.linalg.norm(columns[:, at] - given @ np.linalg.lstsq(given, columns[:, at])[0]))
+
+
+def _unusable_category(text: str, levels: tuple[str, ...]) -> str:
+    if len(levels) == 1:
+        return f'the term {text} is "{levels[0]}" for every unit. Leave it out of the formula.'
+    words = [level for level in levels if pd.isna(pd.to_numeric(level, errors="coerce"))]
+    hint = f' If it is a number, correct the cell "{words[0]}".' if words else ""
+    return (
+        f"{text} is a category with {len(levels):,} levels, and a formula may have {MOST_TERMS} "
+        f"terms. Merge some levels.{hint}"
+    )
+
+
+def _too_many(formula: Formula, terms: int) -> InputError:
+    return InputError(
+        f'the formula "{formula.text}" has {terms:,} terms, and may have {MOST_TERMS}. Leave some '
+        "out."
+    )

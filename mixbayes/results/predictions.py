@@ -1,0 +1,229 @@
+"""What a posterior says of lifetimes: a new unit's, and the whole population's."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from mixbayes.errors import InputError
+from mixbayes.problem import causes
+from mixbayes.problem.covariates import Covariates
+from mixbayes.results import explanations
+from mixbayes.results.base import Fit
+from mixbayes.results.monte_carlo import Draws, batch_error
+from mixbayes.results.predictive import Predictive, averaged, by_draw
+from mixbayes.support.arrays import Array
+from mixbayes.support.checks import require_probability, require_times, tail_probabilities
+
+Where = Mapping[str, Any] | None
+Question = Callable[[Predictive], Array]
+
+# Stands among the components for the whole population.
+WHOLE = ""
+# The most evaluations of a family in one pass over the draws, and in one array.
+_WORK, _BLOCK = 400_000, 2**18
+
+
+class Predictions(Fit):
+    """The methods of `Posterior` that are about lifetimes."""
+
+    def predictive_density(self, times: ArrayLike, *, where: Where = None) -> xr.DataArray:
+        """Return the density of a new unit's lifetime."""
+        asked, units = require_times(times), self._units(where)
+        result = self._predicted(lambda p: np.array([p.density(t) for t in asked]), units)
+        return self._plain(result, {"time": asked}, "density", _notes(units))
+
+    def predictive_survival(self, times: ArrayLike, *, where: Where = None) -> xr.DataArray:
+        """Return the probability that a new unit outlives each time."""
+        asked, units = require_times(times, zero=True), self._units(where)
+        result = self._predicted(lambda p: np.array([p.survival(t) for t in asked]), units)
+        return self._plain(result, {"time": asked}, "survival", _notes(units))
+
+    def predictive_interval(self, level: float = 0.9, *, where: Where = None) -> xr.DataArray:
+        """Return the equal-tailed interval for a new unit's lifetime, along `bound`."""
+        tails, units = tail_probabilities(level), self._units(where)
+        result = self._predicted(lambda p: np.array([p.quantile(tail) for tail in tails]), units)
+        notes = [] if np.isfinite(result[0]).all() else [explanations.endless(self._problem)]
+        return self._plain(result, {"bound": ["lower", "upper"]}, "time", notes + _notes(units))
+
+    def reliability(
+        self, times: ArrayLike, level: float = 0.9, seed: int = 1, *, where: Where = None
+    ) -> xr.Dataset:
+        """Return the share of units that outlive each time: `mean`, `lower` and `upper`.
+
+        Here and in the other intervals of lifetimes, an exact posterior takes its quantiles from
+        independent draws, so they have Monte Carlo errors too.
+        """
+        asked = require_times(times, zero=True)
+
+        def question(p: Predictive) -> Array:
+            return np.array([p.survival(t) for t in asked])
+
+        return self._band(question, {"time": asked}, level, seed, where, "mean", linear=True)
+
+    def incidence(
+        self, times: ArrayLike, level: float = 0.9, seed: int = 1, *, where: Where = None
+    ) -> xr.Dataset:
+        """Return the share of all units that fail as each component by each time."""
+        asked, competing = require_times(times, zero=True), self._problem.competing
+
+        def question(p: Predictive) -> Array:
+            return np.array([p.incidence(t) for t in asked])
+
+        axes, cost = {"time": asked, "component": self._problem.names}, causes.COST * competing or 1
+        return self._band(
+            question, axes, level, seed, where, "mean", linear=not competing, cost=cost
+        )
+
+    def conditional_reliability(
+        self,
+        times: ArrayLike,
+        age: float,
+        level: float = 0.9,
+        seed: int = 1,
+        *,
+        where: Where = None,
+    ) -> xr.Dataset:
+        """Return the share of the units that reach `age` which go on to outlive each later time."""
+        asked, start = require_later(times, age), float(age)
+
+        @np.errstate(invalid="ignore")
+        def question(p: Predictive) -> Array:
+            # Where so few reach the age that their share underflows, none outlives it for long.
+            return np.asarray(np.fmax([p.survival(t) for t in asked] / p.survival(start), 0))
+
+        return self._band(question, {"time": asked}, level, seed, where, "mean").assign_attrs(
+            age=start
+        )
+
+    def hazard(
+        self, times: ArrayLike, level: float = 0.9, seed: int = 1, *, where: Where = None
+    ) -> xr.Dataset:
+        """Return the rate at which survivors fail at each time: `median`, `lower` and `upper`."""
+        asked = require_times(times)
+
+        @np.errstate(invalid="ignore", divide="ignore")
+        def question(p: Predictive) -> Array:
+            rates = np.array([p.density(t) / p.survival(t) for t in asked])
+            return np.where(np.isnan(rates), np.inf, rates)
+
+        result = self._band(question, {"time": asked}, level, seed, where, "median")
+        if np.isinf(result["upper"]).any():
+            result.attrs["notes"].append(
+                "The hazard is shown as infinite where hardly a unit survives."
+            )
+        return result
+
+    def b_life(
+        self, percent: ArrayLike = 10, level: float = 0.9, seed: int = 1, *, where: Where = None
+    ) -> xr.Dataset:
+        """Return the time by which a percentage has failed: `median`, `lower` and `upper`.
+
+        The median stands for it because its mean is often infinite.
+        """
+        asked = np.atleast_1d(np.asarray(percent, dtype=float))
+        if not asked.size:
+            raise InputError("no percentage is given. Give at least one, such as 10 for B10.")
+        shares = [require_probability("B-life percentage", value, whole=100) for value in asked]
+
+        def question(p: Predictive) -> Array:
+            return np.array([p.quantile(share) for share in shares])
+
+        result = self._band(question, {"percent": asked}, level, seed, where, "median")
+        if np.isinf(result["upper"]).any():
+            result.attrs["notes"].append(explanations.endless(self._problem))
+        return result
+
+    def mean_life(self, level: float = 0.9, seed: int = 1, *, where: Where = None) -> xr.Dataset:
+        """Return the mean lifetime, by `component`: `median`, `lower` and `upper`.
+
+        The component "" is the whole population. Under competing risks a cause's own mean is what
+        it would be if there were no other. An infinite mean is inf, with a note.
+        """
+        axes = {"component": [WHOLE, *(c.name for c in self._problem.mortal)]}
+        result = self._band(
+            lambda p: p.mean(), axes, level, seed, where, "median", cost=causes.COST
+        )
+        result.attrs["notes"] += explanations.infinite_mean_life(
+            self._problem, result["upper"].values
+        )
+        return result
+
+    def _units(self, where: Where) -> Covariates | None:
+        """Return the covariates of the units that a prediction is for."""
+        if self._problem.covariates is not None:
+            return self._problem.covariates.at(where)
+        if where:
+            raise InputError("--where sets covariates, and the model has none. Add a --formula.")
+        return None
+
+    def _predicted(
+        self, question: Question, units: Covariates | None
+    ) -> tuple[Array, Array | None]:
+        """Ask of the distribution that is averaged over the posterior."""
+        if units is None:
+            return self._evaluate(lambda solution: question(solution.predictive))
+        draws, answers = self._joint(None), []
+        for arrange in (np.atleast_2d, draws.split):
+            values = {key: arrange(own) for key, own in draws.values.items()}
+            answers.append(question(averaged(self._problem, values, arrange(draws.weights), units)))
+        return answers[0][..., 0], batch_error(answers[1])
+
+    def _by_draw(
+        self, question: Question, units: Covariates | None, seed: int, cost: int
+    ) -> tuple[Array, Draws]:
+        """Ask of the population under each draw. Return the answers, and those draws."""
+        cost *= 1 if units is None else len(units.units)
+        draws = self._affordable(_WORK // cost, seed)
+        answers = [
+            question(by_draw(self._problem, draws.take(part).values, units))
+            for part in np.array_split(
+                np.arange(draws.size), min(draws.size * cost // _BLOCK + 1, draws.size)
+            )
+        ]
+        return np.concatenate(answers, axis=-1), draws
+
+    def _band(
+        self,
+        question: Question,
+        axes: Mapping[str, Any],
+        level: float,
+        seed: int,
+        where: Where,
+        centre: str,
+        linear: bool = False,
+        cost: int = 1,
+    ) -> xr.Dataset:
+        """Return the answer's mean or median, with its credible limits.
+
+        The mean of a `linear` question is its answer for the averaged distribution, which an exact
+        posterior has exactly.
+        """
+        probabilities, units = (0.5, *tail_probabilities(level)), self._units(where)
+        answers, draws = self._by_draw(question, units, seed, cost)
+        values, errors = np.stack([draws.quantiles(a, probabilities) for a in answers], axis=2)
+        if centre == "mean":
+            exact = linear and self.method == "exact"
+            values[0], errors[0] = (
+                (self._predicted(question, units)[0], 0) if exact else draws.mean(answers)
+            )
+        coordinates = xr.Coordinates({name: list(labels) for name, labels in axes.items()})
+        names = centre, "lower", "upper"
+        return self._dataset(names, values, errors, coordinates, _notes(units), level=level)
+
+
+def require_later(times: ArrayLike, age: float) -> Array:
+    """Return times, which must not be before an age that has been survived."""
+    asked, start = require_times(times, zero=True), require_times(age, zero=True)[0]
+    if (asked < start).any():
+        raise InputError(
+            f"a time of {asked.min():g} is before the age of {start:g} that has been survived. "
+            "Give whole ages, counted from new."
+        )
+    return asked
+
+
+def _notes(units: Covariates | None) -> list[str]:
+    return list(units.notes) if units else []

@@ -1,0 +1,75 @@
+"""Competing risks whose likelihood factorises: each cause is then a problem of its own.
+
+To one cause, a unit that failed of another is simply a survivor at that time.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mixbayes.problem.problem import Key, Problem, pose
+from mixbayes.results.marginals import Marginal
+from mixbayes.results.predictive import Predictive
+from mixbayes.routes.exact.budget import require_affordable
+from mixbayes.routes.exact.solution import ExactSolution
+from mixbayes.support.arrays import Array
+
+
+class FactorisedSolution:
+    """The product of the causes' own exact posteriors."""
+
+    def __init__(self, problem: Problem) -> None:
+        problem.require_proper()
+        require_affordable(problem)
+        self.problem = problem
+        self._causes = [
+            ExactSolution(pose((cause,), problem.seen_by(j)))
+            for j, cause in enumerate(problem.mortal)
+        ]
+
+    @cached_property
+    def marginals(self) -> dict[Key, Marginal]:
+        return {key: own.marginals[key] for own in self._causes for key in own.problem.unknowns}
+
+    @cached_property
+    def predictive(self) -> Predictive:
+        parts = [own.predictive for own in self._causes]
+        return _Independent([nodes for part in parts for nodes in part.components], parts)
+
+    def tabulate(self) -> None:
+        for own in self._causes:
+            own.tabulate()
+
+    def log_marginal_likelihood(self) -> Array:
+        return np.asarray(sum(own.log_marginal_likelihood() for own in self._causes))
+
+    def draw(self, rng: np.random.Generator, size: int) -> dict[Key, Array]:
+        drawn = {key: v for own in self._causes for key, v in own.draw(rng, size).items()}
+        return {key: drawn[key] for key in self.problem.keys}
+
+
+@dataclass(frozen=True, eq=False)
+class _Independent(Predictive):
+    """The causes are independent given the data too, so their predictive survivals multiply."""
+
+    parts: Sequence[Predictive]
+
+    def density(self, time: Array | float) -> Array:
+        survivals = np.array([part.survival(time) for part in self.parts])
+        others = (np.delete(survivals, j, axis=0).prod(axis=0) for j in range(len(survivals)))
+        return np.asarray(
+            sum(p.density(time) * rest for p, rest in zip(self.parts, others, strict=True))
+        )
+
+    def survival(self, time: Array | float) -> Array:
+        return np.asarray(np.prod([part.survival(time) for part in self.parts], axis=0))
+
+    def incidence(self, time: Array | float) -> Array:
+        raise NotImplementedError("each cause's incidence comes from joint draws")
+
+    def failed(self, y: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            log_survivals = [np.log1p(-np.minimum(part.failed(y), 1)) for part in self.parts]
+        return np.asarray(-np.expm1(np.sum(log_survivals, axis=0)))
