@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from mixbayes.errors import ImproperPosteriorError as ImproperPosteriorError
     from mixbayes.errors import InputError as InputError
     from mixbayes.errors import OverBudgetError as OverBudgetError
+    from mixbayes.errors import ReadingWarning as ReadingWarning
     from mixbayes.mixture import Mixture as Mixture
     from mixbayes.report import plots as plots
     from mixbayes.results.posterior import Posterior as Posterior
@@ -38,6 +39,7 @@ _HOMES = {
     "Mixture": "mixture",
     "OverBudgetError": "errors",
     "Posterior": "results.posterior",
+    "ReadingWarning": "errors",
     "elicit": "elicitation.prior",
     "from_statistics": "data.sufficient",
     "plots": "report.plots",

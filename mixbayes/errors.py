@@ -15,3 +15,7 @@ class OverBudgetError(InputError):
 
 class ConvergenceWarning(UserWarning):
     """The sampler did not converge, so its results cannot be relied on."""
+
+
+class ReadingWarning(UserWarning):
+    """The data were read, but perhaps not as intended. The message gives the way to settle it."""

@@ -1,12 +1,15 @@
 """The flags that say how to read a data file. Each is a keyword of the reader."""
 
 import inspect
+import sys
+import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Context, Option
 
 from mixbayes.cli.flags import sharing
+from mixbayes.errors import ReadingWarning
 
 if TYPE_CHECKING:
     from mixbayes.data.lifedata import LifeData
@@ -48,6 +51,29 @@ CensoredOption = Annotated[
         help="The status, or else the component, that means right-censored. Repeatable.",
     ),
 ]
+LayoutOption = Annotated[
+    str | None,
+    Option(
+        "--layout",
+        metavar="NAME",
+        help="inspections, for units inspected once, or nevada, for a warranty chart.",
+    ),
+]
+StartOption = Annotated[
+    str | None,
+    Option("--start", metavar="COLUMN", help="The dates or years of going into service."),
+]
+EndOption = Annotated[
+    str | None,
+    Option("--end", metavar="COLUMN", help="The dates of leaving it. A blank is still in service."),
+]
+AsOfOption = Annotated[
+    str | None, Option("--as-of", metavar="DATE", help="The date on which the records close.")
+]
+DateOrderOption = Annotated[
+    str | None,
+    Option("--date-order", metavar="ORDER", help="dmy, mdy or ymd, where the file leaves it open."),
+]
 SheetOption = Annotated[str | None, Option("--sheet", metavar="NAME", help="A workbook's sheet.")]
 DecimalOption = Annotated[
     str | None,
@@ -66,6 +92,11 @@ def _declared(
     count: CountOption = None,
     entry: EntryOption = None,
     censored: CensoredOption = None,
+    layout: LayoutOption = None,
+    start: StartOption = None,
+    end: EndOption = None,
+    as_of: AsOfOption = None,
+    date_order: DateOrderOption = None,
     sheet: SheetOption = None,
     decimal: DecimalOption = None,
     encoding: EncodingOption = None,
@@ -80,4 +111,12 @@ def read_data(file: str, context: Context, covariates: Iterable[str] = ()) -> "L
     """Read a file with the command's data flags, which are the reader's keywords."""
     from mixbayes.data.reading.reader import read
 
-    return read(file, covariates=covariates, **{flag: context.params[flag] for flag in DATA_FLAGS})
+    flags = {flag: context.params[flag] for flag in DATA_FLAGS}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ReadingWarning)
+        data = read(file, covariates=covariates, **flags)
+    for warning in caught:
+        from mixbayes.report.formats import printable
+
+        print(f"warning: {printable(str(warning.message))}", file=sys.stderr)
+    return data

@@ -1,5 +1,6 @@
 """Read a column of components, which may also be what marks the censored units."""
 
+import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 
@@ -7,12 +8,21 @@ import numpy as np
 
 from mixbayes.data.lifedata import MAX_COMPONENTS, UNLABELLED
 from mixbayes.data.reading.status import refuse_faulty_cells
-from mixbayes.data.reading.table import Column, Places, as_text, flag, listed, quoted
+from mixbayes.data.reading.table import (
+    Caution,
+    Column,
+    Places,
+    as_text,
+    flag,
+    folded,
+    listed,
+    quoted,
+)
 from mixbayes.data.reading.vocabulary import (
     ALSO_NAMES,
-    MAY_MARK_CENSORING,
     MISSING,
     UNKNOWN,
+    may_mark_censoring,
     status_word,
 )
 from mixbayes.errors import InputError
@@ -77,6 +87,8 @@ class Labels:
             rows = column.holds([key])
             if not np.any(rows & ~right) and (len(key) > 2 or (key != "c" and rows[right].all())):
                 found.add(key)
+        failed = set(column.take(~right).keys)
+        found |= {key for key in keys - failed - ALSO_NAMES if may_mark_censoring(key)}
         if found - {""}:
             notes.append(f"In {column.title}, {self._shown(found)} names no component.")
         if odd := {k for k in found - MISSING - UNKNOWN if np.any(column.holds([k]) & ~right)}:
@@ -85,11 +97,13 @@ class Labels:
                 "status, which was followed."
             )
         rest = set(column.take(right).keys)
-        if len(rest) == 1 and not rest & found and not np.any(column.holds(rest) & ~right):
-            cell = column.cell(int(right.argmax()))
+        if rest - found and not (rest - found) & failed and (len(rest) > 1 or failed):
+            names = sorted(rest - found)
             notes.append(
-                f"{quoted(cell)} is read as a component, though it has all the censored units "
-                f"and no others. If it only marks them, add {flag('censored', cell)}."
+                Caution(
+                    f"{self._shown(set(names))} is read as a component, though none of its units "
+                    f"failed. If it only marks survivors, add {self._flags(names)}."
+                )
             )
         return found
 
@@ -114,13 +128,15 @@ class Labels:
             notes.append(f"{self._shown(unknown)} means a failure of unknown component.")
         return column.holds(markers), markers | unknown
 
-    def _ambiguous(self, key: str, problem: str) -> InputError:
-        row = int(self.column.holds([key]).argmax())
-        cell = self.column.cell(row)
+    def _flags(self, keys: list[str]) -> str:
+        cells = (self.column.values[self.column.keys.index(key)] for key in keys[:6])
+        return " ".join(flag("censored", cell) for cell in cells)
+
+    def _ambiguous(self, keys: list[str], problem: str) -> InputError:
         return self.places.error(
-            row,
-            f"{problem.replace('{}', quoted(cell))} If those units had not failed, add "
-            f"{flag('censored', cell)}; if they had, add --status none.",
+            int(self.column.holds(keys).argmax()),
+            f"{problem.replace('{}', self._shown(set(keys)))} If those units had not failed, add "
+            f"{self._flags(keys)}; if they had, add --status none.",
         )
 
     def _refuse_doubtful(self, names: set[str], *, has_markers: bool, notes: list[str]) -> None:
@@ -133,7 +149,7 @@ class Labels:
                 "censoring. Add --status none if it is a component; otherwise give the statuses "
                 "a column of their own, and name it with --status.",
             )
-        doubtful = {key for key in names if key in UNKNOWN or MAY_MARK_CENSORING.search(key)}
+        doubtful = {key for key in names if key in UNKNOWN or may_mark_censoring(key)}
         for code in sorted(names & {"0", "c", "s", "r", "rc"}):
             # C after A or B is the third component far more often than it is "censored".
             is_third = code == "c" and bool(names & {"a", "b"})
@@ -141,13 +157,14 @@ class Labels:
                 doubtful.add(code)
             elif not (is_third and has_markers):
                 cell = column.cell(int(column.holds([code]).argmax()))
-                notes.append(
+                note = (
                     f"{quoted(cell)} is read as a component. If it means censored, add "
                     f"{flag('censored', cell)}."
                 )
+                notes.append(note if is_third else Caution(note))
         if doubtful:
             raise self._ambiguous(
-                min(doubtful), f"{{}} in {column.title} may or may not mark censoring."
+                sorted(doubtful), f"{{}} in {column.title} may or may not mark censoring."
             )
 
     def _refuse_survivors(
@@ -166,7 +183,7 @@ class Labels:
         for key, number in units.most_common(3):
             if number > 1:
                 raise self._ambiguous(
-                    key,
+                    [key],
                     f"all {number:,} units of {{}} are at the last time, {as_text(float(last))}, "
                     "as if the test had stopped there.",
                 )
@@ -185,7 +202,7 @@ class Labels:
         spellings: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
         for key, value, number in zip(column.keys, column.values, units, strict=True):
             if key not in unlabelled:
-                spellings[key][as_text(value)] += number
+                spellings[_unpunctuated(key)][as_text(value)] += number
         if len(spellings) > MAX_COMPONENTS:
             self._refuse_too_many(len(spellings))
         names, merged = [], []
@@ -196,5 +213,39 @@ class Labels:
                 merged.append(f"{listed(map(quoted, others), most=3)} with {quoted(name)}")
         if merged:
             notes.append(f"Merged labels: {'; '.join(sorted(merged))}.")
+        notes.extend(_near_repeats(names, [[*used] for used in spellings.values()]))
         index = {key: at for at, key in enumerate(spellings)}
-        return np.array([index.get(key, UNLABELLED) for key in column.keys])[column.codes], names
+        labels = [UNLABELLED if k in unlabelled else index[_unpunctuated(k)] for k in column.keys]
+        return np.array(labels)[column.codes], names
+
+
+def _unpunctuated(key: str) -> str:
+    """Drop the punctuation that cannot change a name. That of "1.2", "A-" and "Seal?" can."""
+    if not any(map(str.isalpha, key)):
+        return key
+    inside = r"(?<=[^\W\d])[-–_/.,:;]+(?=\w)|(?<=\d)[-–_/.,:;]+(?=[^\W\d])"
+    return re.sub(rf"{inside}|[.,:;!]+$|[()\"“”]|(?<=\w)['’](?=\w)", "", key)
+
+
+def _near_repeats(names: list[str], spellings: list[list[str]]) -> list[Caution]:
+    """Warn of names that differ only in punctuation, whether they were merged or kept apart."""
+    cautions = [
+        Caution(
+            f"{listed(map(quoted, sorted(used)))} differ only in punctuation, and are read as one "
+            "component. If they are not the same, give them different words."
+        )
+        for used in spellings
+        if len(set(map(folded, used))) > 1
+    ]
+    alike = defaultdict(list)
+    for name in names:
+        if any(map(str.isalpha, name)):
+            alike[re.sub(r"[\W_]", "", folded(name))].append(name)
+    return cautions + [
+        Caution(
+            f"{listed(map(quoted, sorted(group)))} differ only in punctuation, and are read as "
+            "separate components. If they are the same, spell them alike."
+        )
+        for group in alike.values()
+        if len(group) > 1
+    ]

@@ -11,6 +11,7 @@ from mixbayes.data.reading.table import MAX_BYTES, quoted
 from mixbayes.errors import InputError
 
 SAVE_AS = "Save the table as CSV or .xlsx."
+GUESSED = "The text is not UTF-8."
 
 # The marks of UTF-32 begin with those of UTF-16, so they come first.
 _BYTE_ORDER_MARKS = {
@@ -147,7 +148,7 @@ def _detect(name: str, content: bytes, notes: list[str]) -> str:
             f"{name}, line {line}: this line is not UTF-8, though others are. Retype its "
             "accented letters and save the file as UTF-8, or give --encoding."
         )
-    notes.append(f"The text is not UTF-8. It was read as {encoding}; --encoding changes that.")
+    notes.append(f"{GUESSED} It was read as {encoding}; --encoding changes that.")
     return _decode(name, content, encoding)
 
 

@@ -75,7 +75,8 @@ def find_header(head: Sequence[Record], wanted: Sequence[str]) -> Header | None:
         timed = any(k in _TIMES for k in kinds) or sum(map(bool, map(side, names))) > 1
         before_data = at + 1 < len(head) and numeric[at + 1]
         # A header may hold a number, such as a year, but then it must be plain from its words.
-        if numeric[at] and not (timed and known > 1 and not any(numeric[:at])):
+        is_plain = (timed and known > 1) or (before_data and _heads_periods(cells, head[at + 1][1]))
+        if numeric[at] and not (is_plain and not any(numeric[:at])):
             continue
         if commented and not (before_data and (asked or timed) and len(names[0].split()) <= 3):
             continue
@@ -195,6 +196,15 @@ class _Rows:
             f"{self.source}, {self.noun} {record[0]}: there are {len(record[1])} cells, but the "
             f"table has {len(self.names)} columns. {way_out}."
         )
+
+
+def _heads_periods(cells: Sequence[Cell], below: Sequence[Cell]) -> bool:
+    """Say whether a row is the header of a chart: words above numbers, then 1, 2, 3 or the like."""
+    texts = [*map(as_text, cells)]
+    periods = [int(text) for text in texts if re.fullmatch("[0-9]{1,4}", text)]
+    pairs = zip(texts, below, strict=False)
+    has_words = any(text and not _is_value(text) and is_number(cell) for text, cell in pairs)
+    return has_words and len(periods) > 1 and bool(np.all(np.diff(periods) == 1))
 
 
 def _filled(cells: Sequence[Cell]) -> int:

@@ -1,15 +1,16 @@
 """Turn times, upper bounds and statuses into sets of lifetimes, refusing contradictions."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from mixbayes.data.lifedata import MAX_UNITS
-from mixbayes.data.reading.columns import Roles
+from mixbayes.data.reading.columns import Columns, Roles
 from mixbayes.data.reading.numerals import parse
 from mixbayes.data.reading.status import FAILED, INTERVAL, LEFT, RIGHT
 from mixbayes.data.reading.table import Column, Places, as_text, quoted
-from mixbayes.data.reading.vocabulary import Kind, kind, words
+from mixbayes.data.reading.vocabulary import MISSING, Kind, is_last_seen, kind, words
 from mixbayes.support.arrays import Array, Integers, Mask
 
 
@@ -18,23 +19,35 @@ def _shown(column: Column | None, row: int) -> str:
     return quoted(text) if len(text) > 30 else text or "blank"
 
 
-def read_counts(column: Column | None, places: Places, mark: str) -> Array:
+def read_counts(column: Column | None, places: Places, mark: str, noun: str = "count") -> Array:
     """Return the number of units in each row."""
     if column is None:
         return np.ones(places.numbers.size)
-    count = parse(column, places, mark, "count")
+    count = parse(column, places, mark, noun)
     places.refuse(
         ~((count >= 0) & (count == np.floor(count))),
-        lambda row: f"count is {_shown(column, row)}; give a whole number of units, 0 or more.",
+        lambda row: f"{noun} is {_shown(column, row)}; give a whole number of units, 0 or more.",
     )
     places.refuse(
         np.cumsum(np.minimum(count, MAX_UNITS + 1)) > MAX_UNITS,
         lambda row: (
-            f"count is {_shown(column, row)}, which takes the total past the limit of "
+            f"{noun} is {_shown(column, row)}, which takes the total past the limit of "
             f"{MAX_UNITS:,} units. Check that this column holds counts."
         ),
     )
     return count
+
+
+def read_tallies(columns: Columns, tallies: Sequence[Column], *, blanks: bool = True) -> Array:
+    """Return a row of counts for each of these columns. With `blanks`, a blank is 0."""
+    places = columns.table.places
+    mark = columns.mark(tallies, [])
+    counts = np.zeros((len(tallies), places.numbers.size))
+    for count, column in zip(counts, tallies, strict=True):
+        given = ~column.holds(MISSING if blanks else ())
+        if given.any():
+            count[given] = read_counts(column.take(given), places.take(given), mark, column.title)
+    return counts
 
 
 @dataclass(frozen=True)
@@ -53,7 +66,9 @@ class Times:
         end = np.full(time.size, np.nan)
         if roles.upper:
             end = parse(roles.upper, places, mark, "upper")
-            end = np.where((end == 0) | (end == np.inf), np.nan, end)
+            # 0 stands for an open bound, unless it only ever closes a failure at 0.
+            is_open = (end == 0) & np.any((end == 0) & (time != 0))
+            end = np.where(is_open | (end == np.inf), np.nan, end)
         times = cls(roles, places, time + 0.0, end)
         times._refuse(time < 0, "time is {time}; lifetimes must be positive.")
         times._refuse(
@@ -140,22 +155,24 @@ class Times:
             )
         return entry
 
-    def bounds(self, status: Integers, count: Array, notes: list[str]) -> tuple[Array, Array]:
+    def bounds(self, status: Integers, notes: list[str]) -> tuple[Array, Array]:
         """Return each row's lower and upper bound: equal for a failure, 0 or inf where open."""
         start = np.nan_to_num(self.time)
         is_open = np.isnan(self.end)
         is_span = self.end > start
         failed, right, left, interval = (status == s for s in (FAILED, RIGHT, LEFT, INTERVAL))
-        # "start" and "end" beside an event may be the ages at entry and exit: left truncation.
-        if "lower" in words(self.roles.time.name) and np.any(failed & is_span):
+        if is_last_seen(self.roles.time.name) and np.any(right & is_span):
+            notes.append("A survivor with two different times was working at the later one.")
+            start = np.where(right & is_span, self.end, start)
+            is_span &= ~right
+        if np.any(failed & is_span) and self._spans_are_intervals(failed, right, is_span):
             notes.append("A failure with two different bounds happened between them.")
             between = failed & is_span & ~np.isnan(self.time)
             failed, interval = failed & ~between, interval | between
         self._refuse(
             failed & is_span,
             "the status is failed, but time is {time} and upper is {upper}. Write interval if it "
-            "failed between them, or else give one time. If the first is its age at entry, "
-            "name that column with --entry and the second with --time.",
+            "failed between them, or else give one time.",
         )
         self._refuse(
             right & is_span,
@@ -176,10 +193,43 @@ class Times:
         lower = np.where(left, 0.0, start)
         upper = np.where(is_open, np.where(interval, np.inf, start), self.end)
         upper = np.where(right, np.inf, upper)
+        return lower, upper
+
+    def _spans_are_intervals(self, failed: Mask, right: Mask, is_span: Mask) -> bool:
+        """Say whether a failure's two times bound it. They may be its ages at entry and exit."""
+        time, upper = self.roles.time, self.roles.upper
+        if "lower" in words(time.name) or is_last_seen(time.name):
+            return True
+        if upper is None or not (self.are_bounds or self.roles.are_intervals):
+            return False
+        # A survivor's entry would come before its exit, and a survivor has no interval.
+        has_spans = bool(np.any(right & is_span))
+        if not has_spans and (right.any() or self.roles.are_intervals):
+            return True
+        between = f"add {time.flag('time')} {upper.flag('upper')}"
+        raise self.places.error(
+            int(np.argmax(failed & is_span)),
+            f"a failure has two times, in {time.title} and {upper.title}. If they are its ages at "
+            f"entry and exit, use {time.flag('entry')} {upper.flag('time')} --upper none. If it "
+            f"failed between them, {'give each survivor one time' if has_spans else between}.",
+        )
+
+    def without_zeros(self, lower: Array, upper: Array, count: Array, notes: list[str]) -> Array:
+        """Return the upper bounds, with a failure at 0 left-censored at the first positive time."""
+        at_zero = upper == 0
+        if not np.any(dead := at_zero & (count > 0)):
+            # What is at 0 has no units, and must only be a valid row until it is dropped.
+            return np.where(at_zero, np.inf, upper)
+        times = np.concatenate([lower[count > 0], upper[count > 0]])
+        first = float(np.min(times, where=times > 0, initial=np.inf))
         self._refuse(
-            (upper == 0) & (count > 0),
-            "time is {time}; lifetimes must be positive. For a unit found dead at the first "
+            dead & np.isinf(first),
+            "time is {time}, and no unit has a positive time. For a unit found dead at the first "
             "check, give the time of that check and the status left.",
         )
-        # What remains at 0 has no units, and must only be a valid row until it is dropped.
-        return lower, np.where(upper == 0, np.inf, upper)
+        number = int(count[dead].sum())
+        notes.append(
+            f"{number:,} failure{'s' * (number > 1)} at time 0 {'are' if number > 1 else 'is'} "
+            f"read as left-censored at {as_text(first)}, the smallest positive time."
+        )
+        return np.where(at_zero, first, upper)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from mixbayes.data.reading.table import HALF_WIDTH, Cell, Column, Places, quoted
-from mixbayes.data.reading.vocabulary import FAULTY_CELLS, MISSING
+from mixbayes.data.reading.vocabulary import FAULTY_CELLS, MISSING, UNCALCULATED
 from mixbayes.support.arrays import Array
 
 _GROUPERS = " '’\xa0\u2009\u202f"
@@ -39,6 +39,15 @@ def is_number(cell: Cell) -> bool:
     return any(form.fullmatch(cell.translate(HALF_WIDTH)) for form in _NUMBER.values())
 
 
+def as_float(cell: Cell) -> float:
+    """Return a cell's number, or NaN, to judge a column by. `parse` is the one to read it with."""
+    if not isinstance(cell, str):
+        return cell
+    text = cell.translate(HALF_WIDTH)
+    mark = next((mark for mark, form in _NUMBER.items() if form.fullmatch(text)), None)
+    return float(text.translate(_TO_PYTHON[mark])) if mark else np.nan
+
+
 def is_date(cell: Cell) -> bool:
     """Say whether a cell is a date, a time of day or a duration with its own units."""
     return isinstance(cell, str) and _DATE.match(cell) is not None and not is_number(cell)
@@ -46,7 +55,7 @@ def is_date(cell: Cell) -> bool:
 
 def holds_numbers(column: Column) -> bool:
     """Say whether a column is meant to be numbers, though some cells may be faulty."""
-    return any(map(is_number, column.values[:50]))
+    return any(is_number(cell) or cell == UNCALCULATED for cell in column.values[:50])
 
 
 def whole_numbers(column: Column) -> Array | None:
@@ -79,9 +88,11 @@ def decimal_mark(
                     if valid[0] == mark:
                         break
     if len(proof) == 2:
-        (_, first), (column, text) = sorted(proof.values(), key=lambda found: _row(*found))
+        (_, first), (column, text) = sorted(
+            proof.values(), key=lambda found: found[0].row_of(found[1])
+        )
         raise places.error(
-            _row(column, text),
+            column.row_of(text),
             f"{quoted(text)} and {quoted(first)} have different decimal marks. Use one throughout.",
         )
     if proof:
@@ -103,14 +114,10 @@ def decimal_mark(
         return "."
     mark = "," if "," in text else "."
     raise places.error(
-        _row(column, text),
+        column.row_of(text),
         f"{quoted(text)} can be read two ways. If the {_MARK_NAMES[mark]} is a decimal mark, add "
         f'--decimal "{mark}"; if it marks thousands, add --decimal "{_OTHER_MARK[mark]}".',
     )
-
-
-def _row(column: Column, text: str) -> int:
-    return int(np.argmax((column.values == text)[column.codes]))
 
 
 def _has_hundreds(cells: Iterable[Cell]) -> bool:
@@ -145,7 +152,9 @@ def _parse_distinct(column: Column, places: Places, mark: str, noun: str) -> Arr
         elif _INFINITY.fullmatch(value):
             numbers[at] = np.inf
         else:
-            raise places.error(_row(column, value), f"{noun} is {quoted(value)}{_why(value, mark)}")
+            raise places.error(
+                column.row_of(value), f"{noun} is {quoted(value)}{_why(value, mark)}"
+            )
     return numbers
 
 
@@ -155,7 +164,7 @@ def _why(text: str, mark: str) -> str:
     if is_date(text):
         return (
             ", a date or a clock time. Give each unit's time in service as a plain number, "
-            "such as days or hours."
+            "such as days or hours, or name two columns of dates with --start and --end."
         )
     if is_number(text):
         return f', but the decimal mark is "{mark}". Correct it, or change --decimal.'

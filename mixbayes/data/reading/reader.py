@@ -1,37 +1,38 @@
 """Read life-test data from a text file, a workbook, standard input or a DataFrame."""
 
+import datetime
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
 from mixbayes.data.lifedata import UNLABELLED, LifeData, life_data
-from mixbayes.data.reading.columns import ROLES, Columns, Roles, find_roles
-from mixbayes.data.reading.components import Labels
-from mixbayes.data.reading.decoding import as_utf8, load
+from mixbayes.data.reading.columns import ROLES, Columns
+from mixbayes.data.reading.decoding import GUESSED, as_utf8, load
 from mixbayes.data.reading.delimited import text_table
-from mixbayes.data.reading.layouts import restack
+from mixbayes.data.reading.layouts import Layout
 from mixbayes.data.reading.lifetimes import Times, read_counts
 from mixbayes.data.reading.numerals import decimal_mark
+from mixbayes.data.reading.outcomes import read_outcomes
+from mixbayes.data.reading.rules import account_for_the_rest
 from mixbayes.data.reading.source import TableSource
-from mixbayes.data.reading.status import RIGHT, read_statuses
 from mixbayes.data.reading.table import (
+    Caution,
     Cell,
     Table,
     as_cell,
     as_text,
-    flag,
     folded,
     frame_table,
-    listed,
     quoted,
 )
 from mixbayes.data.reading.workbook import is_zip, workbook_table
-from mixbayes.errors import InputError
-from mixbayes.support.arrays import Array, Integers
+from mixbayes.errors import InputError, ReadingWarning
 
 _DECIMAL_MARKS = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
+_NOT_NUMBERS = ("component", "status", "start", "end")
 
 
 def read(
@@ -44,6 +45,11 @@ def read(
     count: str | int | None = None,
     entry: str | int | None = None,
     censored: Cell | Iterable[Cell] | None = (),
+    layout: str | None = None,
+    start: str | int | None = None,
+    end: str | int | None = None,
+    as_of: str | int | datetime.date | None = None,
+    date_order: str | None = None,
     sheet: str | int | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -64,52 +70,90 @@ def read(
         entry: The age at which each unit came under observation. A blank is 0.
         censored: The value or values that mean right-censored, in the status column or else in
             the component column.
+        layout: "inspections" for a table of units inspected once, with the numbers found failed;
+            "nevada" for a warranty chart of shipments and their returns by period.
+        start: The dates or calendar years at which units went into service.
+        end: The dates at which they left it. A blank is a unit still working at `as_of`.
+        as_of: The date on which the records close.
+        date_order: "dmy", "mdy" or "ymd", for dates such as 01/02/2024.
         sheet: A workbook's sheet, by name or by position from 1.
         decimal: "." or ",", for numbers such as 1,234 that can be read two ways.
         encoding: The encoding of a text file that has no byte-order mark.
         covariates: The columns that a formula uses. They get no role, and raise no question.
 
+    Returns:
+        The lifetimes, with their components and counts.
+
     Raises:
         InputError: The source cannot be read, or can be read in more than one way.
+
+    Warns:
+        ReadingWarning: The reading may not be the one intended, as when an ignored column might
+            hold counts. The message gives the keyword or flag that settles it.
+
+    Example:
+        >>> import mixbayes as mb
+        >>> data = mb.read("examples/pumps.csv")
+        >>> data.units, data.unit
+        (80, 'hours')
+        >>> mb.read("examples/pumps.csv", component="none").components
+        ('all',)
     """
-    named = zip(ROLES, (time, upper, component, status, count, entry), strict=True)
+    given = (time, upper, component, status, count, entry, start, end)
+    named = zip((*ROLES, "start", "end"), given, strict=True)
     flags = {role: str(name).strip() for role, name in named if name is not None}
     if decimal is not None and decimal not in _DECIMAL_MARKS:
         raise InputError(f'--decimal is {quoted(str(decimal))}; give "." or ",".')
-    # The columns are what a reader checks first, so the notes on the file's form come last.
-    notes: list[str] = []
+    chosen = Layout(layout, None if as_of is None else as_text(as_cell(as_of)).strip(), date_order)
     form: list[str] = []
     table = _table(source, None if sheet is None else str(sheet), encoding, flags, form)
     if not table.places.numbers.size:
         raise table.error("there are no rows of data. Give a header, such as time, and rows below.")
-    columns = Columns(table, flags, [covariates] if isinstance(covariates, str) else covariates)
-    roles, position = restack(columns, notes) or (find_roles(columns, notes), None)
-    places = table.places if position is None else table.places.take(position)
+    used = [covariates] if isinstance(covariates, str) else covariates
+    columns = Columns(table, flags, used, _values(censored), _DECIMAL_MARKS.get(decimal or ""))
+    data, cautions = _life_data(columns, chosen, form)
+    for caution in cautions:
+        warnings.warn(caution, ReadingWarning, stacklevel=2)
+    return data
 
-    if decimal is None:
-        numeric = [c for c in (roles.time, roles.upper, roles.count, roles.entry) if c]
-        mark = decimal_mark(numeric, places, table.separator, form)
-    elif (mark := _DECIMAL_MARKS[decimal]) == ",":
+
+def _life_data(columns: Columns, layout: Layout, form: list[str]) -> tuple[LifeData, list[str]]:
+    """Return a table's data and the warnings about it. `form` has the notes on the file's form."""
+    table = columns.table
+    notes: list[str] = []
+    roles = layout.roles(columns, notes)
+    notes.extend(columns.ignored())
+    places = table.places if roles.position is None else table.places.take(roles.position)
+    numeric = [c for c in (roles.time, roles.upper, roles.count, roles.entry) if c]
+    mark = columns.decimal or decimal_mark(numeric, places, table.separator, form)
+    if columns.decimal == ",":
         form.append("The decimal mark is a comma.")
     times = Times.read(roles, places, mark)
     units = read_counts(roles.count, places, mark)
     if not units.any():
         raise table.error("every count is 0, so there are no units. Check the count column.")
-    statuses, label, names = _outcomes(times, units, _values(censored), notes)
-    lower, high = times.bounds(statuses, units, notes)
+    statuses, label, names = read_outcomes(times, units, columns.censored, notes)
+    lower, upper = times.bounds(statuses, notes)
+    ages = times.entries(lower, upper, mark, notes)
+    account_for_the_rest(columns, roles, lower, upper, notes)
+    upper = times.without_zeros(lower, upper, units, notes)
     if not names:
         # Survivors stay unlabelled, so that a cure model can count some as never failing.
-        label, names = np.where(np.isinf(high), UNLABELLED, 0), ["all"]
-    ages = times.entries(lower, high, mark, notes)
-    used = [c for role, c in columns.taken.items() if role not in ("component", "status")]
-    kept = TableSource(table, None if decimal is None else mark, used)
-    return life_data(
-        *(lower, high, label, units, names, [*notes, *form]),
+        label, names = np.where(np.isinf(upper), UNLABELLED, 0), ["all"]
+
+    # The columns are what a reader checks first, so the notes on the file's form come last.
+    shown = [*names, *(cell for column in columns.covariates for cell in column.values[:1000])]
+    may_be_garbled = not all(str(name).isascii() for name in shown)
+    notes += [Caution(n) if may_be_garbled and n.startswith(GUESSED) else n for n in form]
+    parsed = [c for role, c in columns.taken.items() if role not in _NOT_NUMBERS]
+    data = life_data(
+        *(lower, upper, label, units, names, [*map(str, notes)]),
         entry=ages,
         unit=roles.unit,
-        source=kept,
-        position=position,
+        source=TableSource(table, columns.decimal, parsed),
+        position=roles.position,
     )
+    return data, [str(note) for note in notes if isinstance(note, Caution)]
 
 
 def _table(
@@ -146,60 +190,3 @@ def _values(censored: Cell | Iterable[Cell] | None) -> dict[str, str]:
         censored = [censored]
     cells = [as_cell(value) for value in censored]
     return {folded(cell): as_text(cell) for cell in cells}
-
-
-def _outcomes(
-    times: Times, units: Array, censored: Mapping[str, str], notes: list[str]
-) -> tuple[Integers, Integers, list[str]]:
-    """Return each row's status and label, and the names of the components if there are any."""
-    roles, places = times.roles, times.places
-    for_status, labels = set(censored), None
-    if roles.component:
-        in_status = set(roles.status.keys) if roles.status and censored else set()
-        # A status code such as 1 or C may be a component's name too; a word such as "lost" is not.
-        for_labels = {key for key in censored if key not in in_status or len(key) > 2}
-        labels = Labels(roles.component, places, for_labels, "component" in roles.declined)
-        for_status -= set(roles.component.keys) - in_status
-    _check_censored(roles, censored, places.source, notes)
-    unlabelled: set[str] = set()
-    if roles.status:
-        named = labels.named() if labels else None
-        statuses = read_statuses(roles.status, places, for_status, named, notes)
-    elif labels and not times.are_bounds:
-        trusted = "status" in roles.declined
-        right, unlabelled = labels.censoring(times.time, units, trusted=trusted, notes=notes)
-        statuses = times.statuses(right, notes)
-    else:
-        marked = labels.column.holds(labels.markers()) if labels else None
-        statuses = times.statuses(marked, notes)
-    if labels and (roles.status or times.are_bounds):
-        unlabelled = labels.unlabelled_given(statuses == RIGHT, notes)
-    if labels and labels.pooled:
-        notes.append("The components are pooled.")
-    elif labels:
-        return statuses, *labels.indexed(unlabelled, units, notes)
-    return statuses, np.zeros_like(statuses), []
-
-
-def _check_censored(
-    roles: Roles, censored: Mapping[str, str], source: str, notes: list[str]
-) -> None:
-    """See that a mistyped --censored does not pass, leaving survivors to be read as failures."""
-    searched = [column for column in (roles.status, roles.component) if column]
-    for key, typed in censored.items():
-        if any(key in column.keys for column in searched):
-            continue
-        given = flag("censored", typed)
-        if not searched:
-            raise InputError(
-                f"{source}: {given} needs a status or component column. Name one with --status "
-                "or --component."
-            )
-        if roles.status is None:
-            values = listed(map(quoted, searched[0].values))
-            raise InputError(
-                f"{source}: {given} matches nothing in {searched[0].title}, which holds {values}. "
-                "Correct it or leave it out."
-            )
-        # Every status must be understood anyway, so here nothing can slip through.
-        notes.append(f"{given} matches no row.")

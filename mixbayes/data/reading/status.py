@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from mixbayes.data.lifedata import STATUSES
-from mixbayes.data.reading.columns import MOST_STATUSES
-from mixbayes.data.reading.numerals import is_number
+from mixbayes.data.reading.numerals import as_float, is_number
+from mixbayes.data.reading.signs import MOST_STATUSES, few_keys, is_status_words
 from mixbayes.data.reading.table import Column, Places, flag, listed, quoted
 from mixbayes.data.reading.vocabulary import (
     FALSE,
@@ -15,6 +15,7 @@ from mixbayes.data.reading.vocabulary import (
     SPREADSHEET_ERROR,
     TRUE,
     UNKNOWN,
+    may_mark_censoring,
     meaning_of_one,
     status_word,
 )
@@ -22,6 +23,8 @@ from mixbayes.support.arrays import Integers, Mask
 
 FAILED, RIGHT, LEFT, INTERVAL = map(STATUSES.index, ("failed", "right", "left", "interval"))
 _OPPOSITE = {"failed": "right", "right": "failed"}
+# The codes of MATLAB and SurPyval. No other convention has a -1 beside a 1 for right-censored.
+_SIGNED_CODES = {"-1": "left", "0": "failed", "1": "right", "2": "interval"}
 _PHRASES = {
     "failed": "failed",
     "right": "right-censored",
@@ -69,6 +72,8 @@ def read_statuses(
     # In a complete sample the code for censored never occurs, yet it still settles the other.
     is_complete = is_coded and len(keys) == 1 and any(_are_a_pair(min(keys), c) for c in censored)
     if keys & censored or is_complete:
+        if censored == {"1"} and "-1" in keys and keys <= _SIGNED_CODES.keys():
+            meanings = {key: _SIGNED_CODES[key] for key in keys}
         rest = keys - meanings.keys()
         # A blank beside a mark such as "x" is a failure; beside a code it is a gap.
         doubtful = UNKNOWN | (MISSING if is_coded else MISSING - {""})
@@ -83,6 +88,36 @@ def read_statuses(
     if any(key != status for key, status in meanings.items()):
         notes.append(f"In {column.title}, {_legend(meanings, spelling)}{reason}.")
     return np.array([STATUSES.index(meanings[key]) for key in column.keys])[column.codes]
+
+
+def ways_to_read(column: Column) -> str:
+    """Return the complete flags for each way in which a column could say which units failed."""
+    keys, status, modes = few_keys(column), column.flag("status"), column.flag("component")
+    if (
+        not keys
+        or (is_status_words(column) and column.filled.all())
+        or (meaning_of_one(column.name) and keys <= TRUE | FALSE)
+    ):
+        return f"{status} if so"
+    cells = dict(zip(column.keys, column.values, strict=True))
+    if "-1" in keys and keys <= _SIGNED_CODES.keys() and len(keys) > 2:
+        legend = _legend({key: _SIGNED_CODES[key] for key in keys}, {key: key for key in keys})
+        return f"{status} --censored 1 if {legend}"
+    if all(map(is_number, keys)) and "0" in keys and max(map(as_float, keys)) > len(keys) + 5:
+        return f"{column.flag('count')} if it counts failures, and no unit survived"
+    marks = [key for key in cells if key in MISSING | {"0"} or may_mark_censoring(key)]
+    if len(cells) == 2 and keys == cells.keys():
+        return "; ".join(
+            f"{status} {flag('censored', cells[key])} if {quoted(cells[key])} means still working"
+            for key in sorted(cells)
+        )
+    choices = [marks] if marks else [[key] for key in sorted(cells)[:5]]
+    return "; ".join(
+        " ".join([modes, *(flag("censored", cells[key]) for key in choice if key)])
+        + f" if {listed((quoted(cells[k]) if k else 'a blank' for k in choice), 'or')} means still "
+        "working and the rest are failure modes"
+        for choice in choices
+    )
 
 
 def _is_code(key: str) -> bool:
@@ -147,8 +182,7 @@ def _not_understood(
         )
     if is_coded:
         return (
-            f"{column.title} holds the codes {listed(codes)}. If they are failure modes, add "
-            f"{column.flag('component')} and name the code for right-censored with --censored. "
+            f"{column.title} holds the codes {listed(codes)}. Add {ways_to_read(column)}. "
             "Otherwise write failed, right, left or interval in their place."
         )
     return (

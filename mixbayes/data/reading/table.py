@@ -26,6 +26,10 @@ HALF_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _PADDING = _INVISIBLE + "".join(filter(str.isspace, map(chr, range(0x3001))))
 
 
+class Caution(str):
+    """A note on how a source was read that the user is also warned of."""
+
+
 def trimmed(cell: Cell) -> Cell:
     """Strip the spaces, visible or not, from around a text."""
     return cell.strip(_PADDING) if isinstance(cell, str) else cell
@@ -136,6 +140,12 @@ class Column:
         same, values = pd.factorize(np.array([*map(trimmed, cells)], dtype=object))
         return cls(name, position, values, same[codes]).take(slice(None))
 
+    @classmethod
+    def of_numbers(cls, numbers: Array) -> "Column":
+        """Return a column without a header, of numbers that were worked out from others."""
+        codes, values = pd.factorize(numbers, use_na_sentinel=False)
+        return cls("", 0, values.astype(object), codes)
+
     @property
     def title(self) -> str:
         """The column's name in a message."""
@@ -149,6 +159,10 @@ class Column:
         """Return one row's cell."""
         cell: Cell = self.values[self.codes[row]]
         return cell
+
+    def row_of(self, cell: Cell) -> int:
+        """Return the first row that holds a cell."""
+        return int(np.argmax((self.values == cell)[self.codes]))
 
     @cached_property
     def filled(self) -> Mask:

@@ -22,9 +22,15 @@ _STATUS_OF = {word: status for status, words in _STATUS_WORDS.items() for word i
 # Status words that are also the names of parts or of failure modes.
 ALSO_NAMES = _set("c s r rc right suspension running left interval")
 # Labels that may be components, or may be another way to say that a unit did not fail.
-MAY_MARK_CENSORING = re.compile(
-    r"censor|suspend|surviv|alive|running|notfail|unfail|nofail|withdrawn|inservice|endoftest"
-    r"|^(cen|ok|good|pass|passed|lost|removed|suspension|right)\.?$"
+_MAY_MARK_CENSORING = re.compile(
+    r"censor|suspend|surviv|alive|running|notfail|unfail|nofail|withdr[ae]w|inservice|inoperation$"
+    r"|followup|ltfu|dropout|droppedout|ongoing|(event|disease|relapse|failure|fault)free|^still"
+    r"|^(end|close|completion)of(the)?(test|study|trial|obs|exp|data|warranty)"
+    r"|^(test|study|trial|observation)(end|stop|terminat|complet|clos)"
+    r"|^(no|not|without|didnot)(yet)?(event|fault|defect|damage|relapse|recur|dea|die|broke|fail)"
+    r"|^(cen|ok|okay|good|pass|passed|lost|removed|suspension|right|living|operating|operational"
+    r"|functional|functioning|active|intact|healthy|inuse|unbroken|undamaged|serviceable|retired"
+    r"|completed?|timeout|emigrated|moved|movedaway|transferred|administrative|no|nil)$"
 )
 TRUE, FALSE = _set("1 true t yes y"), _set("0 false f no n")
 # How programs and people write an empty cell.
@@ -33,16 +39,50 @@ UNKNOWN = _set("? ?? ??? unknown unk notknown undetermined unidentified masked m
 TOTALS = _set("total totals subtotal grandtotal sum mean average median")
 SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z]{3,}(/0)?[!?])$|#{3,}$")
 # Cells of a workbook that would pass for blank, and so for censored, get these values instead.
-UNCALCULATED, MERGED = "#UNCALCULATED!", "#MERGED!"
+UNCALCULATED, MERGED, SPANNED = "#UNCALCULATED!", "#MERGED!", "#SPANNED!"
 FAULTY_CELLS = {
-    UNCALCULATED: "a formula without a saved result. Open the workbook and save it again.",
+    UNCALCULATED: "a formula without a saved result. Recalculate the workbook and save it again.",
     MERGED: "merged with the cell above. Unmerge them, and give each row its own value.",
+    SPANNED: "merged with the cell to its left. Unmerge them, and give each its own value.",
 }
 
 
 def status_word(key: str) -> str | None:
     """Return the status that a folded cell names, if it names one."""
     return _STATUS_OF.get(re.sub(r"[-_]|\.$", "", key))
+
+
+def may_mark_censoring(key: str) -> bool:
+    """Say whether a folded cell may be a way to say that a unit did not fail."""
+    is_word = len(key) > 1 and status_word(key) == "right"
+    return is_word or _MAY_MARK_CENSORING.search(re.sub(r"[\W_]", "", key)) is not None
+
+
+class Hint(Enum):
+    """Patterns in a header's words. Each is one sign among others, and settles nothing alone."""
+
+    LIFETIME = r"time\b|surv|follow|\b(fu|os|pfs|dfs|rfs|tenure|exit|t ?stop)\b"
+    TERM = r"\b(warranty|guarantee|contract|coverage|term|rated|design|planned|nominal|target)\b"
+    STATUS = r"stat|cens|event|outcome|result|\b(d|c|dead|died|death|ind)\b"
+    FAILURE = r"fail|fault|defect|damage|event|cause|reason|symptom|problem|\bmodes?\b"
+    REMARK = r"\b(notes?|comments?|remarks?|description|details?)\b"
+    CONDITION = (
+        r"\b(temp|volt|stress|pressure|humid|celsius|kelvin|treat)|\b(load|dose|speed|kv|hz|sex"
+        r"|gender|male|female|arm|trt|plant|site|rig|line|vendor|supplier|batch|lot)\b"
+    )
+    TOTAL = (
+        r"^((total|n|no|num|number|count|qty|quantity|freq|frequency|units|items|of|sample|size)"
+        r"( |$))+$"
+    )
+    INSPECTED = r"\bn?(inspected|tested|examined|checked|sampled|surveyed)\b"
+    WORKING = r"^((n|no|number|units) )?(ok|good|passed|intact|working|none|(not |non ?|un)\w+ed)$"
+    SHARE = r"%|percent|\b(pct|rate|fraction|proportion|share|cumulative|cum)\b"
+    SHIPPED = r"ship|sold|sales|produc|built|install|deliver|volume|units|qty|quantity"
+    RETURNS = r"return|claim|fail|surviv|remain"
+
+    def fits(self, header: str) -> bool:
+        """Say whether a header has this pattern."""
+        return re.search(self.value, " ".join(words(header))) is not None
 
 
 class Kind(Enum):
@@ -100,7 +140,7 @@ _RESCALING = _set("k m x kilo mega log ln sqrt per % scaled normalised normalize
 _PERIOD = _set("x second minute hour day week month year cycle")
 _SHORT_TIME = _set("t h sec min")
 _LOWER, _UPPER = _set("lower start from begin left"), _set("upper end to stop right")
-_LAST_SEEN = (_set("last inspected"), _set("last inspection"))
+_LAST_SEEN = _set("last previous inspected inspection")
 _FILLERS = _set("of the in at is bound limit right thousands hundreds millions")
 _COMPONENT = _set("component components mode modes cause causes mechanism")
 _DESCRIPTORS = _set("code name type root description label id no number")
@@ -108,6 +148,12 @@ _GROUP = _set("group subpopulation")
 _STATUS = _set("status state outcome censor cens censoring censorship delta event")
 _FAILED = _set("fail fails failed failure failures dead death deaths died")
 _SUSPENDED = _set("censored suspended suspension suspensions survived survivors alive unfailed")
+_ENDINGS = _FAILED | _set("event exit removal censoring last survival follow followup")
+_IN_SERVICE = _set("service operating running run test on total observed up or")
+_ENTRY_WORD = re.compile(
+    r"(t|time|age)?(entry|enter(ed)?|enrol\w*|l?trunc\w*|baseline|start|begin|initial|recruit\w*"
+    r"|inclusion|origin)(time|age)?|(time|age)in"
+)
 _INDICATOR = _set("code indicator flag type observed has was unit")
 _COUNT = _set("count counts quantity qty frequency freq multiplicity")
 _NUMBER = _set("number num no n nr")
@@ -166,15 +212,55 @@ def is_about_entry(header: str) -> bool:
     return bool(named) and named <= _set("entry truncation truncated trunc tl")
 
 
+def may_be_entry(header: str) -> bool:
+    """Say whether a header hints at entry, as "tstart" does and "days since entry" does not."""
+    if kind(header) is Kind.LOWER or is_about_entry(header):
+        return True
+    every = set(words(header))
+    rest = every - _TIME - _SHORT_TIME - _PERIOD - _FILLERS - _set("0 study trial observation obs")
+    if rest:
+        return all(map(_ENTRY_WORD.fullmatch, rest))
+    return len(every) == 2 and bool(every & {"0", "in"}) and bool(every & {"t", "time", "age"})
+
+
+def is_weak_time(header: str) -> bool:
+    """Say whether a header names some time that need not be the lifetime, as "age" does."""
+    every = set(words(header))
+    if may_be_entry(header) or Hint.TERM.fits(header):
+        return True
+    # An age in years is often a person's. One in hours, or at failure, is the lifetime.
+    return "age" in every and not every & _ENDINGS and unit_of(header) in ("", "years")
+
+
+def is_plain_time(header: str) -> bool:
+    """Say whether a header names a time, and nothing that would make it another than the life."""
+    if kind(header) is not Kind.TIME or is_weak_time(header):
+        return False
+    main = _outside_brackets(header)
+    known = _TIME | _SHORT_TIME | _PERIOD | _FILLERS | _ENDINGS | _IN_SERVICE
+    return main <= known or bool(main & {"to", "until"})
+
+
+def names_lifetime(header: str) -> bool:
+    """Say whether a plain header says more than its unit."""
+    return bool(set(words(header)) & (_ENDINGS | _set("time t lifetime futime duration ttf tte")))
+
+
 def is_about_counts(header: str) -> bool:
     """Say whether a header names a number of things."""
     return bool(set(words(header)) & (_COUNT | _NUMBER)) and not is_about_time(header)
 
 
+def is_last_seen(header: str) -> bool:
+    """Say whether a header names the last inspection at which a unit was working."""
+    main = _outside_brackets(header) - _FILLERS - _TIME
+    return len(main) > 1 and bool(main & {"last", "previous"}) and main <= _LAST_SEEN
+
+
 def is_bare_bound(header: str) -> bool:
     """Say whether a header names a bound without saying of what."""
     main = _outside_brackets(header)
-    return main <= _LOWER | _UPPER | _FILLERS or main in _LAST_SEEN
+    return main <= _LOWER | _UPPER | _FILLERS or is_last_seen(header)
 
 
 def kind(header: str) -> Kind:
@@ -184,7 +270,7 @@ def kind(header: str) -> Kind:
     timed = is_about_time(header)
     if not main:
         return Kind.OTHER
-    if main in _LAST_SEEN:
+    if is_last_seen(header):
         return Kind.LOWER
     if not every & (_FAILED | _SUSPENDED | _STATUS - {"state", "event"}):
         rest = main - _LOWER - _UPPER - _FILLERS - _PERIOD - _TIME - _SHORT_TIME - {"state"}

@@ -10,9 +10,9 @@ from typing import Any
 
 from mixbayes.data.reading.decoding import SAVE_AS
 from mixbayes.data.reading.grid import HEAD_ROWS, find_header, find_table, take_head
-from mixbayes.data.reading.numerals import is_number
+from mixbayes.data.reading.numerals import is_date, is_number
 from mixbayes.data.reading.table import Cell, Table, as_cell, folded, listed, quoted, require_size
-from mixbayes.data.reading.vocabulary import MERGED, UNCALCULATED
+from mixbayes.data.reading.vocabulary import MERGED, SPANNED, UNCALCULATED
 from mixbayes.errors import InputError
 
 MAX_UNPACKED_BYTES = 400 * 10**6
@@ -139,19 +139,43 @@ def _mark_false_blanks(
         xml = file.read()
     if re.search(rb'<(?:\w+:)?row [^<>]*hidden="(?:1|true)"', xml):
         notes.append("The sheet has hidden or filtered rows, which are included.")
+    width = max(map(len, rows), default=0)
     for reference in re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', xml):
-        column, top, _, bottom = range_boundaries(reference.decode())
+        column, top, last, bottom = range_boundaries(reference.decode())
         if top <= len(rows) and column <= len(rows[top - 1]):
             first = rows[top - 1][column - 1]
             # A label applies to each of its rows. A count might be theirs together.
             for row in range(top + 1, min(bottom, len(rows)) + 1):
                 if rows[row - 1]:
                     fill(row, column, first if isinstance(first, str) else MERGED)
+            # Titles are merged across columns too, so only a number or a date is marked.
+            if is_number(first) or is_date(first):
+                for beside in range(column + 1, min(last, width) + 1):
+                    fill(top, beside, SPANNED)
     if re.search(rb"<(?:\w+:)?f[ >]", xml):
-        formulas = _open(content, values=False)[sheet.title]
-        formulas.reset_dimensions()
-        for row, pairs in enumerate(zip(sheet.iter_rows(), formulas.iter_rows(), strict=True), 1):
-            for column, (value, formula) in enumerate(zip(*pairs, strict=True), 1):
-                # A formula that came out as empty text has the type "str".
-                if formula.data_type == "f" and value.value is None and value.data_type == "n":
-                    fill(row, column, UNCALCULATED)
+        for row, column in _uncalculated(sheet, content):
+            fill(row, column, UNCALCULATED)
+            rows[row - 1][column - 1] = UNCALCULATED
+
+
+def _uncalculated(sheet: Any, content: bytes) -> list[tuple[int, int]]:
+    """Return the row and column of each formula that has no result, or only a placeholder."""
+    formulas = _open(content, values=False)[sheet.title]
+    formulas.reset_dimensions()
+    missing, zeros, calculated = [], [], set()
+    for row, pairs in enumerate(zip(sheet.iter_rows(), formulas.iter_rows(), strict=True), 1):
+        for column, (value, formula) in enumerate(zip(*pairs, strict=True), 1):
+            if formula.data_type != "f":
+                continue
+            # A formula that came out as empty text has the type "str".
+            if value.data_type == "n" and value.value is None:
+                missing.append((row, column))
+            elif value.data_type == "n" and value.value == 0:
+                zeros.append((row, column))
+            else:
+                calculated.add(column)
+    # Programs that cannot calculate write 0 for every result, and ask for a recalculation.
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        books = [name for name in archive.namelist() if re.fullmatch(r"xl/workbook\w*\.xml", name)]
+        is_stale = any(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read(n)) for n in books)
+    return missing + [(row, at) for row, at in zeros if is_stale and at not in calculated]

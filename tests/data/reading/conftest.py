@@ -1,8 +1,11 @@
 import math
+import re
+import shlex
+import warnings
 
 import pytest
 
-from mixbayes import InputError, read
+from mixbayes import InputError, ReadingWarning, read
 
 
 @pytest.fixture
@@ -46,3 +49,37 @@ def refusal():
         return str(caught.value)
 
     return message
+
+
+@pytest.fixture
+def quietly():
+    """Read a source that deserves neither a question nor a warning."""
+
+    def quiet_read(source, **flags):
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", ReadingWarning)
+            return read(source, **flags)
+
+    return quiet_read
+
+
+@pytest.fixture
+def follow(quietly):
+    """Take each piece of advice in turn, as typed. Each must be in the error or warning before it.
+
+    A piece is flags as the message has them. DATE in them stands for 2024-06-30.
+    """
+
+    def followed(source, *advice, **flags):
+        for piece in advice:
+            with pytest.raises((InputError, ReadingWarning)) as caught:
+                quietly(source, **flags)
+            assert re.search(rf"{re.escape(piece)}(?! --|\w)", str(caught.value)), caught.value
+            typed = shlex.split(piece.replace("DATE", "2024-06-30"))
+            for name, value in zip(typed[::2], typed[1::2], strict=True):
+                keyword = name.removeprefix("--").replace("-", "_")
+                repeats = keyword == "censored"
+                flags[keyword] = [*flags.get(keyword, []), value] if repeats else value
+        return quietly(source, **flags)
+
+    return followed

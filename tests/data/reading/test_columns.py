@@ -68,7 +68,7 @@ def test_spare_columns_are_ignored_and_listed(file, rows, header, first, second)
             {"all 1", "all 2", "all 3 x40"},
         ),
         (
-            "time,number failed,number tested / 1,2,10",
+            "time,number failed,number at risk / 1,2,10",
             '--count "number failed"',
             {"count": "number failed"},
             {"all 1 x2"},

@@ -36,8 +36,6 @@ def test_harmless_zeros(file, rows):
     ("row", "expected"),
     [
         ("-3,,A,failed,1", "time is -3; lifetimes must be positive."),
-        ("0,,A,failed,1", "time is 0; lifetimes must be positive."),
-        ("0,,A,left,1", "time is 0; lifetimes must be positive."),
         (",,A,failed,1", "time is blank"),
         ("inf,,,right,1", "time is inf; lifetimes must be finite."),
         ("2,1,A,interval,1", "the interval from 2 to 1 is reversed"),
@@ -65,7 +63,7 @@ def test_a_faulty_row_is_placed(file, refusal, row, expected):
         ("time,upper / 1, / 1,2", "may mean a failure at 1 or a unit still working"),
         ("lower,upper,mode / 1,1,A / 2,2,", "a row without a component is censored"),
         ("start,stop,event / 10,25,1 / 0,30,0", "--entry"),
-        ("Last Inspected,State,State End Time / 5,F,10", "Write interval"),
+        ("time,status / 0,F / 0,S", "no unit has a positive time"),
         ("time,count / 1,0", "every count is 0"),
     ],
 )

@@ -9,7 +9,7 @@ from mixbayes import InputError, read
 
 def test_a_column_follows_the_decimal_mark_and_the_missing_words(file):
     path = file("time;load;coat / 5;1,5;none / 3;NA;zinc / 4;2;n/a")
-    source = pickle.loads(pickle.dumps(read(path)))._origin.source
+    source = pickle.loads(pickle.dumps(read(path, covariates=["load", "coat"])))._origin.source
     np.testing.assert_array_equal(source.column("load"), [1.5, np.nan, 2])
     assert source.column("coat").tolist() == ["none", "zinc", None]
     assert source.frame().to_numpy().tolist()[:2] == [["5", "1,5", "none"], ["3", "NA", "zinc"]]

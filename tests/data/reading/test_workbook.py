@@ -1,4 +1,5 @@
 import datetime
+import re
 import zipfile
 
 import openpyxl
@@ -114,3 +115,20 @@ def test_another_kind_of_archive(tmp_path, refusal):
 def test_a_workbook_that_unpacks_to_far_more_is_refused(book, refusal):
     path = rewrite(book(Data=TABLE), b"</sheetData>", b" " * 20_000_000 + b"</sheetData>")
     assert "unpacks to 20 MB" in refusal(path)
+
+
+def test_a_calculated_zero_is_not_a_placeholder(book, rows):
+    path = book(Data=[["time", "event"], [1, "=1*1"], [2, "=1*0"]])
+    for result in (b"1", b"0"):
+        cell = re.search(rb"<f>1\*%b</f><v ?/?>(</v>)?" % result, sheet_of(path))[0]
+        rewrite(path, cell, b"<f>1*%b</f><v>%b</v>" % (result, result))
+    assert rows(read(path)) == {"all 1", "? 2+"}
+
+
+def sheet_of(path):
+    with zipfile.ZipFile(path) as archive:
+        return archive.read("xl/worksheets/sheet1.xml")
+
+
+def test_a_title_may_be_merged_across(book, rows):
+    assert rows(read(book(Data=[["Pump test"], *TABLE], merge="A1:B1"))) == ROWS
