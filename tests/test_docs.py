@@ -12,6 +12,7 @@ PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
 RUN = [
     "README",
     "tutorial",
+    "data-files",
     "closed-forms",
     "families",
     "losses",

@@ -1,54 +1,75 @@
 """Inspection tables: a time, the number of units inspected once then, and how many had failed."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from mixbayes.data.reading.columns import Columns, Roles
 from mixbayes.data.reading.lifetimes import read_tallies
 from mixbayes.data.reading.numerals import holds_numbers, whole_numbers
+from mixbayes.data.reading.signs import numbers
 from mixbayes.data.reading.stacking import Part, stacked
 from mixbayes.data.reading.table import Caution, Column, flag, folded, listed
 from mixbayes.data.reading.vocabulary import Hint, Kind, kind, side, unit_of, words
 from mixbayes.support.arrays import Array
 
+# An inspection table has a row for each time, so a longer table is not taken for one.
+_MOST_ROWS = 10_000
 _NOT_TALLIES = (Kind.TIME, Kind.PERIOD, Kind.LOWER, Kind.UPPER, Kind.COMPONENT, Kind.GROUP)
 
 
 def refuse_unflagged_inspections(columns: Columns) -> None:
     """Refuse a table in which one column counts units, and others count some of those units."""
-    if columns.flagged & {"status", "count", "component", "upper"}:
-        return
+    table = columns.table
     spare = [c for c in columns.spare() if kind(c.name) not in _NOT_TALLIES]
-    if any(kind(c.name) is Kind.STATUS and not side(c.name) for c in spare):
+    has_status = any(kind(c.name) is Kind.STATUS and not side(c.name) for c in spare)
+    is_settled = columns.flagged & {"status", "count", "component", "upper"}
+    if has_status or is_settled or table.places.numbers.size > _MOST_ROWS:
         return
-    for total in filter(_counts_all, spare):
-        units = whole_numbers(total)
-        if units is None or not total.filled.all() or units.max() < 2:
-            continue
-        within = {
-            c: numbers
-            for c in filter(_may_be_tally, spare)
-            if c is not total and c.values.size <= 1000
-            if (numbers := whole_numbers(c)) is not None and np.all(numbers <= units[c.filled])
-        }
-        # Beside a plain count, small numbers are codes, and suspensions make a life table.
-        has_suspensions = any(side(c.name) == "right" for c in spare)
-        tallies = [
-            c
-            for c, numbers in within.items()
-            if numbers.max() > 2 and (side(c.name) or len(within) > 1 or numbers.min() == 0)
-        ]
-        failures = [c for c in within if not _counts_survivors(c)]
-        if failures and (Hint.INSPECTED.fits(total.name) or (tallies and not has_suspensions)):
-            # Exact times need the survivors' rows, which a count of failures alone does not give.
-            way_out = "Otherwise give each group of equal units a row, with its status and count"
-            if has_suspensions or not any(side(c.name) and within[c].max() > 1 for c in failures):
-                way_out = "If the times are exact, add "
-                way_out += "--count none" if has_suspensions else total.flag("count")
-            raise columns.table.error(
-                f"{total.title} looks like a number of units inspected, with those found failed "
-                f"in {listed(c.title for c in failures)}. If each unit was inspected once, add "
-                f"--layout inspections. {way_out}."
+    tallies = [c for c in spare if _may_be_tally(c) and whole_numbers(c) is not None]
+    counts = {c: np.nan_to_num(numbers(c)) for c in tallies}
+    advice = "If each unit was inspected once, add --layout inspections."
+    for total in (c for c in tallies if counts[c].max() > 1):
+        others = [c for c in tallies if c is not total and not _counts_survivors(c)]
+        if Hint.WORKING.fits(total.name) and others:
+            raise table.error(
+                f"{total.title} looks like a number of units found working. {advice} If it is "
+                "something else, add --count none."
             )
+        failures = {c: counts[c] for c in others if np.all(counts[c] <= counts[total])}
+        if failures and _is_inspected(total, counts[total], failures, spare):
+            # Exact times need rows for the survivors, which a count of failures does not give.
+            way_out = "Otherwise give each group of equal units a row, with its status and count"
+            if any(side(c.name) == "right" for c in spare):
+                way_out = "If the times are exact, add --count none"
+            elif not any(side(c.name) and counts[c].max() > 1 for c in failures):
+                way_out = f"If the times are exact, add {total.flag('count')}"
+                way_out += "" if _counts_all(total) else " or --count none"
+            raise table.error(
+                f"{total.title} looks like a number of units inspected, with those found failed "
+                f"in {listed(c.title for c in failures)}. {advice} {way_out}."
+            )
+
+
+def _is_inspected(
+    total: Column, units: Array, failures: Mapping[Column, Array], spare: list[Column]
+) -> bool:
+    """Say whether a column counts units inspected. The vaguer its header, the more it takes."""
+    if Hint.INSPECTED.fits(total.name):
+        return True
+    is_life_table = any(side(c.name) == "right" or "risk" in words(c.name) for c in spare)
+    causes = sum(count for c, count in failures.items() if not _counts_failures(c))
+    if is_life_table or len(spare) > len(failures) + 2 or np.any(causes > units):
+        return False
+    # Smaller numbers are as likely to be codes.
+    tallies = {c: count for c, count in failures.items() if count.max() > 2}
+    if any(side(c.name) for c in tallies):
+        return True
+    have_zeros = [c for c, count in tallies.items() if count.min() == 0]
+    if _counts_all(total):
+        return bool(have_zeros or (tallies and len(failures) > 1))
+    is_short = units.size <= 30
+    return is_short and any(len(tallies) > 1 or c.name.endswith("ed") for c in have_zeros)
 
 
 def read_inspections(columns: Columns, notes: list[str]) -> Roles:

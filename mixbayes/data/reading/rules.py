@@ -40,13 +40,14 @@ def assign_roles(columns: Columns, notes: list[str]) -> None:
     _assign_status(columns, notes)
     _assign_component(columns)
     short = [c for c in columns.spare() if folded(c.name) == "n" and holds_numbers(c)]
-    short = [c for c in short if not signs.is_running_number(c) and not any(signs.numbers(c) % 1)]
+    short = [
+        c for c in short if not signs.is_running_number(c) and not any(signs.numbers(c) % 1 > 0)
+    ]
     columns.assign("count", columns.spare(Kind.COUNT) or short)
-    # "Entry" may also number the rows, but not in the layout that `to_frame` writes.
-    is_plain = tuple(c.name for c in columns.table.columns) == ROLES
     entries = [c for c in columns.spare() if folded(c.name) == "entry" and holds_numbers(c)]
-    entries = [c for c in entries if not signs.holds_dates(c) and not signs.is_running_number(c)]
-    columns.assign("entry", columns.table.columns[-1:] if is_plain else entries)
+    # "Entry" may also number the rows, or date them.
+    ages = [c for c in entries if not signs.holds_dates(c) and not signs.is_running_number(c)]
+    columns.assign("entry", entries if _is_own_layout(columns) else ages)
 
 
 def account_for_the_rest(
@@ -82,6 +83,11 @@ def account_for_the_rest(
     _refuse_partial_count(columns)
 
 
+def _is_own_layout(columns: Columns) -> bool:
+    """Say whether the headers are those that `to_frame` writes, which leave no doubt."""
+    return tuple(c.name for c in columns.table.columns) in (ROLES, ROLES[:-1])
+
+
 def _ways(role: str, column: Column, roles: Roles) -> str:
     if role == "status":
         return ways_to_read(column)
@@ -97,7 +103,7 @@ def _assign_time(columns: Columns, notes: list[str]) -> None:
             way_out = "If so, name the first and last dates with --start and --end instead."
             notes.append(Caution(f"{time.title} looks like dates, and not lifetimes. {way_out}"))
         return
-    dated = [c for c in columns.spare() if signs.holds_dates(c)]
+    dated = [c for c in columns.spare() if signs.holds_dates(c) and not _is_own_layout(columns)]
     numeric = [c for c in columns.spare() if holds_numbers(c) and c not in dated]
     timed = [c for c in numeric if kind(c.name) is Kind.TIME]
     named = [c for c in timed if not is_weak_time(c.name)]
@@ -166,9 +172,12 @@ def _assign_upper(columns: Columns) -> None:
     if kind(time.name) is Kind.LOWER:
         uppers = [c for c in uppers if holds_numbers(c) or not signs.holds_dates(c)]
         columns.assign("upper", _of_time(uppers) or uppers)
-        return
-    uppers = _of_time([c for c in uppers if holds_numbers(c)])
-    columns.assign("upper", [c for c in uppers if "upper" in vocabulary.words(c.name)])
+        # Lower bounds need upper ones, whatever their header.
+        uppers = [c for c in columns.spare() if holds_numbers(c) and signs.could_be_lifetimes(c)]
+        uppers = [c for c in uppers if not np.any(signs.numbers(c) < signs.numbers(time))]
+    else:
+        uppers = _of_time([c for c in uppers if holds_numbers(c)])
+        columns.assign("upper", [c for c in uppers if "upper" in vocabulary.words(c.name)])
     uppers = [c for c in uppers if not signs.holds_dates(c)]
     if columns.is_open("upper") and uppers:
         raise columns.table.error(

@@ -52,7 +52,7 @@ def numbers(column: Column) -> Array:
     """Return each row's number. It is NaN for any other cell, and past a sample of the cells."""
     distinct = np.full(column.values.size, np.nan)
     distinct[:_SAMPLE] = [*map(as_float, column.values[:_SAMPLE])]
-    return distinct[column.codes]
+    return np.where(np.isfinite(distinct), distinct, np.nan)[column.codes]
 
 
 def _known(column: Column) -> Array:
@@ -107,12 +107,16 @@ def holds_dates(column: Column) -> bool:
 def could_be_lifetimes(column: Column) -> bool:
     """Say whether a column of numbers is neither codes, nor labels, nor a test's conditions."""
     header = kind(column.name)
-    if header in (Kind.TIME, Kind.PERIOD) or Hint.LIFETIME.fits(column.name):
+    if header in (Kind.TIME, Kind.PERIOD):
         return True
-    if header not in (Kind.OTHER, Kind.UPPER, Kind.MAYBE_COUNT) or Hint.CONDITION.fits(column.name):
+    is_possible = header in (Kind.OTHER, Kind.UPPER, Kind.MAYBE_COUNT)
+    is_hinted = header is not Kind.STATUS and Hint.LIFETIME.fits(column.name)
+    if not is_hinted and (not is_possible or Hint.CONDITION.fits(column.name)):
         return False
     values = _known(column)
-    are_codes = np.isin(values, (0, 1, 2, 3)).all() and column.values.size < values.size
+    are_codes = is_binary(column) or (
+        np.isin(values, (0, 1, 2, 3)).all() and column.values.size < values.size
+    )
     return bool(column.name) and not (are_codes or np.any(values < 0) or is_running_number(column))
 
 
@@ -142,7 +146,8 @@ def of_status(column: Column, shape: Shape) -> Odds:
         return Odds.NO
     if has_plain_status(column):
         return Odds.PROBABLY
-    if Hint.CONDITION.fits(name) or kind(name) in (Kind.TIME, Kind.PERIOD) or holds_dates(column):
+    is_time = kind(name) in (Kind.TIME, Kind.PERIOD) and holds_numbers(column)
+    if Hint.CONDITION.fits(name) or is_time or holds_dates(column):
         return Odds.NO
     is_hinted = Hint.STATUS.fits(name) or Hint.FAILURE.fits(name)
     repeats = column.values.size < column.codes.size
@@ -157,7 +162,10 @@ def of_status(column: Column, shape: Shape) -> Odds:
     # A mode is missing from the survivors, who tend to be the oldest. A covariate is at random.
     is_late = 0 < named.mean() < 1 and shape.lower[~named].mean() > shape.lower[named].mean()
     has_gaps = not named.all() and (is_hinted or (is_late and len(keys) < named.sum()))
-    if is_binary(column) or has_gaps or (is_hinted and len(keys) == 2):
+    # When a test stops, the survivors are all at its last time.
+    earlier = column.take(shape.lower < shape.lower.max()).values.size
+    is_stopped = earlier == 1 and np.bincount(column.codes).min() > 1
+    if is_binary(column) or has_gaps or (len(keys) == 2 and (is_hinted or is_stopped)):
         return Odds.PROBABLY
     return Odds(not named.all() or (repeats and len(keys) == 2 and shape.unused < _CROWD))
 
@@ -172,17 +180,19 @@ def of_component(column: Column, shape: Shape) -> Odds:
     is_hinted = Hint.FAILURE.fits(name)
     if shape.right.any() and follows_status(column, Column.of_numbers(shape.right * 1.0)):
         return Odds.PROBABLY if is_hinted else Odds.MIGHT
+    is_hinted |= "part" in vocabulary.words(name) and len(keys) < column.codes.size
     return Odds(is_hinted and not holds_numbers(column) and shape.unused < _CROWD)
 
 
 def of_count(column: Column, shape: Shape) -> Odds:
     """Judge whether a column gives the number of units in each row."""
     header = kind(column.name)
-    if header not in (Kind.MAYBE_COUNT, Kind.OTHER) and not Hint.TOTAL.fits(column.name):
+    is_hinted = header is Kind.MAYBE_COUNT or Hint.TOTAL.fits(column.name)
+    is_hinted |= header in (Kind.IDENTIFIER, Kind.OTHER) and Hint.MANY.fits(column.name)
+    if header is not Kind.OTHER and not is_hinted:
         return Odds.NO
-    is_hinted = header is not Kind.OTHER or Hint.TOTAL.fits(column.name)
     is_other = Hint.CONDITION.fits(column.name) or vocabulary.may_be_entry(column.name)
-    if not holds_numbers(column) or (is_other and not is_hinted):
+    if not holds_numbers(column) or (is_other and not is_hinted) or Hint.SHARE.fits(column.name):
         return Odds.NO
     values = numbers(column)
     known = values[np.isfinite(values)]
@@ -190,6 +200,9 @@ def of_count(column: Column, shape: Shape) -> Odds:
         return Odds.NO
     if (is_running_number(column) and column.name.casefold() != "n") or holds_dates(column):
         return Odds.NO
+    # Serial numbers with a few gaps are all different, and never much larger than the table.
+    if column.values.size == values.size > 7 and known.max() < 2 * values.size:
+        return Odds(is_hinted)
     failed, survived = (values[np.isfinite(values) & rows] for rows in (~shape.right, shape.right))
     # Failures come in ones and twos, and survivors in batches.
     has_batches = failed.size and survived.size and np.mean(survived) >= 5 * max(failed.mean(), 1)

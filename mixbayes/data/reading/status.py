@@ -103,7 +103,14 @@ def ways_to_read(column: Column) -> str:
     if "-1" in keys and keys <= _SIGNED_CODES.keys() and len(keys) > 2:
         legend = _legend({key: _SIGNED_CODES[key] for key in keys}, {key: key for key in keys})
         return f"{status} --censored 1 if {legend}"
-    if all(map(is_number, keys)) and "0" in keys and max(map(as_float, keys)) > len(keys) + 5:
+    # Codes for modes have few gaps, and under a header such as "failed" none.
+    most = len(keys) + (0 if meaning_of_one(column.name) else 5)
+    if (
+        len(keys) > 2
+        and all(map(is_number, keys))
+        and "0" in keys
+        and max(map(as_float, keys)) > most
+    ):
         return f"{column.flag('count')} if it counts failures, and no unit survived"
     marks = [key for key in cells if key in MISSING | {"0"} or may_mark_censoring(key)]
     if len(cells) == 2 and keys == cells.keys():

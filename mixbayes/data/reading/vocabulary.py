@@ -30,7 +30,8 @@ _MAY_MARK_CENSORING = re.compile(
     r"|^(no|not|without|didnot)(yet)?(event|fault|defect|damage|relapse|recur|dea|die|broke|fail)"
     r"|^(cen|ok|okay|good|pass|passed|lost|removed|suspension|right|living|operating|operational"
     r"|functional|functioning|active|intact|healthy|inuse|unbroken|undamaged|serviceable|retired"
-    r"|completed?|timeout|emigrated|moved|movedaway|transferred|administrative|no|nil)$"
+    r"|completed?|timeout|emigrated|moved|movedaway|transferred|administrative|no|nil"
+    r"|sold|scrapped|discharged|notreturned)$"
 )
 TRUE, FALSE = _set("1 true t yes y"), _set("0 false f no n")
 # How programs and people write an empty cell.
@@ -71,9 +72,10 @@ class Hint(Enum):
         r"|gender|male|female|arm|trt|plant|site|rig|line|vendor|supplier|batch|lot)\b"
     )
     TOTAL = (
-        r"^((total|n|no|num|number|count|qty|quantity|freq|frequency|units|items|of|sample|size)"
+        r"^((total|n|no|num|number|count|qty|quantity|freq|frequency|units|items|of|sample size)"
         r"( |$))+$"
     )
+    MANY = r"\b(units|items|parts|pieces|pcs|qty|quantity|number in|(lot|batch|group) size)\b"
     INSPECTED = r"\bn?(inspected|tested|examined|checked|sampled|surveyed)\b"
     WORKING = r"^((n|no|number|units) )?(ok|good|passed|intact|working|none|(not |non ?|un)\w+ed)$"
     SHARE = r"%|percent|\b(pct|rate|fraction|proportion|share|cumulative|cum)\b"

@@ -9,6 +9,8 @@ CAUSES = "Seal 0-10, Seal 0-20 x4, Shaft 0-20 x3, ? 10+ x39, ? 20+ x23"
     ("text", "advice", "expected"),
     [
         ("Hours,Number tested,Number failed / 10,40,1 / 20,30,7", [LAYOUT], POOLED),
+        ("hours,wheels,failed / 10,40,1 / 20,30,7", [LAYOUT, "--count wheels"], POOLED),
+        ("hours,cracked,not cracked / 10,1,39 / 20,7,23", [LAYOUT], POOLED),
         ("age,n,dead / 10,40,1 / 20,30,7", [LAYOUT], POOLED),
         ("cracked,examined,hours,% cracked / 1,40,10,2.5 / 7,30,20,23.3", [LAYOUT], POOLED),
         ("hours,inspected,failed,survived / 10,40,1,39 / 20,30,7,23", [LAYOUT], POOLED),
