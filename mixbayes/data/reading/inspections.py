@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from mixbayes.data.lifedata import MAX_COMPONENTS
 from mixbayes.data.reading.columns import Columns, Roles
 from mixbayes.data.reading.lifetimes import read_tallies
 from mixbayes.data.reading.numerals import holds_numbers, whole_numbers
@@ -27,6 +28,8 @@ def refuse_unflagged_inspections(columns: Columns) -> None:
     if has_status or is_settled or table.places.numbers.size > _MOST_ROWS:
         return
     tallies = [c for c in spare if _may_be_tally(c) and whole_numbers(c) is not None]
+    if len(tallies) > MAX_COMPONENTS:
+        return
     counts = {c: np.nan_to_num(numbers(c)) for c in tallies}
     advice = "If each unit was inspected once, add --layout inspections."
     for total in (c for c in tallies if counts[c].max() > 1):

@@ -19,7 +19,7 @@ from mixbayes.data.reading.dates import (
 from mixbayes.data.reading.lifetimes import read_tallies
 from mixbayes.data.reading.numerals import holds_numbers
 from mixbayes.data.reading.stacking import Part, stacked
-from mixbayes.data.reading.table import Cell, Column, as_text, listed, quoted
+from mixbayes.data.reading.table import Caution, Cell, Column, as_text, listed, quoted
 from mixbayes.data.reading.vocabulary import MISSING, Hint, Kind, is_plain_time, kind, unit_of
 from mixbayes.support.arrays import Array, Mask
 
@@ -50,9 +50,8 @@ def read_chart(columns: Columns, order: str | None, notes: list[str]) -> Roles:
             "2025-02, Feb 2025, 2025 Q1 or 2."
         )
     columns.use(returns)
-    # The columns of periods still to come are blank, and show nothing about survival.
-    returns = [c for c in returns if not c.holds(MISSING).all()] or returns
     shipped_in, shipped = _find_shipments(columns)
+    returns = _observed(columns, returns, notes)
     counts = read_tallies(columns, returns)
     filled = np.array([~column.holds(MISSING) for column in returns])
     ages, unit = _ages(columns, shipped_in, returns, filled, order)
@@ -89,6 +88,26 @@ def read_chart(columns: Columns, order: str | None, notes: list[str]) -> Roles:
     oldest = Column.of_numbers(np.nan_to_num(ages).max(axis=0).clip(0))
     parts.append(Part("right", oldest, Column.of_numbers(survivors), np.arange(units.size)))
     return stacked(columns, parts, unit)
+
+
+def _observed(columns: Columns, returns: list[Column], notes: list[str]) -> list[Column]:
+    """Return the columns of returns, without those of periods that are still to come."""
+    for column in columns.spare():
+        is_among = returns[0].position < column.position < returns[-1].position
+        if is_among and holds_numbers(column):
+            raise columns.table.error(
+                f"{column.title} is among the returns, but does not name a period. Head it as the "
+                "others are headed, or remove the column."
+            )
+    last = max((at for at, c in enumerate(returns) if not c.holds(MISSING).all()), default=0)
+    if future := returns[last + 1 :]:
+        notes.append(
+            Caution(
+                f"Nothing is filled in from {future[0].title} on, so those periods are read as "
+                "still to come. If they passed without returns, write 0 in them."
+            )
+        )
+    return returns[: last + 1]
 
 
 def _find_shipments(columns: Columns) -> tuple[Column, Column]:

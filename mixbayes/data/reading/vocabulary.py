@@ -2,6 +2,7 @@
 
 import re
 from enum import Enum, auto
+from functools import lru_cache
 
 
 def _set(words: str) -> frozenset[str]:
@@ -265,6 +266,7 @@ def is_bare_bound(header: str) -> bool:
     return main <= _LOWER | _UPPER | _FILLERS or is_last_seen(header)
 
 
+@lru_cache(maxsize=4096)
 def kind(header: str) -> Kind:
     """Return what a header says that its column holds."""
     main, every = _outside_brackets(header), set(words(header))

@@ -1,5 +1,7 @@
 import pytest
 
+from mixbayes import ReadingWarning, read
+
 CHART = "Shipped,Units,{3},{4},{5} / {0},300,2,4,5 / {1},250,,1,3 / {2},400,,,2"
 ROWS = {"all 1 x5", "all 2 x7", "all 3 x5", "? 1+ x398", "? 2+ x246", "? 3+ x289"}
 
@@ -30,7 +32,7 @@ def test_periods(file, follow, rows, periods, unit):
 @pytest.mark.parametrize(
     "text",
     [
-        "Sold,Month,Feb,Mar,Apr,May,All / 300,Jan,2,4,5,,11 / 250,Feb,0,1,3,,4 / 400,Mar,-,-,2,,2",
+        "Sold,Month,Feb,Mar,Apr,Total / 300,Jan,2,4,5,11 / 250,Feb,0,1,3,4 / 400,Mar,-,-,2,2",
         "Month,Sold,1,2,3 / 2025-01,300,2,4,5 / 2025-02,250,1,3, / 2025-03,400,2,,",
     ],
 )
@@ -41,6 +43,13 @@ def test_other_arrangements(file, follow, rows, text):
 def test_ambiguous_dates(file, follow, rows):
     names = [f"01/0{month}/2025" for month in (1, 2, 3, 2, 3, 4)]
     assert rows(follow(file(CHART.format(*names)), "--layout nevada", "--date-order dmy")) == ROWS
+
+
+def test_a_blank_last_period_is_still_to_come(file, quietly, rows):
+    text = "Month,Sold,Feb,Mar / Jan,9,1,"
+    with pytest.warns(ReadingWarning, match="write 0 in them"):
+        assert rows(read(file(text), layout="nevada")) == {"all 1", "? 1+ x8"}
+    assert rows(quietly(file(text + "0"), layout="nevada")) == {"all 1", "? 2+ x8"}
 
 
 def test_returns_in_the_month_of_shipment(file, quietly, rows):
@@ -58,6 +67,7 @@ def test_returns_in_the_month_of_shipment(file, quietly, rows):
         ("Month,Sold,2025-02,2025-02 / 2025-01,5,1,1", "the same period"),
         ("Month,Sold,2025-02,2025-03 / 2024 Q4,5,1,1", "do not all count the same periods"),
         ("Month,Sold,1,2,3 / 2025-01,9,1,, / 2025-02,9,1,1, / 2025-03,9,1,,", "write 0"),
+        ("Month,Sold,Feb,Mrz,Apr / Jan,9,1,1,1", '"Mrz" is among the returns'),
         ("time,count / 1,2", "no header names a period"),
     ],
 )
