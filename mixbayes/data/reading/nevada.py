@@ -43,7 +43,7 @@ def refuse_unflagged_chart(columns: Columns) -> None:
 def read_chart(columns: Columns, order: str | None, notes: list[str]) -> Roles:
     """Read each return as a failure at its age in periods, and the other units as survivors."""
     table = columns.table
-    returns = [c for c in columns.spare() if _period(c.name)]
+    returns = [c for c in columns.unused() if _period(c.name)]
     if not returns:
         raise table.error(
             "no header names a period. Head each column of returns with its period, such as "
