@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from mixbayes.errors import InputError as InputError
     from mixbayes.errors import OverBudgetError as OverBudgetError
     from mixbayes.mixture import CompetingRisks as CompetingRisks
+    from mixbayes.errors import ReadingWarning as ReadingWarning
     from mixbayes.mixture import Mixture as Mixture
     from mixbayes.report import plots as plots
     from mixbayes.results.posterior import Posterior as Posterior
@@ -40,6 +41,7 @@ _HOMES = {
     "CompetingRisks": "mixture",
     "OverBudgetError": "errors",
     "Posterior": "results.posterior",
+    "ReadingWarning": "errors",
     "elicit": "elicitation.prior",
     "from_statistics": "data.sufficient",
     "plots": "report.plots",
