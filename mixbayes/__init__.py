@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from mixbayes.errors import ImproperPosteriorError as ImproperPosteriorError
     from mixbayes.errors import InputError as InputError
     from mixbayes.errors import OverBudgetError as OverBudgetError
-    from mixbayes.mixture import CompetingRisks as CompetingRisks
     from mixbayes.errors import ReadingWarning as ReadingWarning
+    from mixbayes.mixture import CompetingRisks as CompetingRisks
     from mixbayes.mixture import Mixture as Mixture
     from mixbayes.report import plots as plots
     from mixbayes.results.posterior import Posterior as Posterior

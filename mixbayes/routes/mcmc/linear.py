@@ -43,10 +43,11 @@ _IN_ALL = (
 
 @dataclass(frozen=True)
 class SummedOut:
-    """Graphs in the model's value variables. Of the counts they use only the shape.
+    """Graphs in the model's value variables.
 
     Attributes:
-        log_density: The model's, with the counts summed out.
+        log_density: The model's, with the counts summed out. It must be given counts of zero:
+            putting zeros into the graph can send PyTensor's rewrites round in circles.
         log_odds: For each variable, its conditional's unnormalised log probabilities.
     """
 
@@ -73,8 +74,8 @@ def sum_out(model: pm.Model, variables: Sequence[Tensor]) -> SummedOut | None:
     if rest is None:
         return None
     slopes = pytensor.grad(rest, counts, disconnected_inputs="ignore") if counts else []
-    zeros = {c: pt.zeros_like(v, dtype="float64") for c, v in zip(counts, values, strict=True)}
-    total, *slopes = graph_replace([rest, *slopes], zeros, strict=False)
+    given = {c: v.astype("float64") for c, v in zip(counts, values, strict=True)}
+    total, *slopes = graph_replace([rest, *slopes], given, strict=False)
     log_odds = []
     for (n, p), slope in zip(parameters, slopes, strict=True):
         # The inner switch keeps the gradient finite where a probability is exactly zero.

@@ -51,7 +51,7 @@ def test_summing_out_is_the_sum_over_every_allocation(term, p):
         terms = np.array([joint({"x": 0.9, "counts": counts}) for counts in every])
         total, log_odds = point_function(
             model, [summed.log_density, *summed.log_odds], jit.INTERPRETED
-        )({"x": 0.9, "counts": every[1]})
+        )({"x": 0.9, "counts": 0 * every[0]})
     assert total == pytest.approx(special.logsumexp(terms), rel=1e-12)
     expected = np.tensordot(special.softmax(terms), every, 1)
     np.testing.assert_allclose([[2], [3]] * special.softmax(log_odds, 1), expected, atol=1e-12)
