@@ -19,7 +19,7 @@ CITATION = "Sultana and Aslam, A 3-component mixture of inverse Rayleigh distrib
 SLIP = None
 NOTES = (
     "The data are simulated from the paper's first design, and stopped at t = 1.5.",
-    "The paper prints eight of its nine gamma hyperparameters. Here b1 and b2 are both 0.2554.",
+    "The text's hyperparameter 3.04334 is read as two numbers: a3 = 3 and b1 = 0.4334.",
 )
 
 # Simulated: 20, 65 and 15 units with θ = 0.25, 0.5 and 0.75, as in Table 8, each √(-θ / log u)
@@ -33,8 +33,8 @@ PRIORS = Priors(
     jeffreys=PaperPrior("jeffreys", a=(0, 0, 0), b=(0, 0, 0)),
     gamma=PaperPrior(
         "gamma({a},{b})",
-        a=printed("0.9965 2.1454 3.04334"),
-        b=printed("0.2554 0.2554 0.7450"),
+        a=printed("0.9965 2.1454 3"),
+        b=printed("0.4334 0.2554 0.7450"),
         dirichlet=printed("2.4727 1.5 1.0269"),
     ),
     exponential=PaperPrior(

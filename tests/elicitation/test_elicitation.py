@@ -89,9 +89,9 @@ def for_paper(family, prior):
     return result
 
 
-def printed_objective(family, name, b=None):
+def printed_objective(family, name):
     prior = PAPERS[family].PRIORS[name]
-    specs = [prior.spec.format(a=a, b=b) for a, b in zip(prior.a, b or prior.b, strict=True)]
+    specs = [prior.spec.format(a=a, b=b) for a, b in zip(prior.a, prior.b, strict=True)]
     achieved = by_quadrature(family, specs, prior.arrays()["c"], STATED[family])
     return objective(achieved, STATED[family])
 
@@ -149,14 +149,10 @@ def test_fits_at_least_as_well_as_each_papers_hyperparameters(family, prior):
     assert for_paper(family, prior).objective < printed_objective(family, prior)
 
 
-def test_beats_the_inverse_rayleigh_paper_whatever_its_missing_hyperparameter():
-    # It prints only one of b1 and b2.
-    printed = [
-        printed_objective("inverse-rayleigh", "gamma", (*pair, 0.7450))
-        for missing in np.geomspace(0.01, 100, 41)
-        for pair in ((0.2554, missing), (missing, 0.2554))
-    ]
-    assert for_paper("inverse-rayleigh", "gamma").objective < min(printed)
+def test_the_inverse_rayleigh_gamma_prior_is_read_as_one_that_fits_its_expert():
+    # The text runs a3 and b1 together. Taking them for one number gives an objective of 0.363.
+    best = for_paper("inverse-rayleigh", "gamma").objective
+    assert printed_objective("inverse-rayleigh", "gamma") < 1.05 * best
 
 
 @pytest.mark.parametrize(
