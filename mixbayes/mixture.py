@@ -4,6 +4,9 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, cast
 
+import xarray as xr
+from numpy.typing import ArrayLike
+
 from mixbayes.data.lifedata import LifeData, Rows
 from mixbayes.distributions.families import parse_family
 from mixbayes.distributions.priors import Dirichlet, Prior, parse_prior
@@ -13,11 +16,13 @@ from mixbayes.problem.choices import Description, parse_choices
 from mixbayes.problem.covariates import EFFECT, ODDS
 from mixbayes.problem.formulas import parse_formula
 from mixbayes.problem.problem import Problem
+from mixbayes.problem.unbound import with_priors, with_values
+from mixbayes.results.given import at_values, over_prior
 from mixbayes.results.posterior import Posterior
 from mixbayes.routes.choice import IMPORTANCE, PYMC, routes_for, solve
 from mixbayes.routes.exact.route import ExactPosterior
 from mixbayes.routes.settings import Settings
-from mixbayes.support.checks import choose_seed, require_count
+from mixbayes.support.checks import choose_seed, require_count, require_times
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -122,6 +127,56 @@ class Mixture:
         problem = problem_of(self, data)
         problem.require_proper()
         return open_model(problem, form, timed=not data.summarised_for)
+
+    def distribution(self, times: ArrayLike, values: Mapping[str, Any]) -> xr.Dataset:
+        """Return the population's lifetime distribution at given parameter values.
+
+        Args:
+            times: Positive times.
+            values: For each parameter, and for "weight": a mapping from component to value, a
+                list over the components that have it in the natural order of their names, or
+                one number for all. With `cure`, the last weight is that of "never"; under
+                competing risks that is the only one.
+
+        Returns:
+            `density`, `cdf` and `survival`, over `time`.
+
+        Raises:
+            InputError: A value is missing or out of range, the weights do not add up to 1, or the
+                model has a formula.
+
+        Examples:
+            >>> values = {"rate": [1, 2], "weight": [0.25, 0.75]}
+            >>> round(Mixture("exponential").distribution(1, values)["survival"].item(), 4)
+            0.1935
+        """
+        return at_values(*with_values(self._model, values), require_times(times))
+
+    def prior_predictive(
+        self, times: ArrayLike, *, components: int | Sequence[str] | None = None, seed: int = 1
+    ) -> xr.Dataset:
+        """Return the distribution of a unit's lifetime before any data, averaged over the prior.
+
+        Args:
+            times: Positive times.
+            components: Their number, or their names. The default is the model's number, or one.
+            seed: For the draws that average over a prior that is not conjugate.
+
+        Returns:
+            `density`, `cdf` and `survival`, over `time`. They are exact if every prior is
+            conjugate. Otherwise each has its Monte Carlo error in `X_mcse`.
+
+        Raises:
+            InputError: A prior is improper, hierarchical or scaled to the data, as most defaults
+                are; unlabelled components have different priors; or the model has a formula.
+
+        Examples:
+            >>> curves = Mixture("exponential", "gamma(2,1)").prior_predictive([1, 3])
+            >>> curves["survival"].values.round(4).tolist()
+            [0.25, 0.0625]
+        """
+        problem = with_priors(self._model, components)
+        return over_prior(problem, require_times(times), require_count("the seed", seed, least=0))
 
     def __repr__(self) -> str:
         model = self._model

@@ -10,6 +10,7 @@ import numpy as np
 from mpmath import mp
 
 from mixbayes import LifeData, Mixture
+from mixbayes.papers.findings import Findings
 from mixbayes.papers.printed import PaperPrior, Priors, Sample, printed
 from mixbayes.papers.series import Factor, Moments, Series, gamma_integral, survival_terms
 
@@ -28,6 +29,8 @@ PRIORS = Priors(
     uniform=PaperPrior("uniform", a=(1, 1, 1), b=(0, 0, 0)),
     jeffreys=PaperPrior("jeffreys", a=(0, 0, 0), b=(0, 0, 0)),
 )
+
+FINDINGS = Findings(study_notes=("The paper's study has no slip, so this is the plain one.",))
 
 
 def pymc_model(prior: str = "uniform") -> "pm.Model":

@@ -9,6 +9,7 @@ import numpy as np
 from mpmath import mpf
 
 from mixbayes import LifeData, Mixture
+from mixbayes.papers.findings import Findings, Slips
 from mixbayes.papers.printed import PaperPrior, Priors, Sample, printed
 from mixbayes.papers.series import (
     Factor,
@@ -39,6 +40,14 @@ PRIORS = Priors(
         b=printed("1.0779 0.1469 0.0737"),
         dirichlet=printed("0.3695 1.4360 8.8749"),
     ),
+)
+
+FINDINGS = Findings(
+    # Not printed: inferred from some cells of Tables V and VI. Table VII uses the printed prior.
+    inferred={"gamma": PaperPrior("gamma({a},{b})", (2, 4, 6), (2, 2, 2), (2, 1.5, 1))},
+    fitted_to=("V", "VI"),
+    slips=Slips(exchanged=True),
+    study_notes=(f"The samples are drawn correctly, and fitted with the paper's slip. {SLIP}",),
 )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from mpmath import mpf
 
 from mixbayes import LifeData, Mixture
+from mixbayes.papers.findings import Findings, Slips
 from mixbayes.papers.printed import PaperPrior, Priors, Sample, printed
 from mixbayes.papers.series import Factor, Moments, Series, cdf_terms, gamma_integral
 
@@ -42,6 +43,14 @@ PRIORS = Priors(
         a=(1, 1, 1),
         b=printed("2.9607 1.9215 0.9942"),
         dirichlet=printed("1.1177 0.7033 0.50"),
+    ),
+)
+
+FINDINGS = Findings(
+    slips=Slips(rounded_apart=True),
+    study_notes=(
+        "Each component's size is rounded by itself. For the second population at n = 50 that "
+        "gives (32, 10, 7), and the 50th unit counts as a survivor.",
     ),
 )
 

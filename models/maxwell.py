@@ -13,6 +13,7 @@ import numpy as np
 from mpmath import mp, mpf
 
 from mixbayes import LifeData, Mixture
+from mixbayes.papers.findings import Findings
 from mixbayes.papers.printed import PaperPrior, Priors, Sample, printed
 from mixbayes.papers.series import Factor, Moments, Series, Term, gamma_integral
 
@@ -27,7 +28,14 @@ SLIP = (
     "The CDF at the stopping time is replaced by the appendix's constants D1 and D2, so the "
     "survivors have no effect on theta."
 )
-NOTES = ("Every division has 56 units. For p = 0.60 the appendix gives sizes that add up to 40.",)
+NOTES = (
+    "Every division has 56 units. For p = 0.60 the appendix gives sizes that add up to 40.",
+    "The appendix is used as printed, though its two sums should have the same total in every "
+    "division, and do not. Its garbled failure counts are restored to total 43 at T=65 and 47 at "
+    "T=70.",
+    "At T=65 p=0.45, the weight under every prior but the uniform fits 17 and 26 failures, "
+    "a division that the appendix omits.",
+)
 
 
 @dataclass(frozen=True)
@@ -67,6 +75,11 @@ PRIORS = Priors(
             halved=True,
         ),
     }
+)
+
+FINDINGS = Findings(
+    from_rounded=True,
+    study_notes=("No cause is known for the paper's figures, so this is the plain study.",),
 )
 
 

@@ -12,6 +12,7 @@ from mpmath import mp, mpf
 from scipy.optimize import brentq
 
 from mixbayes import LifeData, Mixture
+from mixbayes.papers.findings import Findings, Slips
 from mixbayes.papers.printed import PaperPrior, Priors, Sample, printed
 from mixbayes.papers.series import Factor, Moments, Series, survival_terms
 
@@ -70,6 +71,32 @@ PRIORS = Priors(
             dirichlet=printed("9.09837 5.91833 6.84910"),
         ),
     }
+)
+
+FINDINGS = Findings(
+    # Not printed: each prior's nine numbers were inferred from its 30 cells of Table 5.
+    inferred={
+        "inverse-chi": replace(
+            PRIORS["inverse-chi"],
+            a=printed("5.891 5.494 4.908"),
+            b=printed("5.680 5.285 4.694"),
+            dirichlet=printed("3.466 4.690 4.300"),
+        ),
+        "sqrt-inverse-gamma": replace(
+            PRIORS["sqrt-inverse-gamma"],
+            a=printed("5.746 5.652 4.933"),
+            b=printed("4.984 5.419 4.930"),
+            dirichlet=printed("11.886 6.420 7.051"),
+        ),
+    },
+    fitted_to=("5",),
+    predicted=("2", "3", "4", "6"),
+    slips=Slips(unweighted=True),
+    true_n={140: 120},
+    study_notes=(
+        "As in the paper's eq. 3, the left-censored units have no weight in the likelihood.",
+        "The rows that the paper labels n = 140 are set beside n = 120, which they fit.",
+    ),
 )
 
 

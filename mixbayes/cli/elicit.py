@@ -51,6 +51,14 @@ def elicit(
         float, Option(metavar="A", help="The largest gamma shape: a cap on the prior's strength.")
     ] = 30,
     starts: Annotated[int, Option(metavar="N", help="Random points to search from.")] = 20,
+    score: Annotated[
+        list[str] | None,
+        Option(
+            metavar="SPEC",
+            help="A conjugate prior of your own, as fit's --prior takes it, to score beside the "
+            "one found. Repeatable.",
+        ),
+    ] = None,
     seed: flags.SeedOption = 1,
     report: flags.ReportOption = None,
     format: flags.FormatOption = flags.Format.table,
@@ -77,6 +85,7 @@ def elicit(
             max_shape=max_shape,
             starts=starts,
             seed=seed,
+            score=score or None,
         )
     emit(elicit_document(result, starts, seed), format, report)
     if format == flags.Format.table:

@@ -40,17 +40,23 @@ def study(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Keep finished blocks here, and go on from them.")
     ] = None,
+    as_printed: Annotated[
+        bool, Option("--as-printed", help="Run a paper's study with the paper's slips.")
+    ] = False,
     seed: flags.SeedOption = 1,
     report: flags.ReportOption = None,
     format: flags.FormatOption = flags.Format.table,
 ) -> None:
     """Run a Monte Carlo study: mean estimates and risks, bias, RMSE and coverage."""
     from mixbayes.report.study import check_shown, study_document
-    from mixbayes.study.design_file import read_design
+    from mixbayes.study.design_file import paper_of, read_design
     from mixbayes.study.run import run_study
+    from mixbayes.study.slips import with_slips
 
     check_destinations(report, source=design)
     written = read_design(design)
+    if as_printed:
+        written = with_slips(written, paper_of(design))
     check_shown(show or (), list(written.priors), written.losses)
     result = run_study(
         design,
@@ -60,6 +66,7 @@ def study(
         jobs=jobs,
         scheduler=scheduler,
         out=out,
+        as_printed=as_printed,
     )
     emit(study_document(result, show or ()), format, report)
     if result["unconverged"].any():

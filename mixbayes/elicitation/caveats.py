@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mixbayes.elicitation.conjugate import predictive_probabilities
+from mixbayes.distributions.beta_prime import predictive_probabilities
 from mixbayes.elicitation.judgements import Judgement
 from mixbayes.elicitation.matching import WEIGHT_RATIO, Target
 from mixbayes.support.arrays import Array

@@ -1,13 +1,9 @@
-"""Each family's conjugate priors, and the prior predictive distribution that they give.
-
-If T(X) ~ Gamma(k, rate η) and η ~ Gamma(a, rate b), then T(X)/b is beta prime (k, a).
-"""
+"""Each family's conjugate priors."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betainc, betaincinv, expit
 
 from mixbayes.distributions.families import Family, parse_family
 from mixbayes.distributions.pivots import Pivot
@@ -66,20 +62,6 @@ def conjugate_pair(family_spec: str, prior_name: str | None) -> tuple[Family, Pi
             f"{' or '.join(choices)}, without numbers."
         )
     return family, family.pivot, prior
-
-
-def predictive_probabilities(k: float, a: Array, log_b: Array, low: Array, high: Array) -> Array:
-    """Return P(low < log T(X) ≤ high) for each a and log b, with the intervals on a last axis."""
-    shape, ends = a[..., None, None], np.stack([low, high]) - log_b[..., None, None]
-    below, above = betainc(k, shape, expit(ends)), betainc(shape, k, expit(-ends))
-    # Each tail is accurate where its own argument is small.
-    differences = np.where(ends[..., 1:, :] < 0, np.diff(below, axis=-2), -np.diff(above, axis=-2))
-    return np.asarray(differences[..., 0, :])
-
-
-def predictive_log_median(k: float, a: Array, log_b: Array) -> Array:
-    """Return the median of log T(X)."""
-    return np.asarray(log_b + np.log(betaincinv(k, a, 0.5)) - np.log(betaincinv(a, k, 0.5)))
 
 
 def require_representable(family: Family, log_b: Array) -> None:

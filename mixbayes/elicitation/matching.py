@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from mixbayes.elicitation.conjugate import predictive_log_median, predictive_probabilities
+from mixbayes.distributions.beta_prime import predictive_log_median, predictive_probabilities
 from mixbayes.support.arrays import Array
 
 MIN_SHAPE = 0.1

@@ -4,17 +4,18 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mixbayes.data.lifedata import natural_order
+from mixbayes.distributions.beta_prime import predictive_log_median
 from mixbayes.distributions.pivots import Pivot
 from mixbayes.elicitation import caveats
 from mixbayes.elicitation.conjugate import (
     Conjugate,
     conjugate_pair,
-    predictive_log_median,
     require_representable,
 )
 from mixbayes.elicitation.judgements import (
@@ -24,6 +25,7 @@ from mixbayes.elicitation.judgements import (
     unattainable,
 )
 from mixbayes.elicitation.matching import MIN_SHAPE, WEIGHT_RATIO, Match, Target, search
+from mixbayes.elicitation.scoring import supplied_probabilities
 from mixbayes.errors import InputError
 from mixbayes.problem.problem import WEIGHT, display_name
 from mixbayes.support import specs
@@ -45,7 +47,7 @@ class Elicitation:
         prior: Arguments for `--prior`, or together the `prior` of a Mixture.
         objective: Σ((p - p0)/p)² over the achieved probabilities p and the stated ones p0.
         intervals: Each interval's `lower` and `upper` end, and its `stated` and `achieved`
-            probability.
+            probability. With `score`, `supplied` is the probability under that prior.
         components: By name, shortest-lived first: the `prior`, the mean `weight`, the Dirichlet
             `concentration`, the prior predictive `median` lifetime, and the number of `failures`
             that the prior counts as.
@@ -54,6 +56,14 @@ class Elicitation:
         poor: Whether some achieved probability is far from the stated one.
         alternative: A clearly different prior that fits equally well, if the search met one.
         notes: What to know before using the prior.
+        supplied_objective: The objective of the prior given as `score`, or None without one.
+
+    Examples:
+        >>> result = elicit("exponential", {(0, 1): 0.5}, prior="exponential", starts=2)
+        >>> result.prior, result.poor
+        (['rate=exponential(1)'], False)
+        >>> result.intervals["achieved"].round(3).tolist()
+        [0.5]
     """
 
     family: str
@@ -65,6 +75,7 @@ class Elicitation:
     poor: bool
     alternative: list[str] | None
     notes: tuple[str, ...]
+    supplied_objective: float | None = None
 
     def __repr__(self) -> str:
         tables = self.intervals.to_string(index=False), self.components.to_string()
@@ -76,7 +87,10 @@ class Elicitation:
 
     @property
     def _title(self) -> str:
-        return f"Elicitation for {self.family}, with objective {self.objective:.3g}"
+        title = f"Elicitation for {self.family}, with objective {self.objective:.3g}"
+        if self.supplied_objective is None:
+            return title
+        return f"{title}, against the supplied prior's {self.supplied_objective:.3g}"
 
 
 def elicit(
@@ -89,6 +103,7 @@ def elicit(
     max_shape: float = 30,
     starts: int = 20,
     seed: int = 1,
+    score: Any = None,
 ) -> Elicitation:
     """Find the conjugate prior whose predictive distribution best matches stated probabilities.
 
@@ -106,6 +121,23 @@ def elicit(
         max_shape: The largest gamma shape to try. It limits how strong the prior can be.
         starts: How many random points to search from.
         seed: Chooses those points.
+        score: A conjugate prior of your own for the same components, with its numbers, as
+            `Mixture` takes it. It is scored beside the one found, and does not affect the search.
+
+    Returns:
+        The prior found, the probabilities that it achieves, and what to know before using it.
+
+    Raises:
+        InputError: The family has no conjugate prior, the intervals overlap or sum past 1, an
+            option is out of range, or `score` is not a proper conjugate prior.
+
+    Examples:
+        >>> stated = {(0, 1): 0.5, (1, 3): 0.25}
+        >>> result = elicit("exponential", stated, score="gamma(2,1)", starts=2)
+        >>> result.intervals["supplied"].round(4).tolist()
+        [0.75, 0.1875]
+        >>> round(result.objective, 3), round(result.supplied_objective, 3)
+        (0.0, 0.222)
     """
     lifetime, pivot, conjugate = conjugate_pair(family, prior)
     judgements = read_judgements(intervals)
@@ -118,6 +150,12 @@ def elicit(
     lower, upper, stated = np.array(judgements).T
     target = Target(pivot.k, *pivot.log_bounds(lower, upper), stated, len(names), shapes)
     require_representable(lifetime, target.log_scales + np.log(shapes))
+    stated_table, supplied_objective = pd.DataFrame(judgements), None
+    if score is not None:  # Before the search, so that a mistake in it is reported at once.
+        example = conjugate.spec(2, 1)
+        supplied = supplied_probabilities(lifetime.spec, score, names, target, example)
+        stated_table["supplied"] = supplied
+        supplied_objective = float(np.square(target.misses(supplied)).sum())
 
     best, rival = search(target, require_count("starts", starts), require_count("seed", seed, 0))
     table, a, log_b = _spell(best, pivot, conjugate, names, total)
@@ -146,7 +184,7 @@ def elicit(
         family=lifetime.spec,
         prior=_arguments(table, lifetime.names[0], targeted),
         objective=float(np.square(target.misses(achieved)).sum()),
-        intervals=pd.DataFrame(judgements).assign(achieved=achieved),
+        intervals=stated_table.assign(achieved=achieved),
         components=table,
         bounds={
             "shape": shapes,
@@ -156,6 +194,7 @@ def elicit(
         poor=bool(poor),
         alternative=alternative,
         notes=notes,
+        supplied_objective=supplied_objective,
     )
 
 

@@ -11,6 +11,7 @@ from mpmath import mpf
 
 from mixbayes.data.lifedata import LifeData
 from mixbayes.data.sufficient import from_statistics
+from mixbayes.distributions.families import parse_family
 from mixbayes.errors import InputError
 from mixbayes.mixture import Mixture
 from mixbayes.support.arrays import Array
@@ -75,12 +76,15 @@ class PaperPrior:
         """Return one component's a, b and c in mpmath, so that no sum with them is rounded."""
         return tuple(mpf(values[component]) for values in self.arrays().values())
 
+    def arguments(self, parameter: str) -> tuple[str, ...]:
+        """Return this prior as `--prior` arguments, given the name of the family's parameter."""
+        pairs = enumerate(zip(self.a, self.b, strict=True), 1)
+        specs = [f"{parameter}[{m}]={self.spec.format(a=a, b=b)}" for m, (a, b) in pairs]
+        return (*specs, f"weight=dirichlet({','.join(map(str, self.arrays()['c']))})")
+
     def mixture(self, family: str) -> Mixture:
         """Return the library's mixture under this prior."""
-        pairs = enumerate(zip(self.a, self.b, strict=True), 1)
-        specs = {str(m): self.spec.format(a=a, b=b) for m, (a, b) in pairs}
-        weight = f"dirichlet({','.join(map(str, self.arrays()['c']))})"
-        return Mixture(family, {**specs, "weight": weight})
+        return Mixture(family, self.arguments(parse_family(family).names[0]))
 
 
 class Priors(dict[str, PaperPrior]):

@@ -34,6 +34,11 @@ def elicit_document(result: Elicitation, starts: int, seed: int) -> Document:
         row | {"numbers": row["prior"].removeprefix(prior_name).strip("()").replace(",", ", ")}
         for row in components
     ]
+    columns = {"span": "Interval", "stated": "Stated", "achieved": "Achieved"}
+    score, scored = result.supplied_objective, {}
+    if score is not None:
+        columns["supplied"] = "Supplied prior"
+        scored["Supplied prior"] = f"objective {score:.3g}"
     return Document(
         title="Elicited prior",
         payload={
@@ -47,20 +52,17 @@ def elicit_document(result: Elicitation, starts: int, seed: int) -> Document:
             "bounds": result.bounds,
             "starts": starts,
             "seed": seed,
+            **({} if score is None else {"supplied_objective": score}),
         },
         tables=[
-            table(
-                "Prior predictive probabilities",
-                shown,
-                {"span": "Interval", "stated": "Stated", "achieved": "Achieved"},
-                digits=4,
-            ),
+            table("Prior predictive probabilities", shown, columns, digits=4),
             table(f"Components, each with the {prior_name} prior", numbered, _COMPONENTS, digits=4),
         ],
         facts={
             "Family": result.family,
             **({"Weights": result.prior[-1].partition("=")[2]} if len(components) > 1 else {}),
             "Objective": f"{result.objective:.3g}, the least of {starts} starts with seed {seed}",
+            **scored,
             "Bounds": _bounds(result),
         },
         notes=notes,

@@ -2,11 +2,23 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mixbayes import papers
 from mixbayes.report.document import Document, Table
-from mixbayes.validation.reproduce import LAST_DIGIT, STATUSES, Cell
+from mixbayes.validation.reproduce import (
+    FITTED,
+    INFERRED_PRIOR,
+    INHERITED,
+    LAST_DIGIT,
+    PRINTED_TABLE,
+    ROUNDED_MOMENTS,
+    STATUSES,
+    Cell,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # Only sorts the unexplained cells into near and far for the reader. It decides no status.
 _NEAR = 0.001
@@ -24,6 +36,25 @@ _REMARKS = (
     f'The remark "{LAST_DIGIT}" marks a cell that misses by less than one unit in its last place, '
     "beyond the inputs' rounding. A sample's name marks one that matches that sample's row."
 )
+# What is said of the cells that have a basis or a remark, given their number.
+_EXPLAINED = {
+    ROUNDED_MOMENTS: "{} risks are explained as E[theta^2] less the squared mean, each moment "
+    "first rounded to six digits.",
+    PRINTED_TABLE: "{} precautionary cells are explained as arithmetic on the printed squared-loss "
+    "table, in which a next digit of 5 rounds down.",
+    INHERITED: f'{{}} of those, marked "{INHERITED}", rest on a figure that is itself unexplained.',
+    INFERRED_PRIOR: "{} cells are explained by inferred hyperparameters, which were not fitted to "
+    "them.",
+}
+_FITTED = (
+    f'{{}} cells, marked "{FITTED}", stay unexplained because hyperparameters were inferred from '
+    "them. They are recomputed with the printed ones."
+)
+_CAPTION = (
+    "Each printed estimate less the correct one, in correct posterior standard deviations. A point "
+    "on the line is right, and its height within a row means nothing. Risks and predictive limits "
+    "are not drawn."
+)
 
 
 def reproduce_document(cells: Mapping[str, Sequence[Cell]], *, detailed: bool) -> Document:
@@ -32,6 +63,7 @@ def reproduce_document(cells: Mapping[str, Sequence[Cell]], *, detailed: bool) -
     every = [cell for own in cells.values() for cell in own]
     notes = [f"{name}: {model.SLIP}" for name, model in models.items() if model.SLIP]
     notes += [f"{name}: The paper has no real-data table." for name in cells if not cells[name]]
+    notes += [f"{name}: {note}" for name, own in cells.items() for note in _grounds(own)]
     counts = [f"{sum(cell.status == status for cell in every)} {status}" for status in STATUSES]
     conclusion = f"{len(every)} cells: {', '.join(counts)}." if every else ""
     tables = [_summary(every)] if every else []
@@ -40,9 +72,18 @@ def reproduce_document(cells: Mapping[str, Sequence[Cell]], *, detailed: bool) -
     if detailed:
         tables = [*map(_cells, _grouped(every, _heading)), *tables]
         notes += [note for name, model in models.items() if cells[name] for note in model.NOTES]
+        for name, model in models.items():
+            if any(cell.remark == FITTED or cell.basis == INFERRED_PRIOR for cell in cells[name]):
+                notes += model.FINDINGS.inferred_notes()
         notes += [_REMARKS] if any(cell.remark for cell in every) else []
     else:
         conclusion += " To list one paper's cells: mixbayes reproduce gumbel2"
+
+    def draw() -> Sequence[tuple[str, "Figure"]]:
+        from mixbayes.report.plots.printed import printed_figure
+
+        return [(_CAPTION, printed_figure(every))] if every else []
+
     return Document(
         title="The papers' real-data tables, recomputed",
         payload={"cells": list(map(_record, every))},
@@ -51,7 +92,19 @@ def reproduce_document(cells: Mapping[str, Sequence[Cell]], *, detailed: bool) -
         reading=[_RULE] if every else [],
         facts={name: model.CITATION for name, model in models.items()},
         notes=notes,
+        figures=draw,
     )
+
+
+def _grounds(cells: Sequence[Cell]) -> list[str]:
+    """Count the cells whose status rests on more than the paper's slip."""
+    explained = [cell for cell in cells if cell.status == "explained"]
+    counts = {
+        sentence: sum(ground in (cell.basis, cell.remark) for cell in explained)
+        for ground, sentence in _EXPLAINED.items()
+    }
+    counts[_FITTED] = sum(cell.remark == FITTED for cell in cells)
+    return [sentence.format(count) for sentence, count in counts.items() if count]
 
 
 def _record(cell: Cell) -> dict[str, Any]:
@@ -69,6 +122,8 @@ def _record(cell: Cell) -> dict[str, Any]:
         "recomputed_tolerance": cell.recomputed.tolerance(figure.printed),
         "correct_tolerance": cell.correct.tolerance(figure.printed),
         "remark": cell.remark,
+        "basis": cell.basis,
+        "correct_sd": cell.sd,
     }
 
 
@@ -96,7 +151,8 @@ def _summary(cells: Sequence[Cell]) -> Table:
 def _heading(cell: Cell) -> str:
     figure = cell.figure
     loss = f"{figure.what.loss} loss" if figure.what.loss else None
-    parts = (figure.sample, f"{figure.prior} prior", loss)
+    inferred = "recomputed with inferred numbers" if cell.basis == INFERRED_PRIOR else None
+    parts = (figure.sample, f"{figure.prior} prior", loss, inferred)
     return f"Table {figure.table}: {', '.join(filter(None, parts))}"
 
 

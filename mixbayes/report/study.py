@@ -19,6 +19,7 @@ from mixbayes.report.study_records import (
     cell_records,
     predictive_records,
 )
+from mixbayes.study.slips import INFERRED
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -73,6 +74,14 @@ def study_document(result: xr.Dataset, shown: Sequence[str] = ()) -> Document:
             f"{Z_LIMIT} standard errors of this study's. If the paper did as it does, about 99.7% "
             "would be."
         )
+        if inferred := agreement_records(
+            [r for r in (*cells, *predictive) if r["prior"].startswith(INFERRED)]
+        ):
+            matching, figures = (sum(r[name] for r in inferred) for name in ("matching", "figures"))
+            conclusion += (
+                f" That includes {matching:,} of {figures:,} under inferred hyperparameters; see "
+                "the notes."
+            )
 
     def draw() -> Sequence[tuple[str, "Figure"]]:
         from mixbayes.report.figures import study_figures

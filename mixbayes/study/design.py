@@ -8,6 +8,7 @@ import numpy as np
 from mixbayes.data.lifedata import Rows
 from mixbayes.distributions.families import NEVER, Family, parse_family
 from mixbayes.mixture import Mixture, problem_of_rows
+from mixbayes.papers.findings import Slips
 from mixbayes.problem.problem import WEIGHT, Key, Problem
 from mixbayes.study.simulation import Censoring, Population
 from mixbayes.support.arrays import Array
@@ -89,6 +90,7 @@ class Design:
         intervals: Compute coverage and predictive limits, which cost far more than the rest.
         draws: Draws per chain, where the model is sampled. None extends each run as needed.
         route: "exact", "importance" or "pymc".
+        slips: A paper's slips, if the study is to repeat them.
     """
 
     model: Model
@@ -104,3 +106,4 @@ class Design:
     route: str
     title: str
     notes: tuple[str, ...]
+    slips: Slips | None = None

@@ -19,9 +19,10 @@ from mixbayes.routes.choice import IMPORTANCE
 from mixbayes.routes.exact.solution import ExactSolution
 from mixbayes.routes.importance.solution import REPLICATE_TOLERANCE, integrate_problem
 from mixbayes.routes.settings import Settings
-from mixbayes.study.blocks import Block, draw_block, sampler_seed
+from mixbayes.study.blocks import Block, sampler_seed
 from mixbayes.study.design import Design
 from mixbayes.study.simulation import Population
+from mixbayes.study.slips import draw_with_slips, problem_with_slips
 from mixbayes.study.tally import Tallies, tally
 from mixbayes.support.arrays import Array, Integers
 
@@ -47,7 +48,7 @@ def replicate_values(design: Design, block: Block, seed: int) -> dict[str, Array
     model, scenario = design.model, design.scenarios[block.scenario]
     keys, truth = model.keys, model.truth(scenario)
     losses = [parse_loss(spec) for spec in design.losses]
-    rows = draw_block(design, block, seed, condensed=not model.sampled)
+    rows = draw_with_slips(design, block, seed, condensed=not model.sampled)
     priors, size = len(design.priors), block.size
     estimate, risk = np.full((2, priors, len(losses), len(keys), size), np.nan)
     covered = np.full((priors, len(keys), size), np.nan)
@@ -97,7 +98,7 @@ def replicate_values(design: Design, block: Block, seed: int) -> dict[str, Array
 def _exact_fits(
     design: Design, prior: tuple[str, ...], rows: Rows, block: Block, seed: int
 ) -> _Fits:
-    problem = design.model.problem(prior, rows)
+    problem = problem_with_slips(design, prior, rows)
     proper = problem.proper()
     mortal = problem.labelled[: len(design.model.families)]
     informed = np.all([own.count.any(axis=1) for own in mortal], axis=0)

@@ -117,17 +117,24 @@ class Folder:
 
 def begun_with_chains(path: Path, design: Design, seed: int) -> bool:
     """Whether a folder holds this very study, but sampled by PyMC."""
+    return holds(path, replace(design, route=PYMC), seed)
+
+
+def holds(path: Path, design: Design, seed: int) -> bool:
+    """Whether a folder holds this very study."""
     try:
         held = json.loads((path / _MANIFEST).read_text(encoding="utf-8"))["study"]
     except (OSError, ValueError, KeyError, TypeError):
         return False  # Opening the folder reports what is wrong with it.
-    return bool(held == _identity(replace(design, route=PYMC), seed))
+    return bool(held == _identity(design, seed))
 
 
 def _identity(design: Design, seed: int) -> dict[str, Any]:
     """Return all that the numbers depend on, as it reads back from strict JSON."""
     study = asdict(design) | {"seed": seed}
     del study["title"], study["notes"]
+    if slips := study.pop("slips"):  # Named as its flag is, for the message that refuses a folder.
+        study["as_printed"] = slips
     if design.route != IMPORTANCE:  # Folders from before there was such a route name none.
         del study["route"]
     # A list, since the blocks hold the priors in order and mappings are equal in any order.

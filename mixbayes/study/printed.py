@@ -9,6 +9,7 @@ import xarray as xr
 
 from mixbayes import papers
 from mixbayes.papers.printed import Printed
+from mixbayes.study.slips import INFERRED
 
 # The files' names for what is printed, and the measure that each is an estimate of.
 MEASURES = {
@@ -20,8 +21,13 @@ MEASURES = {
 _LABELS = ("table", "population", "stop", "n", "prior", "loss", "quantity")
 
 
-def with_printed(result: xr.Dataset, paper: str, their_replicates: int) -> xr.Dataset:
-    """Add `printed_X`, `X_z` and `X_table` for each measure X that the paper prints."""
+def with_printed(
+    result: xr.Dataset, paper: str, their_replicates: int, as_printed: bool = False
+) -> xr.Dataset:
+    """Add `printed_X`, `X_z` and `X_table` for each measure X that the paper prints.
+
+    If `as_printed`, a figure goes beside the n and the prior that gave it, whatever its label says.
+    """
     positions = {
         dim: {label: at for at, label in enumerate(result[dim].values.tolist())}
         for dim in result.dims
@@ -29,6 +35,12 @@ def with_printed(result: xr.Dataset, paper: str, their_replicates: int) -> xr.Da
     scenarios = zip(result["population"].values, result["stop"].values, strict=True)
     positions["scenario"] = {pair: at for at, pair in enumerate(scenarios)}
     figures = list(_figures(paper))
+    if as_printed:
+        findings = papers.load(paper).FINDINGS
+        for figure in figures:
+            figure["n"] = findings.true_n.get(figure["n"], figure["n"])
+            if findings.uses_inferred(figure["table"], figure["prior"]):
+                figure["prior"] = INFERRED + figure["prior"]
     counts = result.variables  # They share their coordinates, so there is nothing to align.
     fitted = result.attrs["replicates"] - counts["improper"] - counts["unconverged"]
     added = {}

@@ -15,6 +15,8 @@ from mixbayes.study.design_file import MAX_REPLICATES, Source, paper_of, read_de
 from mixbayes.study.folder import Folder, begun_with_chains
 from mixbayes.study.measures import measures, shortfalls
 from mixbayes.study.printed import with_printed
+from mixbayes.study.slips import with_slips
+from mixbayes.study.superseded import as_begun
 from mixbayes.study.workers import workers
 from mixbayes.support.checks import choose_seed, require_count
 from mixbayes.support.progress import stage
@@ -33,6 +35,7 @@ def run_study(
     scheduler: str | None = None,
     out: str | os.PathLike[str] | None = None,
     progress: bool = True,
+    as_printed: bool = False,
 ) -> xr.Dataset:
     """Run a Monte Carlo study, and return its measures with their Monte Carlo errors.
 
@@ -49,8 +52,26 @@ def run_study(
         scheduler: The address of a Dask scheduler to run on instead.
         out: A folder for finished blocks. The same call goes on from what it holds.
         progress: Show progress on standard error.
+        as_printed: Run a paper's study with the paper's slips. A prior whose hyperparameters
+            were inferred from its figures is added, with a name that starts with "inferred-".
+
+    Returns:
+        The measures. For a paper, `printed_X`, `X_z` and `X_table` set its figures beside them.
+
+    Raises:
+        InputError: The design is wrong, `out` holds another study, or `as_printed` is given
+            without a paper's name.
+        OverBudgetError: An exact posterior is out of reach.
+
+    Examples:
+        >>> result = run_study(
+        ...     "rayleigh", replicates=2, intervals=False, progress=False, as_printed=True
+        ... )
+        >>> result["n"].values.tolist()
+        [40, 80, 120]
     """
-    study = written = read_design(design)
+    written, paper = read_design(design), paper_of(design)
+    study = with_slips(written, paper) if as_printed else written
     if replicates is not None:
         study = replace(study, replicates=require_count("replicates", replicates, least=2))
         if replicates > MAX_REPLICATES:
@@ -61,6 +82,8 @@ def run_study(
     if study.route == IMPORTANCE and out is not None and begun_with_chains(Path(out), study, seed):
         note = "This study was begun with PyMC, so it goes on with PyMC."
         study = replace(study, route=PYMC, notes=(*study.notes, note))
+    if out is not None:
+        study = as_begun(Path(out), study, paper, seed)
     with workers(study, seed, jobs, scheduler) as pool:
         folder = None if out is None else Folder(Path(out), study, seed)
         finished = folder.load(blocks) if folder else {}
@@ -91,8 +114,10 @@ def run_study(
         "level": study.level,
         "seed": seed,
     }
-    if paper := paper_of(design):
-        result = with_printed(result, paper, written.replicates)
+    if paper:
+        result = with_printed(result, paper, written.replicates, as_printed)
+        if as_printed:  # Text, since a netCDF attribute cannot be a boolean.
+            result.attrs["as_printed"] = paper
         if study.replicates < _ENOUGH_FOR_Z:
             notes.append(f"With only {study.replicates} replicates the z-scores are rough.")
     result.attrs["notes"] = notes

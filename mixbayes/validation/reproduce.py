@@ -1,7 +1,7 @@
 """The papers' real-data tables, cell by cell: printed, recomputed and correct.
 
 The correct value comes from the exact posterior. The recomputed one comes from the paper's own
-series, with its slip if it has one.
+series, with its slip if it has one, and from its own rounding where that is known.
 """
 
 import csv
@@ -14,11 +14,21 @@ from types import ModuleType
 from typing import NamedTuple
 
 from mixbayes import papers
+from mixbayes.papers.findings import Findings
 from mixbayes.papers.printed import PaperPrior, Printed, Sample, nudged
+from mixbayes.papers.rounding import copied_to, variance_from_six_digits
+from mixbayes.problem.problem import WEIGHT
 from mixbayes.results.losses import DEFAULT_LOSSES
 
 STATUSES = ("confirmed", "explained", "unexplained")
-LAST_DIGIT = "last digit"
+# Remarks.
+LAST_DIGIT, FITTED, INHERITED = "last digit", "fitted", "inherited"
+# What a recomputed value may rest on, besides the series and the printed inputs.
+ROUNDED_MOMENTS, PRINTED_TABLE, INFERRED_PRIOR = (
+    "rounded moments",
+    "printed table",
+    "inferred prior",
+)
 PREDICTIVE = "predictive"
 _PREDICTIVE_LEVEL = 0.9
 
@@ -30,6 +40,12 @@ class Quantity(NamedTuple):
     parameter: str
     component: str | None
     quantity: str
+
+    @property
+    def moments(self) -> tuple["Quantity", "Quantity"]:
+        """The mean and the variance of the same parameter."""
+        mean = self._replace(loss="squared", quantity="estimate")
+        return mean, mean._replace(quantity="risk")
 
 
 _LIMITS = [Quantity(None, PREDICTIVE, None, bound) for bound in ("lower", "upper")]
@@ -63,9 +79,13 @@ class Computed(NamedTuple):
 class Cell:
     """A published figure beside its two computed values.
 
-    `remark` describes an unexplained cell and never changes its status. It is LAST_DIGIT if the
-    recomputed value would match with a whole unit allowed in the last place, or else the name of
-    another sample whose recomputed value matches.
+    Attributes:
+        remark: Never changes the status. On an unexplained cell it is FITTED if hyperparameters
+            were inferred from it; LAST_DIGIT if the recomputed value would match with a whole
+            unit allowed in the last place; or the name of another sample whose value matches.
+            On an explained one it is INHERITED if it follows from an unexplained figure.
+        basis: What else the recomputed value rests on, if anything.
+        sd: The parameter's correct posterior standard deviation. A predictive limit has none.
     """
 
     model: str
@@ -73,6 +93,8 @@ class Cell:
     recomputed: Computed
     correct: Computed
     remark: str | None = None
+    basis: str | None = None
+    sd: float | None = None
 
     @property
     def status(self) -> str:
@@ -82,6 +104,8 @@ class Cell:
 
 
 Estimator = Callable[[PaperPrior, Sample], dict[Quantity, float]]
+# Values by sample and prior.
+_ByCase = Mapping[tuple[str | None, str], Mapping[Quantity, Computed]]
 
 
 def published(name: str) -> list[Figure]:
@@ -103,6 +127,7 @@ def published(name: str) -> list[Figure]:
 def reproduce(name: str, figures: list[Figure] | None = None) -> list[Cell]:
     """Recompute a paper's published figures, or others that are given for the same inputs."""
     model = papers.load(name)
+    findings: Findings = model.FINDINGS
     figures = published(name) if figures is None else figures
     limits = any(figure.what in _LIMITS for figure in figures)
 
@@ -112,7 +137,7 @@ def reproduce(name: str, figures: list[Figure] | None = None) -> list[Cell]:
     def as_printed(prior: PaperPrior, sample: Sample) -> dict[Quantity, float]:
         return dict(_as_printed(model, prior, sample, limits))
 
-    correct, recomputed = {}, {}
+    correct, recomputed, inferred = {}, {}, {}
     for case in dict.fromkeys((figure.sample, figure.prior) for figure in figures):
         sample = model.SAMPLE if case[0] is None else model.SAMPLES[case[0]]
         prior = model.PRIORS[case[1]]
@@ -122,14 +147,25 @@ def reproduce(name: str, figures: list[Figure] | None = None) -> list[Cell]:
         else:  # The same function of the inputs has the same spread, and the series is slow.
             values = as_printed(prior, sample).items()
             recomputed[case] = {what: correct[case][what]._replace(value=v) for what, v in values}
+        if findings.from_rounded:
+            recomputed[case] = _with_rounded_moments(recomputed[case])
+        if any(f.table in findings.predicted for f in figures) and case[1] in findings.inferred:
+            inferred[case] = propagate(as_printed, findings.inferred[case[1]], sample)
+    by_place = {(f.sample, f.prior, f.what): f for f in published(name)}
 
     def compare(figure: Figure) -> Cell:
-        case = figure.sample, figure.prior
-        cell = Cell(name, figure, recomputed[case][figure.what], correct[case][figure.what])
-        if cell.status != "unexplained":
-            return cell
-        rows = {s: v[figure.what] for (s, prior), v in recomputed.items() if prior == figure.prior}
-        return replace(cell, remark=_remark(figure, rows))
+        case, what = (figure.sample, figure.prior), figure.what
+        sd = None if what in _LIMITS else sqrt(correct[case][what.moments[1]].value)
+        cell = Cell(name, figure, recomputed[case][what], correct[case][what], sd=sd)
+        if findings.uses_inferred(figure.table, figure.prior):
+            if figure.table in findings.fitted_to:  # So they cannot explain it.
+                return replace(cell, remark=FITTED)
+            cell = replace(cell, recomputed=inferred[case][what], basis=INFERRED_PRIOR)
+        elif findings.from_rounded and what.loss == "precautionary":
+            return _from_printed(cell, *(compare(by_place[*case, own]) for own in what.moments))
+        elif findings.from_rounded and _is_rounded_variance(what):
+            cell = replace(cell, basis=ROUNDED_MOMENTS)
+        return _remarked(cell, recomputed)
 
     return list(map(compare, figures))
 
@@ -148,11 +184,42 @@ def propagate(estimator: Estimator, prior: PaperPrior, sample: Sample) -> dict[Q
     }
 
 
-def _remark(figure: Figure, by_sample: Mapping[str | None, Computed]) -> str | None:
-    own, printed = by_sample[figure.sample], figure.printed
-    if own._replace(spread=own.spread + printed.half_unit).matches(printed):
-        return LAST_DIGIT
-    return next((sample for sample, other in by_sample.items() if other.matches(printed)), None)
+def _is_rounded_variance(what: Quantity) -> bool:
+    # A weight's variance is printed to too few digits for the rounding to show.
+    return what == what.moments[1] and what.parameter != WEIGHT
+
+
+def _with_rounded_moments(values: Mapping[Quantity, Computed]) -> dict[Quantity, Computed]:
+    """Take each variance from rounded moments. It gets no spread, so every digit must match."""
+    return {
+        what: Computed(variance_from_six_digits(*(values[m].value for m in what.moments)), 0.0)
+        if _is_rounded_variance(what)
+        else value
+        for what, value in values.items()
+    }
+
+
+def _from_printed(cell: Cell, mean: Cell, variance: Cell) -> Cell:
+    """Recompute a cell from the printed mean and variance, taken as exact."""
+    what, printed = cell.figure.what, cell.figure.printed
+    estimate, risk = _three_losses(mean.figure.printed, variance.figure.printed)[str(what.loss)]
+    value = copied_to(risk if what.quantity == "risk" else estimate, printed)
+    cell = replace(cell, recomputed=Computed(value, 0.0), basis=PRINTED_TABLE)
+    if cell.status == "explained" and "unexplained" in (mean.status, variance.status):
+        return replace(cell, remark=INHERITED)
+    return cell
+
+
+def _remarked(cell: Cell, recomputed: _ByCase) -> Cell:
+    figure, own = cell.figure, cell.recomputed
+    if cell.status != "unexplained":
+        return cell
+    if own._replace(spread=own.spread + figure.printed.half_unit).matches(figure.printed):
+        return replace(cell, remark=LAST_DIGIT)
+    for (sample, prior), values in recomputed.items():
+        if prior == figure.prior and values[figure.what].matches(figure.printed):
+            return replace(cell, remark=sample)
+    return cell
 
 
 def _exact(

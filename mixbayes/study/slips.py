@@ -1,0 +1,86 @@
+"""A paper's study as the paper computed it, slips included."""
+
+from dataclasses import fields, replace
+from functools import cached_property
+
+import numpy as np
+
+from mixbayes import papers
+from mixbayes.data.lifedata import UNLABELLED, Rows
+from mixbayes.errors import InputError
+from mixbayes.papers.findings import Findings
+from mixbayes.problem.problem import WEIGHT, Problem
+from mixbayes.study.blocks import Block, draw_block
+from mixbayes.study.design import Design
+from mixbayes.support.arrays import Array
+
+# An inferred prior's name starts with this, so that no table, plot or record loses the label.
+INFERRED = "inferred-"
+
+
+def with_slips(design: Design, paper: str | None) -> Design:
+    """Return a paper's design with its slips, and its inferred priors beside the printed ones."""
+    if paper is None:
+        raise InputError(
+            "--as-printed repeats a paper's slips, and a design of your own has none. Leave it "
+            f"out, or name one of: {', '.join(papers.NAMES)}."
+        )
+    findings: Findings = papers.load(paper).FINDINGS
+    parameter = design.model.keys[0][0]
+    inferred = {INFERRED + name: p.arguments(parameter) for name, p in findings.inferred.items()}
+    return replace(
+        design,
+        slips=findings.slips,
+        n=tuple(findings.true_n.get(n, n) for n in design.n),
+        priors={**design.priors, **inferred},
+        title=f"{design.title}, as printed",
+        notes=(*findings.study_notes, *findings.inferred_notes()),
+    )
+
+
+def draw_with_slips(design: Design, block: Block, seed: int, condensed: bool) -> Rows:
+    """Return a block's life tests, with the components' sizes that the design's paper took."""
+    if not (design.slips and design.slips.rounded_apart):
+        return draw_block(design, block, seed, condensed)
+    scenario = design.scenarios[block.scenario]
+    sizes = sizes_rounded_apart(block.n, scenario.truth[WEIGHT])
+    drawn = sum(sizes)
+    scenarios = list(design.scenarios)
+    shares = tuple(size / drawn for size in sizes)
+    scenarios[block.scenario] = replace(scenario, truth={**scenario.truth, WEIGHT: shares})
+    smaller = replace(design, scenarios=tuple(scenarios))
+    rows = draw_block(smaller, replace(block, n=drawn), seed, condensed)
+    survivors = rows.label == UNLABELLED
+    return replace(
+        rows,
+        # A replicate without survivors has a placeholder for their time.
+        lower=np.where(survivors, scenario.censoring.stop, rows.lower),
+        count=rows.count + (block.n - drawn) * survivors,
+    )
+
+
+def sizes_rounded_apart(n: int, weights: tuple[float, ...]) -> list[int]:
+    """Round n·p1, n·p2 and n·(1 - p1 - p2) in floating point, where 7.5 may be 7.4999..."""
+    p1, p2, _ = weights
+    return [round(n * p) for p in (p1, p2, 1 - p1 - p2)]
+
+
+def problem_with_slips(design: Design, prior: tuple[str, ...], rows: Rows) -> Problem:
+    """Bind simulated rows to the likelihood that the design's paper used."""
+    if design.slips and design.slips.exchanged:
+        survived = np.isinf(rows.upper)
+        lower, upper = np.where(survived, 0, rows.lower), np.where(survived, rows.lower, rows.upper)
+        rows = replace(rows, lower=lower, upper=upper)
+    problem = design.model.problem(prior, rows)
+    if design.slips and design.slips.unweighted:
+        return _Unweighted(**{f.name: getattr(problem, f.name) for f in fields(problem)})
+    return problem
+
+
+class _Unweighted(Problem):
+    """A problem whose left-censored units say nothing about the weights."""
+
+    @cached_property
+    def concentration(self) -> Array:
+        counted = [(own.count * ~own.has_status("left")).sum(axis=-1) for own in self.labelled]
+        return np.asarray(self.alpha[:, None] + counted)
