@@ -32,12 +32,28 @@ def compare(
     seed: int | None = None,
     progress: bool = True,
 ) -> xr.Dataset:
-    """Rank families, or named mixtures, by ArviZ's PSIS leave-one-out, best first.
+    """Rank families, or named models, by ArviZ's PSIS leave-one-out.
 
-    A row with a count of n stands for n units. The result runs over `family`, with `elpd`, its
-    `se`, the effective number of parameters `p_loo`, the `difference` from the best and its
-    `difference_se`, the number of `unreliable` units, the `method` and `route`, and whether it
-    `converged`.
+    A row with a count of n stands for n units.
+
+    Args:
+        models: Families' specs, or a mapping from names to models of any kind.
+        data: The life test, from `read` or `from_statistics`.
+        seed: Gives the same ranking again.
+        progress: Show progress on standard error.
+
+    Returns:
+        By `family`, best first: `elpd`, its `se`, the effective number of parameters `p_loo`, the
+        `difference` from the best and its `difference_se`, the number of `unreliable` units, the
+        `method` and `route`, and whether the fit `converged`.
+
+    Raises:
+        InputError: There are fewer than two models, or one does not suit the data.
+
+    Examples:
+        >>> data = mb.read("examples/pumps.csv")
+        >>> mb.compare(["exponential", "rayleigh"], data, seed=1)["family"].values.tolist()
+        ['rayleigh', 'exponential']
     """
     if not isinstance(models, Mapping):
         specs = [models] if isinstance(models, str) else models

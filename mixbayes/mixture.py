@@ -34,13 +34,25 @@ class Mixture:
     """A mixture of lifetime distributions, with one component for each that the data name.
 
     Args:
-        family: A spec such as "weibull(shape=2)" for every component, a mapping from component
-            to spec, or a list as `--family` takes them.
-        prior: A spec, a prior object or a PyMC distribution for every parameter; a mapping to
-            those from a parameter, a component, "parameter[component]" or "weight"; or a list as
-            `--prior` takes them. The most specific wins. The default is "jeffreys" for a
-            one-parameter family, weakly informative for the others, and a flat Dirichlet.
+        family: A spec such as "weibull(shape=2)" for every component, a mapping from component to
+            spec, or a list as `--family` takes them.
+        prior: A spec, a prior object or a PyMC distribution for every parameter; a mapping to those
+            from a parameter, a component, "parameter[component]", "effect", "odds" or "weight"; or
+            a list as `--prior` takes them. The most specific wins. The default is "jeffreys" for a
+            one-parameter family with labels, weakly informative otherwise, and a flat Dirichlet.
         cure: Add a last component, "never", of units that do not fail.
+        formula: Covariates that multiply each component's lifetimes, such as "vendor + log(volts)".
+        weight_formula: Covariates on the log odds of each component against the first.
+        components: For data without labels, the number of components. They are named from 1, by
+            increasing median.
+        competing: Take the components as independent competing risks, as `CompetingRisks` does.
+
+    Raises:
+        InputError: A family, a prior or a formula cannot be read.
+
+    Examples:
+        >>> mb.Mixture("rayleigh", {"Seal": "lognormal(7,1)"}, cure=True)
+        Mixture(['rayleigh'], prior=['Seal=lognormal(7,1)'], cure=True)
     """
 
     def __init__(
@@ -69,7 +81,25 @@ class Mixture:
         )
 
     def exact(self, data: LifeData) -> ExactPosterior:
-        """Return the exact posterior. Raises OverBudgetError at once if it is out of reach."""
+        """Return the exact posterior.
+
+        Args:
+            data: The life test, from `read` or `from_statistics`.
+
+        Returns:
+            A posterior without Monte Carlo errors.
+
+        Raises:
+            InputError: The model does not suit the data.
+            ImproperPosteriorError: An improper prior leaves no posterior.
+            OverBudgetError: There is no exact sum, or it is too long. This is known at once.
+
+        Examples:
+            >>> data = mb.read("examples/pumps.csv")
+            >>> fit = mb.Mixture("rayleigh").exact(data)
+            >>> round(fit.mean().sel(parameter="scale", component="Seal").item(), 2)
+            967.79
+        """
         return ExactPosterior(problem_of(self, data), data)
 
     def sample(
@@ -82,21 +112,56 @@ class Mixture:
         chains: int = 4,
         progress: bool = True,
     ) -> "SampledPosterior":
-        """Sample the PyMC model. A run that did not converge warns, and says so in every result.
+        """Sample the PyMC model.
 
         Args:
-            data: The life test.
-            seed: Gives the same draws again. Without one, a fresh seed is kept as `.seed`.
-            form: "latent" draws the allocation counts; "marginal" sums them out, and is faster.
+            data: The life test, from `read` or `from_statistics`.
+            seed: Gives the same result again. Without one, a fresh seed is kept as `.seed`.
+            form: "latent" draws the allocation counts, and "marginal" leaves them summed out.
             draws: Draws per chain. By default the run is extended until it converges, up to a cap.
             chains: The number of chains.
             progress: Show progress on standard error.
+
+        Returns:
+            A posterior with Monte Carlo errors. If the run did not converge it warns with
+            ConvergenceWarning, and says so in every result.
+
+        Raises:
+            InputError: The model does not suit the data.
+            ImproperPosteriorError: An improper prior leaves no posterior.
+
+        Examples:
+            >>> data = mb.read("examples/pumps.csv")
+            >>> fit = mb.Mixture("rayleigh").sample(data, seed=1, progress=False)
+            >>> fit.route, fit.converged
+            ('pymc', True)
         """
         settings = Settings.checked(seed, draws, chains, progress, form)
         return cast("SampledPosterior", _warned(posterior_of(self, data, [PYMC], settings)))
 
     def integrate(self, data: LifeData, *, seed: int | None = None) -> "IntegratedPosterior":
-        """Return the posterior by importance sampling, or raise OverBudgetError with the reason."""
+        """Return the posterior by importance sampling.
+
+        It runs until every mean is within 0.003 standard deviations, or its budget ends.
+
+        Args:
+            data: The life test, from `read` or `from_statistics`.
+            seed: Gives the same result again. Without one, a fresh seed is kept as `.seed`.
+
+        Returns:
+            A posterior with Monte Carlo errors.
+
+        Raises:
+            InputError: The model does not suit the data.
+            ImproperPosteriorError: An improper prior leaves no posterior.
+            OverBudgetError: There are too many unknowns, or the route cannot vouch for its answer.
+
+        Examples:
+            >>> data = mb.read("examples/pumps.csv")
+            >>> fit = mb.Mixture("weibull").integrate(data, seed=1)
+            >>> round(fit.mean().sel(parameter="shape", component="Seal").item(), 1)
+            2.5
+        """
         settings = Settings(choose_seed(seed))
         return cast("IntegratedPosterior", posterior_of(self, data, [IMPORTANCE], settings))
 
@@ -110,13 +175,58 @@ class Mixture:
         chains: int | None = None,
         progress: bool = True,
     ) -> Posterior:
-        """Return the posterior by the first route that can give it: exact, importance, PyMC."""
+        """Return the posterior by the first route that can give it: exact, importance, PyMC.
+
+        Giving `form`, `draws` or `chains` asks for PyMC in place of importance sampling.
+
+        Args:
+            data: The life test, from `read` or `from_statistics`.
+            seed: Gives the same result again. Without one, a fresh seed is kept as `.seed`.
+            form: PyMC's form: "latent", or by default "marginal".
+            draws: Draws per chain. By default the run is extended until it converges, up to a cap.
+            chains: The number of PyMC's chains, by default 4.
+            progress: Show progress on standard error.
+
+        Returns:
+            A posterior. Its `route` says which it was, and its `notes` why.
+
+        Raises:
+            InputError: The model does not suit the data.
+            ImproperPosteriorError: An improper prior leaves no posterior.
+
+        Examples:
+            >>> data = mb.read("examples/pumps.csv")
+            >>> [mb.Mixture(family).fit(data).route for family in ("rayleigh", "weibull")]
+            ['exact', 'importance']
+        """
         routes = routes_for("auto", chains_asked=(form, draws, chains) != (None, None, None))
         settings = Settings.checked(seed, draws, chains, progress, form)
         return _warned(posterior_of(self, data, routes, settings))
 
     def to_pymc(self, data: LifeData, *, form: str = "latent") -> "pm.Model":
-        """Return a plain PyMC model. Inside `with pm.Model():`, add to that model instead."""
+        """Return an ordinary PyMC model. Inside `with pm.Model():`, add to that model instead.
+
+        Up to 10,000 units it has the observed variable `lifetime`, with an element for each unit.
+        With `components` it does not order them: sort the draws by median before you summarise
+        them.
+
+        Args:
+            data: The life test, from `read` or `from_statistics`.
+            form: "latent" draws the allocation counts, and "marginal" leaves them summed out.
+
+        Returns:
+            The model, which starts at the posterior's mode.
+
+        Raises:
+            InputError: The model does not suit the data.
+            ImproperPosteriorError: An improper prior leaves no posterior.
+
+        Examples:
+            >>> data = mb.read("examples/pumps.csv")
+            >>> model = mb.Mixture("rayleigh").to_pymc(data)
+            >>> [variable.name for variable in model.free_RVs]
+            ['scale', 'weight', 'allocation']
+        """
         from mixbayes.routes.mcmc.opening import open_model
 
         problem = problem_of(self, data)
@@ -141,7 +251,32 @@ class Mixture:
 
 
 class CompetingRisks(Mixture):
-    """Independent competing risks: each unit is exposed to every cause, and fails of the first."""
+    """Independent competing risks: each unit is exposed to every cause, and fails of the first.
+
+    It has the methods of `Mixture`. There is no `weight`, except that of a share that never fails.
+
+    Args:
+        family: A spec such as "weibull(shape=2)" for every component, a mapping from component to
+            spec, or a list as `--family` takes them.
+        prior: A spec, a prior object or a PyMC distribution for every parameter; a mapping to those
+            from a parameter, a component, "parameter[component]", "effect", "odds" or "weight"; or
+            a list as `--prior` takes them. The most specific wins. The default is "jeffreys" for a
+            one-parameter family with labels, weakly informative otherwise, and a flat Dirichlet.
+        cure: Add a last component, "never", of units that do not fail.
+        formula: Covariates that multiply each component's lifetimes, such as "vendor + log(volts)".
+        weight_formula: With `cure`, covariates on the log odds of never failing.
+        components: For data without labels, the number of components. They are named from 1, by
+            increasing median.
+
+    Raises:
+        InputError: A family, a prior or a formula cannot be read.
+
+    Examples:
+        >>> data = mb.read("examples/pumps.csv")
+        >>> fit = mb.CompetingRisks("rayleigh").fit(data)
+        >>> fit.route, round(fit.mean().sel(parameter="scale", component="Seal").item())
+        ('exact', 2783)
+    """
 
     def __init__(
         self,

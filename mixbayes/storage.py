@@ -45,7 +45,17 @@ def versions() -> dict[str, str]:
 def save(posterior: Posterior, path: str | PathLike[str], *, seed: int | None = None) -> None:
     """Write the data, the model, the seed, the versions and the draws. It is all or nothing.
 
-    An exact posterior is saved with 4,000 independent draws, which `seed` fixes.
+    Args:
+        posterior: A fit, by any route.
+        path: The netCDF file to write.
+        seed: Fixes the 4,000 independent draws that an exact posterior is saved with.
+
+    Raises:
+        InputError: The file cannot be written. Any file that was there is left as it was.
+
+    Examples:
+        >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
+        >>> mb.save(fit, "pumps.nc", seed=1)
     """
     data, (own, groups) = posterior.data, posterior._stored(seed)
     record: dict[str, Any] = {
@@ -72,7 +82,23 @@ def save(posterior: Posterior, path: str | PathLike[str], *, seed: int | None = 
 
 
 def load(path: str | PathLike[str]) -> Posterior:
-    """Return the posterior that `save` or `mixbayes fit --save` wrote."""
+    """Return the posterior that `save` or `mixbayes fit --save` wrote. It runs no code.
+
+    Args:
+        path: The netCDF file.
+
+    Returns:
+        The posterior, with the results that it had.
+
+    Raises:
+        InputError: The file is missing, is damaged or is from a later release.
+
+    Examples:
+        >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
+        >>> mb.save(fit, "pumps.nc")
+        >>> mb.load("pumps.nc").route
+        'exact'
+    """
     if not Path(path).is_file():
         raise InputError(f"there is no file {path}. Check the name.")
     try:

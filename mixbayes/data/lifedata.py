@@ -128,7 +128,17 @@ class LifeData:
         return int(self.rows.count.sum())
 
     def tally(self) -> pd.DataFrame:
-        """Count the units by component and status. The component of unlabelled units is ""."""
+        """Count the units by component and status.
+
+        Returns:
+            A row for each component, and one named "" for the unlabelled units. The columns are
+            failed, right, left and interval.
+
+        Examples:
+            >>> data = mb.read("examples/pumps.csv")
+            >>> data.tally()["failed"].to_dict()
+            {'Bearing': 33, 'Seal': 25, '': 0}
+        """
         names = (*self.components, "")
         label = np.where(self.rows.label == UNLABELLED, len(self.components), self.rows.label)
         counts = {
@@ -138,7 +148,20 @@ class LifeData:
         return pd.DataFrame(counts, index=pd.Index(names, name="component")).astype(np.int64)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the rows in the plain file layout, which `read` accepts."""
+        """Return the rows in the plain file layout, which `read` accepts.
+
+        Returns:
+            The columns time, upper, component, status and count, and entry if any unit entered
+            late.
+
+        Raises:
+            InputError: The data are sufficient statistics.
+
+        Examples:
+            >>> data = mb.read("examples/pumps.csv")
+            >>> mb.read(data.to_frame()).units
+            80
+        """
         self.require_failure_times("a table of rows")
         rows = self.rows
         status = np.select([rows.has_status(s) for s in STATUSES], STATUSES, default="")
@@ -154,7 +177,17 @@ class LifeData:
         )
 
     def require_failure_times(self, purpose: str) -> None:
-        """Refuse data given as sufficient statistics, for a purpose that needs the times."""
+        """Refuse data given as sufficient statistics, for a purpose that needs the times.
+
+        Args:
+            purpose: What needs the times, for the message.
+
+        Raises:
+            InputError: They are sufficient statistics.
+
+        Examples:
+            >>> mb.read("examples/pumps.csv").require_failure_times("a plot")
+        """
         if self.summarised_for:
             raise InputError(
                 f"{purpose} needs each failure's time, and these data are sufficient statistics."

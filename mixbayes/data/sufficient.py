@@ -23,10 +23,20 @@ def from_statistics(
     Args:
         family: The one-parameter family that the totals belong to, or one for each component.
         failures: The number of failures of each component.
-        totals: ΣT(x) over those failures, with the family's own T: Σx for "exponential",
-            Σlog(1 + x) for "burr", ½Σx² for "rayleigh", Σx² for "maxwell", and so on.
+        totals: ΣT(x) over those failures, with the family's own T: Σx for "exponential", Σlog(1 +
+            x) for "burr", ½Σx² for "rayleigh", Σx² for "maxwell", and so on.
         censored: Rows of (lower, upper, component or None, count), in units of time. Right
             censoring has upper = inf, and left censoring lower = 0.
+
+    Returns:
+        Data that this family alone can be fitted to.
+
+    Raises:
+        InputError: The family has no sufficient statistics, or the numbers cannot be right.
+
+    Examples:
+        >>> mb.from_statistics("exponential", failures={"A": 12}, totals={"A": 30.5})
+        <LifeData: 12 units, components ['A']>
     """
     if set(failures) != set(totals) or not (isinstance(family, str) or set(family) == set(totals)):
         raise InputError("failures, totals and families must name the same components.")

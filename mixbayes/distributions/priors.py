@@ -162,12 +162,35 @@ class Dirichlet:
 
 
 def jeffreys() -> Prior:
-    """The improper density 1/θ."""
+    """The improper density 1/θ.
+
+    Returns:
+        The prior, to give to `Mixture`.
+
+    Examples:
+        >>> mb.priors.jeffreys().spec
+        'jeffreys'
+    """
     return PowerGamma("jeffreys", 1, 0, 0)
 
 
 def uniform(lower: float | None = None, upper: float | None = None) -> Prior:
-    """A flat density: between two bounds, or improper over all θ > 0."""
+    """A flat density: between two bounds, or improper over all θ > 0.
+
+    Args:
+        lower: The lower bound.
+        upper: The upper bound.
+
+    Returns:
+        The prior, to give to `Mixture`.
+
+    Raises:
+        InputError: The bounds are not two numbers in order.
+
+    Examples:
+        >>> mb.priors.uniform(0, 2).spec
+        'uniform(0,2)'
+    """
     if lower is None and upper is None:
         return PowerGamma("uniform", 1, 1, 0)
     if lower is None or upper is None or not -math.inf < lower < upper < math.inf:
@@ -176,59 +199,220 @@ def uniform(lower: float | None = None, upper: float | None = None) -> Prior:
 
 
 def gamma(a: float, b: float) -> Prior:
-    """θ ~ Gamma(a, rate b)."""
+    """θ ~ Gamma(a, rate b).
+
+    Args:
+        a: The gamma's shape.
+        b: The gamma's rate.
+
+    Returns:
+        The prior, to give to `Mixture`.
+
+    Raises:
+        InputError: A number that must be positive is not.
+
+    Examples:
+        >>> mb.priors.gamma(2, 1.5).spec
+        'gamma(2,1.5)'
+    """
     return PowerGamma(_checked("gamma", a=a, b=b), 1, a, b)
 
 
 def exponential(w: float) -> Prior:
-    """θ ~ Exponential(rate w)."""
+    """θ ~ Exponential(rate w).
+
+    Args:
+        w: The rate.
+
+    Returns:
+        The prior, to give to `Mixture`.
+
+    Raises:
+        InputError: A number that must be positive is not.
+
+    Examples:
+        >>> mb.priors.exponential(0.5).spec
+        'exponential(0.5)'
+    """
     return PowerGamma(_checked("exponential", w=w), 1, 1, w)
 
 
 def inverse_gamma(a: float, b: float) -> Prior:
-    """1/θ ~ Gamma(a, rate b)."""
+    """1/θ ~ Gamma(a, rate b).
+
+    Args:
+        a: The gamma's shape.
+        b: The gamma's rate.
+
+    Returns:
+        The prior, to give to `Mixture`.
+
+    Raises:
+        InputError: A number that must be positive is not.
+
+    Examples:
+        >>> mb.priors.inverse_gamma(2, 1.5).spec
+        'inverse-gamma(2,1.5)'
+    """
     return PowerGamma(_checked("inverse-gamma", a=a, b=b), -1, a, b)
 
 
 def inverse_chi2(a: float, b: float) -> Prior:
-    """1/θ ~ Gamma(a/2, rate b/2)."""
+    """1/θ ~ Gamma(a/2, rate b/2).
+
+    Args:
+        a: The degrees of freedom.
+        b: Twice the gamma's rate.
+
+    Returns:
+        The prior, to give to `Mixture`.
+
+    Raises:
+        InputError: A number that must be positive is not.
+
+    Examples:
+        >>> mb.priors.inverse_chi2(5, 3).spec
+        'inverse-chi2(5,3)'
+    """
     return PowerGamma(_checked("inverse-chi2", a=a, b=b), -1, a / 2, b / 2)
 
 
 def sqrt_inverse_gamma(a: float, b: float) -> Prior:
-    """1/θ² ~ Gamma(a, rate b)."""
+    """1/θ² ~ Gamma(a, rate b).
+
+    Args:
+        a: The gamma's shape.
+        b: The gamma's rate.
+
+    Returns:
+        The prior, to give to `Mixture`.
+
+    Raises:
+        InputError: A number that must be positive is not.
+
+    Examples:
+        >>> mb.priors.sqrt_inverse_gamma(2, 1.5).spec
+        'sqrt-inverse-gamma(2,1.5)'
+    """
     return PowerGamma(_checked("sqrt-inverse-gamma", a=a, b=b), -2, a, b)
 
 
 def inverse_chi(a: float, b: float) -> Prior:
-    """1/θ² ~ Gamma(a/2, rate b/2)."""
+    """1/θ² ~ Gamma(a/2, rate b/2).
+
+    Args:
+        a: The degrees of freedom.
+        b: Twice the gamma's rate.
+
+    Returns:
+        The prior, to give to `Mixture`.
+
+    Raises:
+        InputError: A number that must be positive is not.
+
+    Examples:
+        >>> mb.priors.inverse_chi(5, 3).spec
+        'inverse-chi(5,3)'
+    """
     return PowerGamma(_checked("inverse-chi", a=a, b=b), -2, a / 2, b / 2)
 
 
 def half_normal(sigma: float) -> Prior:
-    """θ = |X| for X ~ Normal(0, sigma)."""
+    """θ = |X| for X ~ Normal(0, sigma).
+
+    Args:
+        sigma: The normal's standard deviation.
+
+    Returns:
+        The prior, to give to `Mixture`.
+
+    Raises:
+        InputError: A number that must be positive is not.
+
+    Examples:
+        >>> mb.priors.half_normal(2).spec
+        'half-normal(2)'
+    """
     return PowerGamma(_checked("half-normal", sigma=sigma), 2, 0.5, 0.5 / sigma / sigma)
 
 
 def half_cauchy(scale: float) -> Prior:
-    """θ = |X| for X ~ Cauchy(0, scale)."""
+    """θ = |X| for X ~ Cauchy(0, scale).
+
+    Args:
+        scale: The Cauchy's scale, which is this prior's median.
+
+    Returns:
+        The prior, to give to `Mixture`.
+
+    Raises:
+        InputError: A number that must be positive is not.
+
+    Examples:
+        >>> mb.priors.half_cauchy(2).spec
+        'half-cauchy(2)'
+    """
     return HalfCauchy(_checked("half-cauchy", scale=scale), scale)
 
 
 def lognormal(mu: float, sigma: float) -> Prior:
-    """log θ ~ Normal(mu, sigma)."""
+    """log θ ~ Normal(mu, sigma).
+
+    Args:
+        mu: The mean of log θ.
+        sigma: The standard deviation of log θ.
+
+    Returns:
+        The prior, to give to `Mixture`.
+
+    Raises:
+        InputError: A number that must be positive is not.
+
+    Examples:
+        >>> mb.priors.lognormal(7, 1).spec
+        'lognormal(7,1)'
+    """
     specs.require_positive("lognormal", sigma=sigma)
     return LogNormal(specs.spell("lognormal", mu, sigma), mu, sigma)
 
 
 def normal(mu: float, sigma: float) -> Prior:
-    """θ ~ Normal(mu, sigma), for the lognormal family's `mu`."""
+    """θ ~ Normal(mu, sigma), for a parameter that may be negative.
+
+    Args:
+        mu: The mean.
+        sigma: The standard deviation.
+
+    Returns:
+        The prior, to give to `Mixture`.
+
+    Raises:
+        InputError: A number that must be positive is not.
+
+    Examples:
+        >>> mb.priors.normal(0, 1).spec
+        'normal(0,1)'
+    """
     specs.require_positive("normal", sigma=sigma)
     return Normal(specs.spell("normal", mu, sigma), mu, sigma)
 
 
 def dirichlet(*concentration: float) -> Dirichlet:
-    """The weights ~ Dirichlet, with one number per component in natural sort order."""
+    """The weights ~ Dirichlet, with one number per component in natural sort order.
+
+    Args:
+        concentration: One positive number for each component.
+
+    Returns:
+        The prior, to give to `Mixture`.
+
+    Raises:
+        InputError: A number that must be positive is not.
+
+    Examples:
+        >>> mb.priors.dirichlet(2, 3).spec
+        'dirichlet(2,3)'
+    """
     numbered = {f"number {at}": value for at, value in enumerate(concentration, 1)}
     return Dirichlet(_checked("dirichlet", **numbered), tuple(map(float, concentration)))
 

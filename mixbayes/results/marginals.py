@@ -14,6 +14,7 @@ from mixbayes.support.pareto import fit_tail
 
 # Past this Pareto shape, terms have no variance and so their average has no standard error.
 _HEAVY = 0.5
+_NOTICEABLE = 0.002
 
 
 class Marginal(Protocol):
@@ -142,8 +143,6 @@ def has_light_tail(terms: Array, heavy: float = _HEAVY) -> bool:
     """Whether the average of some positive terms has a standard error that can be trusted.
 
     A Pareto fit is blind to scale: it can find a heavy tail among terms that are all nearly equal.
-    So terms of which none stands far above the mean pass whatever their shape.
+    So terms of which none is a noticeable part of the sum pass whatever their shape.
     """
-    return bool(
-        terms.max() < terms.mean() * np.sqrt(terms.size) / 8 or fit_tail(terms).shape <= heavy
-    )
+    return bool(terms.max() < _NOTICEABLE * terms.sum() or fit_tail(terms).shape <= heavy)

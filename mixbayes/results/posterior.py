@@ -42,17 +42,51 @@ class Posterior(Predictions, Questions):
     """
 
     def mean(self) -> xr.DataArray:
-        """Return the posterior means."""
+        """Return the posterior means.
+
+        Returns:
+            The means, by `parameter` and `component`. One that is infinite is inf, with a note.
+
+        Examples:
+            >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
+            >>> round(fit.mean().sel(parameter="scale", component="Seal").item())
+            968
+        """
         notes = self._moment_notes(1) + self._reliable([Moment(1)])[1]
         return self._array(lambda m: _moment(m, 1), notes, "mean")
 
     def variance(self) -> xr.DataArray:
-        """Return the posterior variances."""
+        """Return the posterior variances.
+
+        Returns:
+            The variances, by `parameter` and `component`. One that is infinite is inf, with a note.
+
+        Examples:
+            >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
+            >>> round(fit.variance().sel(parameter="scale", component="Seal").item() ** 0.5)
+            117
+        """
         notes = self._moment_notes(2) + self._reliable([Moment(2)])[1]
         return self._array(lambda m: _moment(m, 2), notes, "variance")
 
     def quantile(self, probability: float | Sequence[float]) -> xr.DataArray:
-        """Return marginal quantiles. Several probabilities add a dimension `quantile`."""
+        """Return marginal quantiles.
+
+        Args:
+            probability: One probability, or several.
+
+        Returns:
+            The quantiles, by `parameter` and `component`. Several probabilities add a dimension
+            `quantile`.
+
+        Raises:
+            InputError: A probability is not between 0 and 1.
+
+        Examples:
+            >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
+            >>> round(fit.quantile(0.5).sel(parameter="scale", component="Seal").item())
+            953
+        """
         asked = [require_probability("quantile", p) for p in np.ravel(probability)]
         result = self._array(
             lambda m: np.array([m.quantile(p) for p in asked]), [], "value", ("quantile", asked)
@@ -60,12 +94,42 @@ class Posterior(Predictions, Questions):
         return result if np.ndim(probability) else result.squeeze("quantile")
 
     def interval(self, level: float = 0.9) -> xr.DataArray:
-        """Return equal-tailed credible intervals, along `bound`: lower and upper."""
+        """Return equal-tailed credible intervals.
+
+        Args:
+            level: The probability in each equal-tailed interval.
+
+        Returns:
+            The limits, by `bound` (lower and upper), `parameter` and `component`.
+
+        Raises:
+            InputError: The level is not between 0 and 1.
+
+        Examples:
+            >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
+            >>> fit.interval(0.9).sel(parameter="scale", component="Seal").round().values.tolist()
+            [805.0, 1179.0]
+        """
         result = self.quantile(tail_probabilities(level)).rename(quantile="bound")
         return result.assign_coords(bound=["lower", "upper"])
 
     def summary(self, level: float = 0.9) -> xr.Dataset:
-        """Return each parameter's mean, variance, median and credible limits, lower and upper."""
+        """Return each parameter's moments and credible limits.
+
+        Args:
+            level: The probability in each equal-tailed interval.
+
+        Returns:
+            `mean`, `variance`, `median`, `lower` and `upper`, by `parameter` and `component`.
+
+        Raises:
+            InputError: The level is not between 0 and 1.
+
+        Examples:
+            >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
+            >>> round(fit.summary()["upper"].sel(parameter="scale", component="Seal").item())
+            1179
+        """
         probabilities = (0.5, *tail_probabilities(level))
 
         def summarise(m: Marginal) -> Array:
@@ -82,10 +146,23 @@ class Posterior(Predictions, Questions):
         return result
 
     def estimates(self, losses: str | Iterable[str] = DEFAULT_LOSSES) -> xr.Dataset:
-        """Return the Bayes `estimate` and its posterior `risk` under each `loss`.
+        """Return the Bayes estimates under some losses.
 
-        The losses are "squared", "precautionary", "degroot", "linex(a)", "entropy(c)" and
-        "absolute".
+        Args:
+            losses: One spec or several: "squared", "precautionary", "degroot", "linex(a)",
+                "entropy(c)" or "absolute".
+
+        Returns:
+            The `estimate` and its posterior `risk`, by `loss`, `parameter` and `component`.
+
+        Raises:
+            InputError: A loss is unknown.
+
+        Examples:
+            >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
+            >>> result = fit.estimates(["squared", "degroot"])
+            >>> result["estimate"].loc[:, "scale", "Seal"].values.round()
+            array([968., 982.])
         """
         chosen = parse_losses(losses)
         values, errors = self._by_key(lambda m: np.array([loss.apply(m) for loss in chosen]))
@@ -105,7 +182,23 @@ class Posterior(Predictions, Questions):
         return result
 
     def density(self, parameter: str, x: ArrayLike) -> xr.DataArray:
-        """Return a parameter's marginal density at the points x, for each component that has it."""
+        """Return a parameter's marginal density. From draws it is a kernel estimate.
+
+        Args:
+            parameter: Its name, such as "scale".
+            x: The points at which it is wanted.
+
+        Returns:
+            The density, by `component` and `x`, for each component that has the parameter.
+
+        Raises:
+            InputError: The model has no such parameter.
+
+        Examples:
+            >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
+            >>> round(fit.density("weight", 0.3).sel(component="Seal").item(), 2)
+            7.29
+        """
         points = np.atleast_1d(np.asarray(x, dtype=float))
         keys = [key for key in self._problem.keys if key[0] == parameter]
         if not keys:
@@ -115,9 +208,24 @@ class Posterior(Predictions, Questions):
         return self._plain(result, {"component": [key[1] for key in keys], "x": points}, "density")
 
     def draws(self, size: int = 4000, seed: int | None = None) -> xr.Dataset:
-        """Return joint draws: a variable for each parameter, over `draw` and `component`.
+        """Return joint draws of equal weight.
 
-        An exact posterior gives independent draws. A sampled one picks among those it has.
+        An exact posterior gives independent draws. Any other picks among those that it has.
+
+        Args:
+            size: The number of draws.
+            seed: Gives the same draws again.
+
+        Returns:
+            A variable for each parameter, over `draw` and `component`.
+
+        Raises:
+            InputError: More draws are asked for than the run has.
+
+        Examples:
+            >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
+            >>> fit.draws(100, seed=1)["scale"].shape
+            (100, 2)
         """
         draws = self._draws(require_count("size", size), seed)
         values = self._grid.scatter(np.column_stack([draws[key] for key in self._problem.keys]))
@@ -127,7 +235,19 @@ class Posterior(Predictions, Questions):
         return xr.Dataset(variables, coordinates, {"notes": list(self.notes)})
 
     def allocation(self) -> xr.DataArray:
-        """Return the probability that a `component` holds so many of the unlabelled `units`."""
+        """Return how the unlabelled units are shared among the components.
+
+        Returns:
+            The probability that each `component` holds so many `units`.
+
+        Raises:
+            InputError: The model is of competing risks, in which units belong to no component.
+
+        Examples:
+            >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
+            >>> round(fit.allocation().sel(component="Seal", units=0).item(), 2)
+            0.77
+        """
         if self._problem.competing:
             raise InputError(
                 "under competing risks no unit belongs to a component, so there is no allocation. "
@@ -138,7 +258,20 @@ class Posterior(Predictions, Questions):
         return self._plain(result, coordinates, "probability")
 
     def log_marginal_likelihood(self) -> xr.DataArray:
-        """Return log P(data) under proper priors, with the units taken as distinguishable."""
+        """Return log P(data), with the units taken as distinguishable.
+
+        Returns:
+            A single number. Differences between models are log Bayes factors.
+
+        Raises:
+            InputError: A prior is improper, or the data are sufficient statistics.
+
+        Examples:
+            >>> data = mb.read("examples/pumps.csv")
+            >>> fit = mb.Mixture("rayleigh", "lognormal(7,1)").fit(data)
+            >>> round(fit.log_marginal_likelihood().item(), 1)
+            -544.9
+        """
         explanations.require_marginal_likelihood(self._problem, self.data)
         return self._plain(self._log_marginal_likelihood(), {}, "log_marginal_likelihood")
 

@@ -30,19 +30,70 @@ class Predictions(Fit):
     """The methods of `Posterior` that are about lifetimes."""
 
     def predictive_density(self, times: ArrayLike, *, where: Where = None) -> xr.DataArray:
-        """Return the density of a new unit's lifetime."""
+        """Return the density of a new unit's lifetime.
+
+        Args:
+            times: One time or several, in the data's unit.
+            where: Values of covariates, by column. The prediction averages over the data's units in
+                the columns that it leaves out.
+
+        Returns:
+            The density, by `time`.
+
+        Raises:
+            InputError: A time or the level is out of range, or `where` does not suit the model.
+
+        Examples:
+            >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
+            >>> round(fit.predictive_density(1000).item(), 6)
+            0.000323
+        """
         asked, units = require_times(times), self._units(where)
         result = self._predicted(lambda p: np.array([p.density(t) for t in asked]), units)
         return self._plain(result, {"time": asked}, "density", _notes(units))
 
     def predictive_survival(self, times: ArrayLike, *, where: Where = None) -> xr.DataArray:
-        """Return the probability that a new unit outlives each time."""
+        """Return the probability that a new unit outlives each time.
+
+        Args:
+            times: One time or several, in the data's unit.
+            where: Values of covariates, by column. The prediction averages over the data's units in
+                the columns that it leaves out.
+
+        Returns:
+            The probability, by `time`.
+
+        Raises:
+            InputError: A time or the level is out of range, or `where` does not suit the model.
+
+        Examples:
+            >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
+            >>> round(fit.predictive_survival(1000).item(), 3)
+            0.8
+        """
         asked, units = require_times(times, zero=True), self._units(where)
         result = self._predicted(lambda p: np.array([p.survival(t) for t in asked]), units)
         return self._plain(result, {"time": asked}, "survival", _notes(units))
 
     def predictive_interval(self, level: float = 0.9, *, where: Where = None) -> xr.DataArray:
-        """Return the equal-tailed interval for a new unit's lifetime, along `bound`."""
+        """Return the equal-tailed interval for a new unit's lifetime.
+
+        Args:
+            level: The probability in each equal-tailed interval.
+            where: Values of covariates, by column. The prediction averages over the data's units in
+                the columns that it leaves out.
+
+        Returns:
+            The limits, by `bound`: lower and upper. One that is never reached is inf.
+
+        Raises:
+            InputError: A time or the level is out of range, or `where` does not suit the model.
+
+        Examples:
+            >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
+            >>> fit.predictive_interval(0.9).round().values.tolist()
+            [462.0, 5212.0]
+        """
         tails, units = tail_probabilities(level), self._units(where)
         result = self._predicted(lambda p: np.array([p.quantile(tail) for tail in tails]), units)
         notes = [] if np.isfinite(result[0]).all() else [explanations.endless(self._problem)]
@@ -51,10 +102,28 @@ class Predictions(Fit):
     def reliability(
         self, times: ArrayLike, level: float = 0.9, seed: int = 1, *, where: Where = None
     ) -> xr.Dataset:
-        """Return the share of units that outlive each time: `mean`, `lower` and `upper`.
+        """Return the share of units that outlive each time.
 
         Here and in the other intervals of lifetimes, an exact posterior takes its quantiles from
         independent draws, so they have Monte Carlo errors too.
+
+        Args:
+            times: One time or several, in the data's unit.
+            level: The probability in each equal-tailed interval.
+            seed: Fixes the draws behind the result.
+            where: Values of covariates, by column. The prediction averages over the data's units in
+                the columns that it leaves out.
+
+        Returns:
+            `mean`, `lower` and `upper`, by `time`.
+
+        Raises:
+            InputError: A time or the level is out of range, or `where` does not suit the model.
+
+        Examples:
+            >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
+            >>> round(fit.reliability(1000)["mean"].item(), 3)
+            0.8
         """
         asked = require_times(times, zero=True)
 
@@ -66,7 +135,26 @@ class Predictions(Fit):
     def incidence(
         self, times: ArrayLike, level: float = 0.9, seed: int = 1, *, where: Where = None
     ) -> xr.Dataset:
-        """Return the share of all units that fail as each component by each time."""
+        """Return the share of all units that fail as each component by each time.
+
+        Args:
+            times: One time or several, in the data's unit.
+            level: The probability in each equal-tailed interval.
+            seed: Fixes the draws behind the result.
+            where: Values of covariates, by column. The prediction averages over the data's units in
+                the columns that it leaves out.
+
+        Returns:
+            `mean`, `lower` and `upper`, by `time` and `component`.
+
+        Raises:
+            InputError: A time or the level is out of range, or `where` does not suit the model.
+
+        Examples:
+            >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
+            >>> round(fit.incidence(1000)["mean"].sel(component="Seal").item(), 3)
+            0.135
+        """
         asked, competing = require_times(times, zero=True), self._problem.competing
 
         def question(p: Predictive) -> Array:
@@ -86,7 +174,27 @@ class Predictions(Fit):
         *,
         where: Where = None,
     ) -> xr.Dataset:
-        """Return the share of the units that reach `age` which go on to outlive each later time."""
+        """Return the share of the units that reach `age` which go on to outlive each later time.
+
+        Args:
+            times: One age or several, counted from new.
+            age: The age that has been survived.
+            level: The probability in each equal-tailed interval.
+            seed: Fixes the draws behind the result.
+            where: Values of covariates, by column. The prediction averages over the data's units in
+                the columns that it leaves out.
+
+        Returns:
+            `mean`, `lower` and `upper`, by `time`.
+
+        Raises:
+            InputError: A time is before the age, or `level` or `where` cannot be used.
+
+        Examples:
+            >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
+            >>> round(fit.conditional_reliability(1500, age=1000)["mean"].item(), 1)
+            0.8
+        """
         asked, start = require_later(times, age), float(age)
 
         @np.errstate(invalid="ignore")
@@ -101,7 +209,26 @@ class Predictions(Fit):
     def hazard(
         self, times: ArrayLike, level: float = 0.9, seed: int = 1, *, where: Where = None
     ) -> xr.Dataset:
-        """Return the rate at which survivors fail at each time: `median`, `lower` and `upper`."""
+        """Return the rate at which survivors fail at each time.
+
+        Args:
+            times: One time or several, in the data's unit.
+            level: The probability in each equal-tailed interval.
+            seed: Fixes the draws behind the result.
+            where: Values of covariates, by column. The prediction averages over the data's units in
+                the columns that it leaves out.
+
+        Returns:
+            `median`, `lower` and `upper`, by `time`.
+
+        Raises:
+            InputError: A time or the level is out of range, or `where` does not suit the model.
+
+        Examples:
+            >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
+            >>> round(fit.hazard(1000)["median"].item(), 4)
+            0.0004
+        """
         asked = require_times(times)
 
         @np.errstate(invalid="ignore", divide="ignore")
@@ -119,9 +246,27 @@ class Predictions(Fit):
     def b_life(
         self, percent: ArrayLike = 10, level: float = 0.9, seed: int = 1, *, where: Where = None
     ) -> xr.Dataset:
-        """Return the time by which a percentage has failed: `median`, `lower` and `upper`.
+        """Return the time by which a percentage of units has failed.
 
-        The median stands for it because its mean is often infinite.
+        The posterior median stands for it, because its mean is often infinite.
+
+        Args:
+            percent: One percentage or several: 10 for B10.
+            level: The probability in each equal-tailed interval.
+            seed: Fixes the draws behind the result.
+            where: Values of covariates, by column. The prediction averages over the data's units in
+                the columns that it leaves out.
+
+        Returns:
+            `median`, `lower` and `upper`, by `percent`. A time that is never reached is inf.
+
+        Raises:
+            InputError: A percentage or the level is out of range, or `where` does not suit.
+
+        Examples:
+            >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
+            >>> round(fit.b_life(10)["median"].item(), -2)
+            700.0
         """
         asked = np.atleast_1d(np.asarray(percent, dtype=float))
         if not asked.size:
@@ -137,10 +282,27 @@ class Predictions(Fit):
         return result
 
     def mean_life(self, level: float = 0.9, seed: int = 1, *, where: Where = None) -> xr.Dataset:
-        """Return the mean lifetime, by `component`: `median`, `lower` and `upper`.
+        """Return the mean lifetime of the population, and of each component.
 
-        The component "" is the whole population. Under competing risks a cause's own mean is what
-        it would be if there were no other. An infinite mean is inf, with a note.
+        Under competing risks, a cause's own mean is what it would be if there were no other.
+
+        Args:
+            level: The probability in each equal-tailed interval.
+            seed: Fixes the draws behind the result.
+            where: Values of covariates, by column. The prediction averages over the data's units in
+                the columns that it leaves out.
+
+        Returns:
+            `median`, `lower` and `upper`, by `component`, where "" is the whole population. An
+            infinite mean is inf, with a note.
+
+        Raises:
+            InputError: The level is out of range, or `where` does not suit the model.
+
+        Examples:
+            >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
+            >>> round(fit.mean_life()["median"].sel(component="").item(), -2)
+            2300.0
         """
         axes = {"component": [WHOLE, *(c.name for c in self._problem.mortal)]}
         result = self._band(

@@ -18,10 +18,26 @@ class Questions(Fit):
     """The methods of `Posterior` that are about the data's own units."""
 
     def forecast(self, horizon: ArrayLike, level: float = 0.9, seed: int = 1) -> xr.Dataset:
-        """Return how many of the survivors will fail as each ages by `horizon`.
+        """Return how many of the survivors will fail, as each ages by a horizon.
 
-        `mean`, `lower` and `upper` run over `horizon` and `component`, where "" is the total. The
-        limits hold both the posterior's uncertainty and chance. A unit that fails is not replaced.
+        The limits hold both the posterior's uncertainty and chance. A unit that fails is not
+        replaced.
+
+        Args:
+            horizon: One span of time or several, in the data's unit.
+            level: The probability in each equal-tailed interval.
+            seed: Fixes the draws behind the result.
+
+        Returns:
+            `mean`, `lower` and `upper`, by `horizon` and `component`, where "" is the total.
+
+        Raises:
+            InputError: No unit survives, or a horizon or the level is out of range.
+
+        Examples:
+            >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
+            >>> round(fit.forecast(500)["mean"].sel(component="").item())
+            6
         """
         horizons, tails, problem = require_times(horizon), tail_probabilities(level), self._problem
         groups = units.survivors_of(problem)
@@ -52,11 +68,25 @@ class Questions(Fit):
         )
 
     def membership(self, seed: int = 1) -> pd.DataFrame:
-        """Return the source's rows in their order, with a column `p[NAME]` for each component.
+        """Return the probability of each component, for each row of the source.
 
-        That is the probability that a unit of the row belongs to the component. Under competing
-        risks it is the probability that the unit failed, or will fail, of that cause. The largest
-        Monte Carlo error is in `attrs["mcse"]`.
+        Under competing risks it is the probability that the unit failed, or will fail, of that
+        cause.
+
+        Args:
+            seed: Fixes the draws behind the result.
+
+        Returns:
+            The source's rows in their order, with a column `p[NAME]` for each component. The
+            largest Monte Carlo error is in `attrs["mcse"]`.
+
+        Raises:
+            InputError: The data are sufficient statistics, or already have such a column.
+
+        Examples:
+            >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
+            >>> list(fit.membership().columns[-2:])
+            ['p[Bearing]', 'p[Seal]']
         """
         problem = self._problem
         self.data.require_failure_times("membership")
@@ -71,11 +101,23 @@ class Questions(Fit):
     def check(self, seed: int = 1) -> xr.Dataset:
         """Check whether the model fits, and whether the prior decides the answer.
 
-        The result has the posterior predictive `p_value`, and `component_p_value` for each
-        component alone. `observed` and `expected` are each component's failures in each `stretch`
-        of time, from `start` to `end`. `prior_sensitivity` is by parameter and component, and
-        matters past 0.05. The attributes are `verdict` ("fits" or "misfit"), `conclusion`,
-        `sensitive` (those parameters' names) and `prior_conclusion`.
+        Args:
+            seed: Fixes the draws behind the result.
+
+        Returns:
+            The posterior predictive `p_value`, and a `component_p_value` for each component alone.
+            `observed` and `expected` are each component's failures in each `stretch` of time, from
+            `start` to `end`. `prior_sensitivity` is by parameter and component, and matters past
+            0.05. The attributes are `verdict` ("fits" or "misfit"), `conclusion`, `sensitive` (the
+            names of those parameters) and `prior_conclusion`.
+
+        Raises:
+            InputError: The data are sufficient statistics.
+
+        Examples:
+            >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
+            >>> fit.check().attrs["verdict"]
+            'fits'
         """
         self.data.require_failure_times("a check of the fit")
         problem, rng = self._problem, np.random.default_rng([seed, 4])

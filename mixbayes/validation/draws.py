@@ -35,10 +35,24 @@ def validate_draws(
     """Check draws that you already have against a closed form.
 
     Args:
-        draws: What `pm.sample` returns, a sampled posterior, a Dataset over `chain` and `draw`,
-            or a mapping to arrays whose first two axes are chain and draw.
+        draws: What `pm.sample` returns, a sampled posterior, a Dataset over `chain` and `draw`, or
+            a mapping to arrays whose first two axes are chain and draw.
         closed_form: For each variable to check, its posterior means and its variances.
-        losses: The losses to estimate under.
+        losses: One spec or several: "squared", "precautionary", "degroot", "linex(a)", "entropy(c)"
+            or "absolute".
+
+    Returns:
+        The verdict, with each check and the estimates from the draws. There is no model to
+        integrate, so the draws decide.
+
+    Raises:
+        InputError: The draws lack chains, or the closed form does not match them.
+
+    Examples:
+        >>> import numpy as np
+        >>> draws = {"x": np.random.default_rng(1).gamma(9, size=(4, 2000))}
+        >>> mb.validate_draws(draws, {"x": (9, 9)}).verdict
+        'agree'
     """
     run = getattr(draws, "_run", None)
     posterior, diverging = _groups(run or getattr(draws, "idata", draws))

@@ -33,8 +33,32 @@ def validate(
 ) -> Validation:
     """Check the PyMC model's means and variances against the exact ones.
 
-    Where there is no exact sum, importance sampling is the reference. Where that fails too, the
-    two forms of the PyMC model are compared with each other. The result says which it was.
+    Where there is no exact sum, importance sampling is the reference. Where that fails too, the two
+    forms of the PyMC model are compared with each other. The result says which it was.
+
+    Args:
+        mixture: The model.
+        data: The life test, from `read` or `from_statistics`.
+        seed: Gives the same draws again.
+        form: "latent" draws the allocation counts, and "marginal" leaves them summed out.
+        losses: One spec or several: "squared", "precautionary", "degroot", "linex(a)", "entropy(c)"
+            or "absolute".
+        draws: Draws per chain. By default the run is extended until it converges, up to a cap.
+        tolerance: The smallest error of a mean that the integral check reports, in posterior
+            standard deviations. For a variance it is twice that, relatively.
+        progress: Show progress on standard error.
+
+    Returns:
+        The verdict, with each check and the estimates from the draws.
+
+    Raises:
+        InputError: The model does not suit the data.
+        ImproperPosteriorError: An improper prior leaves no posterior.
+
+    Examples:
+        >>> data = mb.read("examples/pumps.csv")
+        >>> mb.validate(mb.Mixture("rayleigh"), data, seed=1, progress=False).verdict
+        'agree'
     """
     from mixbayes.routes.mcmc.cache import sample_problem
 

@@ -44,10 +44,27 @@ def validate_model(
 
     Args:
         model: A paper's name, such as "burr", or a Python file. The file is code, and is run.
-        prior: Passed to both functions; for a paper, one of its priors.
+        prior: Passed to both of the file's functions; for a paper, one of its priors.
         as_printed: Check what the paper really computed, slip included.
+        seed: Gives the same draws again.
         form: For a paper, "marginal" samples the library's marginal form in place of the file's
-            latent model. The other keywords are those of `Mixture.sample`.
+            latent model.
+        losses: One spec or several: "squared", "precautionary", "degroot", "linex(a)", "entropy(c)"
+            or "absolute".
+        draws: Draws per chain. By default the run is extended until it converges, up to a cap.
+        tolerance: The smallest error of a mean that the integral check reports, in posterior
+            standard deviations. For a variance it is twice that, relatively.
+        progress: Show progress on standard error.
+
+    Returns:
+        The verdict, with each check and the estimates from the draws.
+
+    Raises:
+        InputError: The file is missing or fails, or its closed form does not match its model.
+
+    Examples:
+        >>> mb.validate_model("burr", seed=1, progress=False).verdict
+        'agree'
     """
     losses = [loss.spec for loss in parse_losses(losses)]
     settings = Settings.checked(seed, draws, 4, progress, form)

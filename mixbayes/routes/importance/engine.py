@@ -106,6 +106,11 @@ class Sample:
         moments = self._terms.sum(axis=(0, 1))
         return (self.weights + moments / moments.sum()) / 2 if moments.any() else self.weights
 
+    @property
+    def finite(self) -> Mask:
+        """Whether each mean and each variance is finite, and not that of a constant."""
+        return np.asarray(self._terms.any(axis=-1))
+
     @cached_property
     def supported(self) -> Mask:
         """Whether each mean and each variance is finite, and has terms with a light tail."""
@@ -145,8 +150,7 @@ class Sample:
     def meets(self, tolerance: float) -> bool:
         """Whether every finite moment is supported, and as precise as this."""
         worst = max(self.errors[0].max(), self.errors[1].max() / 4, self.total_error)
-        finite = self._terms.any(axis=-1)
-        return bool(worst < tolerance and self.supported[finite].all()) and not self.fault
+        return bool(worst < tolerance and self.supported[self.finite].all()) and not self.fault
 
 
 def integrate(target: Target, start: Proposal, budget: Budget, rng: np.random.Generator) -> Sample:
@@ -158,6 +162,8 @@ def integrate(target: Target, start: Proposal, budget: Budget, rng: np.random.Ge
             return sample
         # So many points show what the rounds missed. They are not reused in the answer.
         x, weights = _thinned(sample, 4 * budget.round_size, rng)
+        if not sample.supported[sample.finite].all():
+            proposal = proposal.with_freedom(HEAVY)
         for _ in range(2):
             proposal = _improved(proposal, x, weights, sample)
         size *= 2

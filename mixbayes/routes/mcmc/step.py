@@ -79,7 +79,21 @@ def transfer(point: Point, name: str, logp: LogDensity, rng: np.random.Generator
 class AllocationStep(BlockedStep):  # type: ignore[misc]
     """Draw a Multinomial variable of allocation counts from its full conditional.
 
-    Use it on an extended latent model: `pm.sample(step=[AllocationStep([model["allocation"]])])`.
+    Give it to `pm.sample` for a latent model, as `step=[step]`.
+
+    Args:
+        vars: The one variable of counts, in a list.
+        model: Its model, by default the one in context.
+        rng: A seed or a NumPy generator.
+
+    Raises:
+        InputError: The model's log density is not linear in the counts.
+
+    Examples:
+        >>> model = mb.Mixture("rayleigh").to_pymc(mb.read("examples/pumps.csv"))
+        >>> step = mb.AllocationStep([model["allocation"]], model=model)
+        >>> step.var_names
+        ('allocation',)
     """
 
     name = "allocation"
