@@ -257,7 +257,7 @@ class Mixture:
 
         Examples:
             >>> values = {"rate": [1, 2], "weight": [0.25, 0.75]}
-            >>> round(Mixture("exponential").distribution(1, values)["survival"].item(), 4)
+            >>> round(mb.Mixture("exponential").distribution(1, values)["survival"].item(), 4)
             0.1935
         """
         return at_values(*with_values(self._model, values), require_times(times))
@@ -281,7 +281,7 @@ class Mixture:
                 are; unlabelled components have different priors; or the model has a formula.
 
         Examples:
-            >>> curves = Mixture("exponential", "gamma(2,1)").prior_predictive([1, 3])
+            >>> curves = mb.Mixture("exponential", "gamma(2,1)").prior_predictive([1, 3])
             >>> curves["survival"].values.round(4).tolist()
             [0.25, 0.0625]
         """

@@ -16,6 +16,8 @@ RUN = [
     "closed-forms",
     "families",
     "losses",
+    "elicitation",
+    "papers",
     "validation",
     "plots",
     "reference",

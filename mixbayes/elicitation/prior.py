@@ -59,7 +59,7 @@ class Elicitation:
         supplied_objective: The objective of the prior given as `score`, or None without one.
 
     Examples:
-        >>> result = elicit("exponential", {(0, 1): 0.5}, prior="exponential", starts=2)
+        >>> result = mb.elicit("exponential", {(0, 1): 0.5}, prior="exponential", starts=2)
         >>> result.prior, result.poor
         (['rate=exponential(1)'], False)
         >>> result.intervals["achieved"].round(3).tolist()
@@ -133,7 +133,7 @@ def elicit(
 
     Examples:
         >>> stated = {(0, 1): 0.5, (1, 3): 0.25}
-        >>> result = elicit("exponential", stated, score="gamma(2,1)", starts=2)
+        >>> result = mb.elicit("exponential", stated, score="gamma(2,1)", starts=2)
         >>> result.intervals["supplied"].round(4).tolist()
         [0.75, 0.1875]
         >>> round(result.objective, 3), round(result.supplied_objective, 3)

@@ -54,6 +54,8 @@ def study_document(result: xr.Dataset, shown: Sequence[str] = ()) -> Document:
     attrs = dict(result.attrs)
     notes, title = [*attrs.pop("notes"), *_reasons_for_null(result)], attrs.pop("title")
     payload = {**attrs, "cells": cells, "predictive": predictive}
+    if "as_printed" in attrs:
+        payload["as_printed"] = True
     if attrs["method"] == "mcmc":
         payload["converged"] = not result["unconverged"].any().item()
     facts = _facts(result)

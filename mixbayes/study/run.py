@@ -64,7 +64,7 @@ def run_study(
         OverBudgetError: An exact posterior is out of reach.
 
     Examples:
-        >>> result = run_study(
+        >>> result = mb.run_study(
         ...     "rayleigh", replicates=2, intervals=False, progress=False, as_printed=True
         ... )
         >>> result["n"].values.tolist()

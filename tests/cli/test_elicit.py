@@ -129,3 +129,11 @@ def test_bad_input_is_one_line_and_exit_code_2(run, arguments, message):
     output = run("elicit", "--family", "burr", *shlex.split(arguments), code=2)
     assert not output.out
     assert re.fullmatch(f"error: .*{message}.*\n", output.err)
+
+
+def test_score_adds_the_supplied_prior(run):
+    result = run(*TWO, "--score", "gamma(1,100)", "--format", "json").json()
+    # Its prior predictive survival is 100 / (100 + t).
+    expected = [1 / 2, 1 / 2 - 1 / 6, 1 / 6 - 1 / 21, 1 / 21]
+    assert [row["supplied"] for row in result["intervals"]] == pytest.approx(expected)
+    assert result["supplied_objective"] == pytest.approx(0.4**2 + 0.25**2 + 1.1**2 + 3.2**2)

@@ -4,6 +4,7 @@ import csv
 import json
 import re
 from functools import cache
+from pathlib import Path
 
 import pytest
 
@@ -77,3 +78,18 @@ def test_an_unknown_model_is_one_message(run):
     output = run("weibull", code=2)
     assert output.out == ""
     assert output.err.startswith('error: unknown model "weibull". Choose from: burr,')
+
+
+def test_the_manual_has_the_counts_of_the_command(run):
+    cells = json.loads(run("--format", "json").out)["cells"]
+    page = (Path(__file__).parents[2] / "docs" / "papers.md").read_text(encoding="utf-8")
+    for name in {cell["model"] for cell in cells}:
+        own = [cell["status"] for cell in cells if cell["model"] == name]
+        counts = " . ".join(map(str, [len(own), *map(own.count, library.STATUSES)]))
+        assert re.search(rf"`{name}` \| [^|]+ \| {counts} \|", page)
+
+
+def test_inferred_hyperparameters_are_labelled(run):
+    text = " ".join(run("rayleigh").out.split())
+    assert "Table 6: inverse-chi prior, recomputed with inferred numbers" in text
+    assert "The inferred inverse-chi prior has a = (5.891, 5.494, 4.908)" in text

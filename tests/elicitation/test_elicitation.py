@@ -11,6 +11,7 @@ from scipy import stats
 
 import mixbayes as mb
 from mixbayes.distributions.beta_prime import predictive_probabilities
+from mixbayes.distributions.families import parse_family
 from mixbayes.distributions.priors import parse_prior
 from mixbayes.models import gumbel2, inverse_rayleigh, maxwell, rayleigh
 
@@ -356,3 +357,34 @@ def test_notebook_view_escapes_names():
 def test_bad_input_names_the_cause(change, message):
     with pytest.raises(mb.InputError, match=re.escape(message)):
         mb.elicit(**{"family": "rayleigh", "intervals": ["0:1=0.5"], **change})
+
+
+@pytest.mark.parametrize(
+    ("family", "name"), [(f, name) for f, paper in PAPERS.items() for name in [*paper.PRIORS][2:]]
+)
+def test_a_supplied_prior_is_scored(family, name):
+    prior = PAPERS[family].PRIORS[name]
+    arguments = prior.arguments(parse_family(family).names[0])
+    result = mb.elicit(family, STATED[family], components=len(prior.a), starts=1, score=arguments)
+    assert result.supplied_objective == pytest.approx(printed_objective(family, name), rel=1e-6)
+
+
+def test_an_elicited_prior_scores_its_own_objective_whatever_the_order_of_the_names():
+    options = {"components": ["seal", "bearing"], "starts": 2}
+    found = mb.elicit("gumbel2", SPREAD, **options)
+    scored = mb.elicit("gumbel2", SPREAD, score=found.prior, **options)
+    assert scored.prior == found.prior
+    np.testing.assert_allclose(scored.intervals["supplied"], found.intervals["achieved"])
+
+
+@pytest.mark.parametrize(
+    ("score", "message"),
+    [
+        ("jeffreys", r"improper.*rate=gamma\(2,1\)"),
+        ("lognormal(0,1)", "not conjugate"),
+        (["gamma(2,1)", "dirichlet(1,2)"], "--components or --name"),
+    ],
+)
+def test_a_prior_that_cannot_be_scored(score, message):
+    with pytest.raises(mb.InputError, match=message):
+        mb.elicit("exponential", SPREAD, score=score)

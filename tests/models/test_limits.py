@@ -4,6 +4,8 @@ With no censored unit, η ~ Gamma(a + kn, b + ΣT(x)), the reported parameter is
 weight is Beta.
 """
 
+import re
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -145,3 +147,33 @@ def test_survivors_of_an_instant_leave_the_limit_unchanged(name):
     labels = np.repeat([0, 1, 2, UNLABELLED], [*UNITS, 20])
     values = estimates(name, "uniform", times, labels, labels == UNLABELLED)
     assert_allclose(values, limits(name, "uniform"), rtol=1e-9)
+
+
+def in_the_manual(heading, **symbols):
+    """Evaluate a table of docs/losses.md, by loss and then estimate and risk."""
+    page = (Path(__file__).parents[2] / "docs" / "losses.md").read_text(encoding="utf-8")
+    table = page.partition(f"| {heading} |")[2].partition("\n\n")[0].replace("^", "**")
+    symbols |= {"sqrt": np.sqrt, "log": np.log, "digamma": special.digamma, "Γ": special.gamma}
+    symbols |= {"P": special.gammainc, "I": special.betainc, "F": special.hyp1f1}
+    rows = [re.findall("`(.*?)`", row) for row in table.splitlines()[2:]]
+    assert [row[0].partition("(")[0] for row in rows] == [x.partition("(")[0] for x in LOSSES]
+    values = []
+    for loss, estimate, risk in rows:
+        symbols["c"] = LINEX if loss.startswith("linex") else ENTROPY
+        symbols["d"] = eval(estimate, symbols)
+        values.append((symbols["d"], eval(risk, symbols)))
+    return np.array(values)
+
+
+@pytest.mark.parametrize(("name", "prior"), CASES)
+def test_the_formulas_in_the_manual(name, prior):
+    family, found = FAMILIES[name], stopped_at(name, prior, 1).transpose(2, 1, 0, 3)
+    a, b = {"uniform": (family.q, 0), "jeffreys": (0, 0), **family.conjugate}[prior]
+    A, B = a + family.k * UNITS, b + np.array([family.T(x).sum() for x in lifetimes(name)])
+    symbols = {"A": A, "B": B, "q": family.q, "M": special.gammaincinv(A, 0.5)}
+    theta = in_the_manual("Estimate of θ", G=lambda s: special.poch(A, s), **symbols)
+    stated = [family.q == 1 or not loss.startswith("linex") for loss in LOSSES]
+    assert_allclose(found[0][stated], theta[stated], rtol=1e-9)
+    u, N = DIRICHLET + UNITS, (DIRICHLET + UNITS).sum()
+    weight = in_the_manual("Estimate of a weight", u=u, N=N, m=special.betaincinv(u, N - u, 0.5))
+    assert_allclose(found[1], weight, rtol=1e-9)

@@ -7,7 +7,16 @@ import pytest
 
 from mixbayes import papers
 from mixbayes.papers.printed import PaperPrior, Printed, Sample, printed
-from mixbayes.validation.reproduce import LAST_DIGIT, propagate, published, reproduce
+from mixbayes.report.plots.printed import printed_figure
+from mixbayes.validation.reproduce import (
+    FITTED,
+    INFERRED_PRIOR,
+    INHERITED,
+    LAST_DIGIT,
+    propagate,
+    published,
+    reproduce,
+)
 
 VAGUE = ("uniform", "jeffreys")
 
@@ -47,15 +56,57 @@ def test_gumbel2_is_explained_by_the_exchange():
     assert outcomes == {("explained", None): 89, ("unexplained", LAST_DIGIT): 1}
 
 
-def test_rayleigh_is_explained_only_under_the_vague_priors():
+def test_rayleigh_is_explained_under_the_vague_priors():
     outcomes = Counter((cell.status, cell.remark) for cell in cells("rayleigh", *VAGUE))
     assert outcomes == {
         ("explained", None): 59,
         ("unexplained", LAST_DIGIT): 4,
         ("unexplained", None): 1,
     }
-    table = [f for f in published("rayleigh") if f.table == "5" and f.prior not in VAGUE]
-    assert {cell.status for cell in reproduce("rayleigh", table)} == {"unexplained"}
+
+
+def test_inferred_hyperparameters_explain_only_the_cells_that_they_predict():
+    informative = cells("rayleigh", "inverse-chi", "sqrt-inverse-gamma")
+    assert Counter((c.figure.table, c.status, c.remark, c.basis) for c in informative) == {
+        ("5", "unexplained", FITTED, None): 60,
+        ("6", "explained", None, INFERRED_PRIOR): 4,
+    }
+
+
+def maxwell_cell(table, sample, prior, component, quantity):
+    return next(
+        cell
+        for cell in cells("maxwell", *VAGUE)
+        if cell.figure[:3] == (table, sample, prior)
+        and cell.figure.what[1:] == ("theta", component, quantity)
+    )
+
+
+def test_a_maxwell_risk_follows_from_six_digit_moments():
+    # θ is inverse gamma with shape 1.5 · 32 - 1 and scale 71891, so its moments are 71891/46 =
+    # 1562.848 and 71891²/(46 · 45) = 2496771.
+    cell = maxwell_cell("13", "T=65 p=0.25", "uniform", "2", "risk")
+    assert cell.recomputed == (pytest.approx(2496770 - 1562.85**2), 0)
+    assert (cell.status, cell.basis) == ("explained", "rounded moments")
+
+
+def test_maxwell_precautionary_cells_follow_from_the_printed_table_to_every_digit():
+    table = [cell for cell in cells("maxwell", *VAGUE) if cell.figure.table == "14"]
+    explained = [cell for cell in table if cell.status == "explained"]
+    assert len(explained) == 89
+    assert all(cell.recomputed == (cell.figure.printed, 0) for cell in explained)
+    # √(1564.82² + 90698.4) is 1593.5370, and the paper has 1539.5369.
+    assert maxwell_cell("14", "T=65 p=0.45", "uniform", "1", "estimate").status == "unexplained"
+    # This row of Table 13 belongs to another sample.
+    assert maxwell_cell("14", "T=65 p=0.50", "jeffreys", "1", "estimate").remark == INHERITED
+
+
+def test_the_picture_has_each_estimate_in_standard_deviations():
+    (ax,) = printed_figure(cells("gumbel2")).axes
+    gaps = [gap for line in ax.lines if line.get_gid() for gap in line.get_xdata()]
+    assert len(gaps) == 3 * 3 * 5
+    # The correct mean and variance of β1 are 4.59776 and 1.059261.
+    assert gaps[0] == pytest.approx((3.00174 - 4.59776) / 1.059261**0.5, abs=1e-5)
 
 
 def test_maxwell_means_are_explained_by_the_constant_cdf():

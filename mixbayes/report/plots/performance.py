@@ -55,10 +55,8 @@ def study(
             for coverage, which no loss affects.
 
     Examples:
-        >>> import mixbayes as mb
-        >>> from matplotlib.figure import Figure
         >>> result = mb.run_study("burr", replicates=2, intervals=False, progress=False)
-        >>> ax = study(result, "estimate", "lam", "1", prior="jeffreys", ax=Figure().add_subplot())
+        >>> ax = mb.plots.study(result, "estimate", "lam", "1", prior="jeffreys")
         >>> [text.get_text() for text in ax.get_legend().get_texts()]
         ['squared loss', 'precautionary loss', 'degroot loss', 'truth']
     """
