@@ -7,12 +7,13 @@ import numpy as np
 import xarray as xr
 
 from mixbayes.distributions.beta_prime import predictive_log_density, predictive_probabilities
+from mixbayes.distributions.families import NEVER
 from mixbayes.distributions.pivots import Pivot
 from mixbayes.distributions.priors import PowerGamma
 from mixbayes.problem.causes import Lifetime
 from mixbayes.problem.problem import WEIGHT, Key, Problem
 from mixbayes.problem.unbound import conjugate_prior
-from mixbayes.results.predictive import Predictive, by_draw, log_column
+from mixbayes.results.predictive import Competition, Predictive, by_draw, log_column
 from mixbayes.support.arrays import Array
 from mixbayes.support.numerics import exp, log
 
@@ -80,10 +81,24 @@ def _curves(draws: Predictive, times: Array) -> xr.Dataset:
     means, errors = np.empty((2, len(_CURVES), len(times)))
     for at, time in enumerate(times):
         values = np.array(
-            [draws.density(time), draws.failed(log_column(time)), draws.survival(time)]
+            [draws.density(time), _cdf(draws, log_column(time)), draws.survival(time)]
         )
         means[:, at], errors[:, at] = values.mean(axis=1), values.std(axis=1) / np.sqrt(size)
     curves = dict(zip(_CURVES, means, strict=True))
     if size > 1:
         curves |= {f"{name}_mcse": error for name, error in zip(_CURVES, errors, strict=True)}
     return xr.Dataset({name: ("time", own) for name, own in curves.items()}, {"time": times})
+
+
+def _cdf(draws: Predictive, y: Array) -> Array:
+    """Return the chance of failing by a log time, with its digits even where it is tiny."""
+    if not isinstance(draws, Competition):
+        return draws.failed(y)
+    # One less the survival would cancel, so add up F₁ + S₁F₂ + S₁S₂F₃ and so on.
+    total, log_spared = np.zeros(()), np.zeros(())
+    for nodes in draws.components:
+        if nodes.lifetime.family != NEVER:
+            log_failed = nodes.lifetime.log_between(np.array(-np.inf), y)
+            total = total + nodes.average(log_spared + log_failed)
+            log_spared = log_spared + nodes.lifetime.log_sf(y)
+    return total

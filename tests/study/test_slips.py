@@ -6,10 +6,10 @@ from math import inf
 
 import numpy as np
 import pytest
+from mixbayes.models import gumbel2, rayleigh
 
 import mixbayes as mb
 from mixbayes import papers
-from mixbayes.models import gumbel2, rayleigh
 from mixbayes.routes.exact.solution import ExactSolution
 from mixbayes.study.blocks import Block
 from mixbayes.study.design_file import read_design
