@@ -47,7 +47,8 @@ def main() -> None:
         steps, times = exact.growth()
         rows = [*sampling.exact_against_nutpie(), *exact.against_printed_sums(), *steps]
         rows += [*exact.components(), exact.study(), *sampling.forms_against_categoricals()]
-        rows += [*importance.against_nutpie(), importance.many_rows(), importance.study()]
+        rows += [*importance.against_nutpie(), importance.with_covariates()]
+        rows += [importance.many_rows(), importance.study()]
     rows += [processes.start_up(), processes.importance_fit(), processes.warm_validate()]
     header = ["Work; baseline", "mixbayes", "Baseline", "Ratio", "Target", "Met"]
     record("ratios", markdown(header, [row.cells() for row in rows]))

@@ -8,6 +8,7 @@ from typing import Any
 import arviz as az
 import numpy as np
 import nutpie
+import pandas as pd
 import pymc as pm
 
 import mixbayes as mb
@@ -74,6 +75,37 @@ def against_nutpie() -> Iterator[Row]:
         "The same, 98% censored": field_test(100, 4900),
     }.items():
         yield effective_draws(work, mixture, data, _by_hand(data), 100, draws=5000)
+
+
+def with_covariates() -> Row:
+    rng, size = np.random.default_rng(1), 10_000
+    x, label = rng.normal(size=(size, 5)), (rng.random(size) < 0.7).astype(int)
+    x -= x.mean(axis=0)
+    life = np.array([300, 2000])[label] * rng.weibull(np.array([0.9, 3])[label])
+    life *= np.exp(x @ [0.3, -0.2, 0.1, 0, 0.05])
+    failed, y = life < 2000, np.log(np.minimum(life, 2000))
+    frame = pd.DataFrame(x, columns=list("abcde")).assign(
+        time=np.exp(y), component=np.where(failed, np.array(["Early", "Wear"])[label], "")
+    )
+    with pm.Model() as model:
+        scale, shape = pm.LogNormal("scale", 7, 2, shape=2), pm.LogNormal("shape", 0.5, 1, shape=2)
+        log_weight = pm.math.log(pm.Dirichlet("weight", np.ones(2)))
+        effect = pm.Normal("effect", 0, 1, shape=(5, 2))
+        for j in range(2):
+            own = failed & (label == j)
+            v = shape[j] * (y[own] - pm.math.log(scale[j]) - x[own] @ effect[:, j])
+            pm.Potential(
+                f"failures {j}", log_weight[j] + pm.math.log(shape[j]) + v - pm.math.exp(v)
+            )
+        v = shape * (y[~failed, None] - pm.math.log(scale) - x[~failed] @ effect)
+        pm.Potential("survivors", pm.math.logsumexp(log_weight - pm.math.exp(v), 1, keepdims=False))
+    mixture = mb.Mixture(
+        "weibull", _PRIORS | {"effect": "normal(0,1)"}, formula="a + b + c + d + e"
+    )
+    work = "10,000 rows with five covariates, effective draws; nutpie"
+    return effective_draws(
+        work, mixture, mb.read(frame, covariates=list("abcde")), model, 10, draws=2000
+    )
 
 
 def many_rows() -> Row:

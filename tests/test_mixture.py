@@ -1,5 +1,6 @@
 """Choosing families and priors, and data from sufficient statistics."""
 
+import pickle
 from math import inf
 
 import numpy as np
@@ -161,3 +162,14 @@ def test_misuse_in_python_names_the_way_out():
             call()
     with pytest.raises(TypeError, match="sede"):
         mixture.fit(data, sede=1)
+
+
+@pytest.mark.parametrize("family", ["rayleigh", "weibull(shape=1.5)", "weibull"])
+def test_models_and_fits_can_be_sent_to_other_processes(family):
+    mixture = pickle.loads(pickle.dumps(mb.Mixture(family, cure=True)))
+    fit = (
+        mixture.fit(pickle.loads(pickle.dumps(DATA)), seed=1)
+        if family == "weibull"
+        else mixture.exact(DATA)
+    )
+    assert pickle.loads(pickle.dumps(fit)).summary().identical(fit.summary())

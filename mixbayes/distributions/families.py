@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import log as ln
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -82,6 +82,10 @@ class Family:
         """How far log lifetimes move when the first unconstrained parameter moves by 1."""
         others = np.zeros(len(self.parameters) - 1)
         return float(self.standard(1.0, *others).location - self.standard(0.0, *others).location)
+
+    def __reduce__(self) -> tuple[Any, ...] | str:
+        # Its functions cannot be pickled, and its spec rebuilds them.
+        return (parse_family, (self.spec,)) if self.parameters else "NEVER"
 
     def log_pdf(self, y: Array, z: Sequence[Array]) -> Array:
         """Return the log density of the lifetime, not of its logarithm."""

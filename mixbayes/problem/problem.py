@@ -1,7 +1,7 @@
 """A mixture bound to its data: what every route starts from."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from math import inf
 from typing import Any
@@ -219,6 +219,10 @@ class Problem:
                         f'with light tails, such as --prior "{display_name(key)}='
                         f'{self._example(component)}".'
                     )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Without what is cached, which holds functions.
+        return Problem, tuple(getattr(self, own.name) for own in fields(self))
 
     def take(self, replicates: Mask | Integers) -> "Problem":
         """Return some of the replicates."""

@@ -7,13 +7,13 @@ from math import inf, nan, sqrt
 
 import numpy as np
 import pytest
+from mixbayes.models import gumbel2, inverse_rayleigh, maxwell, rayleigh
 from scipy import stats
 
 import mixbayes as mb
 from mixbayes.distributions.beta_prime import predictive_probabilities
 from mixbayes.distributions.families import parse_family
 from mixbayes.distributions.priors import parse_prior
-from mixbayes.models import gumbel2, inverse_rayleigh, maxwell, rayleigh
 
 pytestmark = pytest.mark.filterwarnings("ignore:The fit is poor")
 
