@@ -1,5 +1,6 @@
 """`mixbayes calibrate`"""
 
+from collections.abc import Sequence
 from enum import StrEnum
 from typing import Annotated
 
@@ -7,7 +8,10 @@ from typer import Exit, Option
 
 from mixbayes.cli import flags
 from mixbayes.cli.output import DISAGREE, INCONCLUSIVE, check_destinations, emit
+from mixbayes.distributions.families import parse_family
 from mixbayes.errors import InputError, OverBudgetError
+from mixbayes.support.checks import require_count
+from mixbayes.support.specs import split_target
 
 
 class Method(StrEnum):
@@ -21,15 +25,33 @@ def calibrate(
     prior: Annotated[
         list[str] | None,
         Option(
-            metavar="[TARGET=]SPEC", help="Proper priors, as for fit. The default is gamma(4,4)."
+            metavar="[TARGET=]SPEC",
+            help="Proper priors, as for fit. A positive parameter's default is gamma(4,4).",
         ),
     ] = None,
     cure: flags.CureOption = False,
+    competing: flags.CompetingOption = False,
+    formula: flags.FormulaOption = None,
+    weight_formula: flags.WeightFormulaOption = None,
+    covariate: Annotated[
+        list[str] | None,
+        Option(
+            metavar="COLUMN=VALUES",
+            help='How to simulate a column: "volts=uniform(10,50)", or levels, as in vendor=a,b. '
+            "Repeatable. The default is uniform(1,3), or 1,2,3 for a column in C().",
+        ),
+    ] = None,
+    unlabelled: Annotated[
+        bool, Option("--unlabelled", help="No failure shows its component.")
+    ] = False,
     components: Annotated[int, Option(metavar="K", help="They are named 1, 2 and so on.")] = 2,
     n: Annotated[int, Option("--n", help="Units in each simulated test.")] = 40,
     stop: Annotated[
         float | None, Option(metavar="TIME", help="When tests end. By default 30% survive.")
     ] = None,
+    entry: Annotated[
+        float, Option(metavar="SHARE", help="Units enter late, up to this share of the test.")
+    ] = 0.0,
     replicates: Annotated[
         int | None, Option(help="Simulated tests: by default 2,000, 400 or 200, by method.")
     ] = None,
@@ -48,20 +70,29 @@ def calibrate(
     """
     from mixbayes.mixture import Mixture
     from mixbayes.report.calibrate import calibration_document
-    from mixbayes.support.specs import split_target
-    from mixbayes.validation import calibration
+    from mixbayes.validation import calibration, trials
 
     check_destinations(report)
-    priors = list(prior or ())
-    if all(split_target(given)[0] or "dirichlet" in given.lower() for given in priors):
-        priors.append("gamma(4,4)")
-    mixture = Mixture(family or "exponential", priors, cure=cure)
+    families, given = family or ["exponential"], prior or []
+    mixture = Mixture(
+        families,
+        [*given, *_default_priors(families, given, components)],
+        cure=cure,
+        formula=formula,
+        weight_formula=weight_formula,
+        components=components if unlabelled else None,
+        competing=competing,
+    )
+    covariates = dict(map(_covariate, covariate or ()))
+    model, _ = trials.model_of(mixture, components, require_count("n", n), covariates=covariates)
     try:
         result = calibration.calibrate(
             mixture,
             components=components,
             n=n,
             stop=stop,
+            entry=entry,
+            covariates=covariates,
             replicates=replicates,
             method=method and method.value,
             form=form.value,
@@ -69,14 +100,41 @@ def calibrate(
             seed=seed,
         )
     except OverBudgetError as reason:
-        raise InputError(f"{reason} Use --method importance or --method mcmc.") from None
-    emit(
-        calibration_document(result, calibration.model_of(mixture, components), form.value),
-        format,
-        report,
-    )
+        others = "--method importance or " * (method == Method.exact)
+        raise InputError(f"{reason} Use {others}--method mcmc.") from None
+    columns = trials.columns_for(mixture, covariates)
+    emit(calibration_document(result, model, form.value, columns), format, report)
     raise Exit(
         {"calibrated": 0, "miscalibrated": DISAGREE, "inconclusive": INCONCLUSIVE}[
             result.attrs["verdict"]
         ]
     )
+
+
+def _default_priors(families: Sequence[str], priors: Sequence[str], components: int) -> list[str]:
+    """Return gamma(4,4) for the positive parameters. Any other keeps the default of a fit."""
+    targets = [split_target(given)[0] for given in priors if "dirichlet" not in given.lower()]
+    if not all(targets):  # A prior for every parameter is already given.
+        return []
+    chosen = dict(map(split_target, families))
+    if None in chosen and len(chosen) > components:  # Every component has a family of its own.
+        del chosen[None]
+    parameters = [p for spec in chosen.values() for p in parse_family(spec).parameters]
+    taken = {str(target).casefold() for target in targets}
+    return [f"{p.name}=gamma(4,4)" for p in parameters if not p.real and p.name not in taken]
+
+
+def _covariate(text: str) -> tuple[str, str | list[float] | list[str]]:
+    name, _, values = (part.strip() for part in text.partition("="))
+    levels = [level.strip() for level in values.split(",")]
+    if not name or not all(levels):
+        raise InputError(
+            f'--covariate is "{text}". Give a distribution, as in "volts=uniform(10,50)", or '
+            "levels, as in vendor=a,b."
+        )
+    if values.endswith(")"):
+        return name, values
+    try:
+        return name, [float(level) for level in levels]
+    except ValueError:
+        return name, levels

@@ -31,7 +31,8 @@ def simulate(
 
     check_destinations(out, source=design)
     frame, description = one_sample(read_design(design), scenario, n, replicate, seed)
-    frame["component"] = frame["component"].map(inert)
+    if "component" in frame:
+        frame["component"] = frame["component"].map(inert)
     text = frame.to_csv(index=False, lineterminator="\n")
     print(description, file=sys.stderr)
     if out is None:

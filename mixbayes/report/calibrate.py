@@ -1,6 +1,6 @@
 """The document of a calibration."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import xarray as xr
@@ -8,22 +8,32 @@ import xarray as xr
 from mixbayes.problem.problem import Problem
 from mixbayes.report import records
 from mixbayes.report.document import Document
+from mixbayes.study.columns import Column
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def calibration_document(result: xr.Dataset, model: Problem, form: str) -> Document:
+def calibration_document(
+    result: xr.Dataset, model: Problem, form: str, columns: Mapping[str, Column]
+) -> Document:
     """Return each parameter's tests, and the verdict."""
-    settings = {
-        name: result.attrs[name] for name in ("method", "route", "n", "stop", "level", "seed")
-    }
+    names = ("method", "route", "n", "stop", "entry", "level", "seed", "doubtful")
+    settings = {name: result.attrs[name] for name in names}
     replicates = result.sizes["replicate"]
     checks = records.records(result.drop_vars("rank"), model.unknowns)
-    columns = {"parameter": "parameter", "uniformity_p": "p, uniform ranks"}
-    columns |= {"coverage": f"{100 * settings['level']:g}% coverage", "coverage_p": "p, coverage"}
+    shown = {"parameter": "parameter", "uniformity_p": "p, uniform ranks"}
+    shown |= {"coverage": f"{100 * settings['level']:g}% coverage", "coverage_p": "p, coverage"}
     route = records.route_words(settings["route"], form)
     design = f"{replicates:,} tests of {settings['n']:,} units, stopped at {settings['stop']:g}"
+    if settings["entry"]:
+        design += f", entering at ages up to {settings['entry'] * settings['stop']:g}"
+    for name, own in columns.items():
+        if isinstance(own, str):
+            design += f"; {name} ~ {own}"
+        else:
+            levels = (level if isinstance(level, str) else f"{level:g}" for level in own)
+            design += f"; {name} = {', '.join(levels)} in turn"
 
     def figures() -> Sequence[tuple[str, "Figure"]]:
         from mixbayes.report.figures import calibration_figures
@@ -38,7 +48,7 @@ def calibration_document(result: xr.Dataset, model: Problem, form: str) -> Docum
             "replicates": replicates,
             "checks": checks,
         },
-        tables=[records.table("The ranks of the true values", checks, columns, digits=3)],
+        tables=[records.table("The ranks of the true values", checks, shown, digits=3)],
         conclusion=result.attrs["conclusion"],
         facts=records.model_facts(model)
         | {"Design": design, "Method": f"{route}, seed {settings['seed']}"},

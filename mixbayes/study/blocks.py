@@ -8,13 +8,15 @@ import numpy as np
 from mixbayes.data.lifedata import Rows
 from mixbayes.results.losses import DEFAULT_LOSSES
 from mixbayes.study.design import Design
+from mixbayes.study.extended import ExtendedModel
+from mixbayes.study.histories import stacked
 from mixbayes.study.simulation import simulate
 
 # Replicates are drawn in batches of one of these sizes, each from its own stream. Each size
 # divides the one before, so no block straddles two batches. Changing them changes every result.
 _BATCHES = (1000, 500, 100, 50, 10, 5, 1)
 _UNITS_PER_BATCH = 2**19
-_DATA, _CHAINS = 0, 1
+_DATA, _CHAINS, _HISTORIES = 0, 1, 2
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,9 @@ def draw_block(design: Design, block: Block, seed: int, condensed: bool) -> Rows
     same whatever the priors, the losses, the size of the blocks and the number of replicates.
     """
     scenario, length = design.scenarios[block.scenario], _batch(block.n)
+    if isinstance(model := design.model, ExtendedModel):
+        streams = (own_stream(block, seed, at) for at in range(block.size))
+        return stacked([model.draw(scenario, block.n, design.fixed, rng)[0] for rng in streams])
     batch, first = divmod(block.first, length)
     stream = np.random.SeedSequence(seed, spawn_key=(_DATA, block.scenario, block.n, batch))
     rows = simulate(
@@ -58,6 +63,12 @@ def draw_block(design: Design, block: Block, seed: int, condensed: bool) -> Rows
         condensed=condensed,
     )
     return rows.replicates(np.arange(first, first + block.size))
+
+
+def own_stream(block: Block, seed: int, at: int) -> np.random.Generator:
+    """Return the generator of one replicate, for a model whose tests are drawn one at a time."""
+    key = (_HISTORIES, block.scenario, block.n, block.first + at)
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
 def sampler_seed(block: Block, seed: int, at: int) -> int:

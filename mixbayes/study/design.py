@@ -8,7 +8,9 @@ import numpy as np
 from mixbayes.data.lifedata import Rows
 from mixbayes.distributions.families import NEVER, Family, parse_family
 from mixbayes.mixture import Mixture, problem_of_rows
+from mixbayes.problem.causes import Lifetime
 from mixbayes.problem.problem import WEIGHT, Key, Problem
+from mixbayes.results.predictive import Nodes, Predictive
 from mixbayes.study.simulation import Censoring, Population
 from mixbayes.support.arrays import Array
 
@@ -59,6 +61,18 @@ class Model:
         """Whether there is no exact posterior."""
         return any(parse_family(spec).pivot is None for spec in self.families)
 
+    @property
+    def predicts(self) -> bool:
+        """Whether all new units are alike, so that there is one predictive interval."""
+        return True
+
+    @property
+    def flags(self) -> list[str]:
+        """The arguments that give `fit` this model."""
+        own = [f"{j}={spec}" for j, spec in enumerate(self.families, 1)]
+        specs = self.families[:1] if len(set(self.families)) == 1 else own
+        return [word for spec in specs for word in ("--family", spec)] + ["--cure"] * self.cure
+
     def truth(self, scenario: Scenario) -> Array:
         """Return the true values, in the order of `keys`."""
         values = {parameter: iter(given) for parameter, given in scenario.truth.items()}
@@ -72,6 +86,21 @@ class Model:
             [[truth[p, name] for p in family.names] for name, family in components.items()],
             scenario.truth.get(WEIGHT, (1.0,)),
         )
+
+    def lifetime(self, scenario: Scenario) -> Predictive:
+        """Return the true distribution of a new unit's lifetime."""
+        true = self.population(scenario)
+        return Predictive(
+            [
+                Nodes(Lifetime(family, true.unconstrained(j)), np.full((1, 1), true.weights[j]))
+                for j, family in enumerate(true.families)
+            ]
+        )
+
+    def without_data(self, prior: tuple[str, ...]) -> Problem:
+        """Bind a prior to the model alone, which checks it."""
+        one = np.ones(1, int)
+        return self.problem(prior, Rows(lower=1.0 * one, upper=1.0 * one, label=0 * one, count=one))
 
     def problem(self, prior: tuple[str, ...], rows: Rows) -> Problem:
         """Bind simulated rows to the mixture that a user would fit under this prior."""

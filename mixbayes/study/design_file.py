@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from mixbayes import papers
-from mixbayes.data.lifedata import MAX_COMPONENTS, Rows
-from mixbayes.distributions.families import parse_family
+from mixbayes.data.lifedata import MAX_COMPONENTS
+from mixbayes.distributions.families import NEVER, parse_family
 from mixbayes.errors import InputError
 from mixbayes.problem.problem import WEIGHT
 from mixbayes.results.losses import DEFAULT_LOSSES, parse_loss
 from mixbayes.routes.choice import EXACT, IMPORTANCE, PYMC
+from mixbayes.study import extended_file
 from mixbayes.study.design import Design, Model, Scenario
 from mixbayes.study.entries import Entry
 from mixbayes.study.simulation import Censoring, apportion
@@ -32,6 +33,7 @@ _SMALLEST, _LARGEST = 1e-50, 1e50
 _KEYS = (
     *("title", "notes", "family", "cure", "population", "censoring", "n", "sizes"),
     *("priors", "losses", "replicates", "level", "intervals", "draws", "method"),
+    *extended_file.KEYS,
 )
 
 
@@ -47,6 +49,7 @@ def read_design(source: Source) -> Design:
     _refuse_misplaced(root)
     model = _model(root)
     n = root["n"].distinct(lambda entry: entry.count(1, MAX_N))
+    model = extended_file.extended(root, model, n, _has_start(root, min(n)))
     fixed = root["sizes"].default("random").choice("random", "fixed") == "fixed"
     level = root["level"].default(0.9).number(0, 1)
     with root["level"].blamed():
@@ -66,7 +69,10 @@ def read_design(source: Source) -> Design:
         draws=root["draws"].count(20, 10**6) if root["draws"].given else None,
         route=_route(root, model),
         title=root["title"].default("Monte Carlo study").text("Seal wear"),
-        notes=tuple(e.text("A caveat.") for e in root["notes"].items() if root["notes"].given),
+        notes=(
+            *extended_file.model_notes(model),
+            *(e.text("A caveat.") for e in root["notes"].items() if root["notes"].given),
+        ),
     )
 
 
@@ -126,7 +132,9 @@ def _model(root: Entry) -> Model:
         root["population"].refuse("it is missing. Add a [[population]] table of true values.")
     if isinstance(root["family"].value, str):
         first = root["population"].items()[0]
-        first.table([*families[0].names, WEIGHT, "censoring"])
+        # Coefficients, such as "effect:volts", are checked once the formulas have been read.
+        coefficients = [key for key in first.table() if ":" in key]
+        first.table([*families[0].names, WEIGHT, *coefficients, "censoring"])
         values = first[families[0].names[0]]
         if not values.given:
             values.refuse("it is missing. Give a list with a true value for each component.")
@@ -138,10 +146,22 @@ def _model(root: Entry) -> Model:
     return Model(tuple(family.spec for family in families), cure)
 
 
+def _has_start(root: Entry, n: int) -> bool:
+    """Whether any scenario leaves its early failures untimed."""
+    tables = [entry["censoring"] for entry in root["population"].items() if entry.table()]
+    return any(
+        censoring.start > 0
+        for own in tables
+        for censoring in _censorings(own if own.given else root["censoring"], n)
+    )
+
+
 def _scenarios(root: Entry, model: Model, n: tuple[int, ...], fixed: bool) -> Iterator[Scenario]:
     shared = _censorings(root["censoring"], min(n))
     for number, entry in enumerate(root["population"].items(), 1):
         entry.table([*dict.fromkeys([*model.owners, WEIGHT]), "censoring"])
+        if WEIGHT not in model.owners and entry[WEIGHT].given and root["competing"].value:
+            entry[WEIGHT].refuse("competing risks have no weights without cure = true. Remove it.")
         if WEIGHT not in model.owners and entry[WEIGHT].given:  # A lone component's, which is 1.
             _true_values(entry[WEIGHT], WEIGHT, model)
         truth = {p: _true_values(entry[p], p, model) for p in model.owners}
@@ -155,20 +175,26 @@ def _scenarios(root: Entry, model: Model, n: tuple[int, ...], fixed: bool) -> It
                 (own if own.given else root["censoring"])["stop"].refuse(
                     "with cure = true some units never fail, so the test needs a finite stop."
                 )
-            yield Scenario(number, truth, censoring)
+            scenario = Scenario(number, truth, censoring)
+            extended_file.check_scenario(root, entry, model, scenario)
+            yield scenario
 
 
 def _true_values(entry: Entry, parameter: str, model: Model) -> tuple[float, ...]:
     owners, declared = model.owners.get(parameter, ["1"]), model.components.values()
     real = any(p.real for family in declared for p in family.parameters if p.name == parameter)
-    least = -_LARGEST if real else _SMALLEST
+    coefficient = ":" in parameter
+    least = -_LARGEST if real or coefficient else _SMALLEST
     values = [item.number(least, 1 if parameter == WEIGHT else _LARGEST) for item in entry.items()]
     if len(values) != len(owners):
         entry.refuse(
             f"it needs {len(owners)} values, not {len(values)}. Give one for each of these "
             f"components: {', '.join(owners)}."
         )
-    if parameter != WEIGHT:
+    if owners == [NEVER.spec] and parameter == WEIGHT and values[0] == 1:
+        entry.refuse("it is the share that never fails. Give a number below 1.")
+    # Under competing risks that share is the only weight.
+    if parameter != WEIGHT or owners == [NEVER.spec]:
         return tuple(values)
     # Thirds cannot be written exactly.
     if abs((total := fsum(values)) - 1) > 1e-5:
@@ -207,14 +233,11 @@ def _priors(entry: Entry, model: Model) -> dict[str, tuple[str, ...]]:
         named = dict(zip(names, entry.items(), strict=True))
     if not named:
         entry.refuse('the table is empty. Add a prior, such as flat = "uniform".')
-    one_failure = Rows(
-        lower=np.ones(1), upper=np.ones(1), label=np.zeros(1, int), count=np.ones(1, int)
-    )
     priors = {}
     for name, given in named.items():
         priors[name] = tuple(item.text("jeffreys") for item in given.items())
         with given.blamed():
-            model.problem(priors[name], one_failure)
+            model.without_data(priors[name])
     return priors
 
 

@@ -8,20 +8,19 @@ import numpy as np
 
 from mixbayes.data.lifedata import Rows
 from mixbayes.errors import OverBudgetError
-from mixbayes.problem.causes import Lifetime
 from mixbayes.problem.problem import Problem
 from mixbayes.results.chains import by_key
 from mixbayes.results.drawn import DrawnSolution
 from mixbayes.results.losses import parse_loss
 from mixbayes.results.monte_carlo import Draws
-from mixbayes.results.predictive import Nodes, Predictive
+from mixbayes.results.predictive import Predictive
 from mixbayes.routes.choice import IMPORTANCE
+from mixbayes.routes.exact.competing import FactorisedSolution
 from mixbayes.routes.exact.solution import ExactSolution
 from mixbayes.routes.importance.solution import REPLICATE_TOLERANCE, integrate_problem
 from mixbayes.routes.settings import Settings
 from mixbayes.study.blocks import Block, draw_block, sampler_seed
 from mixbayes.study.design import Design
-from mixbayes.study.simulation import Population
 from mixbayes.study.tally import Tallies, tally
 from mixbayes.support.arrays import Array, Integers
 
@@ -71,7 +70,7 @@ def replicate_values(design: Design, block: Block, seed: int) -> dict[str, Array
                         rank = marginal.cdf(np.full(len(marginal.mean), truth[k]))
                         inside = np.abs(rank - 0.5) <= design.level / 2
                         covered[p, k, which] = np.where(np.isnan(rank), np.nan, inside)
-                if design.intervals:
+                if design.intervals and model.predicts:
                     lower[p, which] = solution.predictive.quantile(tail)
                     upper[p, which] = solution.predictive.quantile(1 - tail)
         except OverBudgetError as reason:
@@ -89,8 +88,9 @@ def replicate_values(design: Design, block: Block, seed: int) -> dict[str, Array
     }
     if design.intervals:
         values["coverage"] = covered
+    if design.intervals and model.predicts:
         values["predictive_lower"], values["predictive_upper"] = lower, upper
-        values["predictive_coverage"] = _share_between(model.population(scenario), lower, upper)
+        values["predictive_coverage"] = _share_between(model.lifetime(scenario), lower, upper)
     return values
 
 
@@ -98,18 +98,18 @@ def _exact_fits(
     design: Design, prior: tuple[str, ...], rows: Rows, block: Block, seed: int
 ) -> _Fits:
     problem = design.model.problem(prior, rows)
-    proper = problem.proper()
+    proper, solve = problem.proper(), FactorisedSolution if problem.competing else ExactSolution
     mortal = problem.labelled[: len(design.model.families)]
     informed = np.all([own.count.any(axis=1) for own in mortal], axis=0)
     if (proper & informed).all():
-        yield slice(None), ExactSolution(problem)
+        yield slice(None), solve(problem)
         return
     # A component without failures keeps its prior's tails, which can need a grid a hundred times
     # the usual length. A batch shares its longest grid, so those replicates go a few at a time.
     bare = np.flatnonzero(proper & ~informed)
     few = np.split(bare, range(_BARE_BATCH, len(bare), _BARE_BATCH))
     for which in filter(len, [np.flatnonzero(proper & informed), *few]):
-        yield which, ExactSolution(problem.take(which))
+        yield which, solve(problem.take(which))
 
 
 def _sampled_fits(
@@ -138,17 +138,8 @@ def _draws(problem: Problem, design: Design, seed: int) -> Draws | None:
     return Draws.equal(by_key(problem, run.posterior)) if run.diagnostics.converged else None
 
 
-def _share_between(population: Population, lower: Array, upper: Array) -> Array:
+def _share_between(true: Predictive, lower: Array, upper: Array) -> Array:
     """Return the true chance that a new unit's lifetime lies between the limits."""
-    true = Predictive(
-        [
-            Nodes(
-                Lifetime(family, population.unconstrained(j)),
-                np.full((1, 1), population.weights[j]),
-            )
-            for j, family in enumerate(population.families)
-        ]
-    )
 
     def survival(time: Array) -> Array:
         # An upper limit at infinity takes in the units that never fail.

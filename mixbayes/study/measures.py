@@ -56,6 +56,7 @@ def measures(design: Design, finished: Mapping[Block, Tallies]) -> xr.Dataset:
         put(f"no_{name}", _PER_CELL, fitted[..., None, None] - total[name].size)
     if design.intervals:
         put_mean("coverage", (*_PER_PRIOR, *_PER_KEY))
+    if design.intervals and model.predicts:
         for name in ("lower", "upper", "coverage"):
             put_mean(f"predictive_{name}", _PER_PRIOR)
         for name in ("lower", "upper"):
@@ -102,6 +103,11 @@ def shortfalls(result: xr.Dataset, replicates: int) -> Iterator[str]:
         yield (
             "Some predictive limits are infinite. Those replicates are counted as no_lower and "
             "no_upper, and each mean is over the finite limits."
+        )
+    if "coverage" in result and "predictive_coverage" not in result:
+        yield (
+            "The predictive measures are left out, since with covariates each unit has an "
+            "interval of its own."
         )
 
 

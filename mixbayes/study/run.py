@@ -49,6 +49,22 @@ def run_study(
         scheduler: The address of a Dask scheduler to run on instead.
         out: A folder for finished blocks. The same call goes on from what it holds.
         progress: Show progress on standard error.
+
+    Returns:
+        Each measure X, such as `bias` or `coverage`, with its error in `X_mcse`. The attribute
+        `route` is "exact", "importance" or "pymc".
+
+    Raises:
+        InputError: The design has a mistake, which is named by its key, or `out` holds another
+            study.
+        OverBudgetError: A replicate's exact sum is out of reach.
+
+    Example:
+        >>> import mixbayes as mb
+        >>> design = {"family": "exponential", "population": {"rate": 2}, "n": 50}
+        >>> result = mb.run_study(design, replicates=200, progress=False)
+        >>> round(result["estimate"].sel(loss="squared").item())
+        2
     """
     study = written = read_design(design)
     if replicates is not None:

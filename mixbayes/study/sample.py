@@ -1,13 +1,16 @@
 """One of a study's life tests, as a data file."""
 
+import shlex
+
 import numpy as np
 import pandas as pd
 
-from mixbayes.data.lifedata import LifeData, Rows
+from mixbayes.data.lifedata import UNLABELLED, LifeData, Rows
 from mixbayes.errors import InputError
-from mixbayes.study.blocks import Block, draw_block
+from mixbayes.study.blocks import Block, draw_block, own_stream
 from mixbayes.study.design import Design
 from mixbayes.study.design_file import MAX_N
+from mixbayes.study.extended import ExtendedModel
 from mixbayes.study.simulation import replicate
 from mixbayes.support.checks import require_count
 
@@ -26,13 +29,38 @@ def one_sample(
     if not (least := chosen.censoring.failures or 1) <= n <= MAX_N:
         raise InputError(f"n is {n:,}; this scenario takes from {least:,} to {MAX_N:,} units.")
     block = Block(scenario - 1, n, require_count("the replicate", number) - 1, size=1)
+    if isinstance(model := design.model, ExtendedModel):
+        frame = _extended_frame(design, model, block, seed)
+    else:
+        frame = _plain_frame(design, block, seed)
+    frame = frame.sort_values(["time", "status"], kind="stable", ignore_index=True)
+    pairs = zip(design.model.keys, design.model.truth(chosen), strict=True)
+    truth = ", ".join(f"{name}[{component}] = {value:g}" for (name, component), value in pairs)
+    return frame, (
+        f"Scenario {scenario}, replicate {number}, seed {seed}: {n:,} units with {truth}. "
+        f"Fit it with {shlex.join(model.flags)}"
+    )
+
+
+def _plain_frame(design: Design, block: Block, seed: int) -> pd.DataFrame:
     rows = replicate(draw_block(design, block, seed, condensed=False), 0)
     # A component with no failures gets an empty row, or `fit` would never hear of it.
     unseen = np.setdiff1d(np.arange(len(design.model.families)), rows.label)
     time = np.full(len(unseen), rows.lower.max() or rows.upper.max())
     rows = Rows.joined([rows, Rows(lower=time, upper=time, label=unseen, count=0 * unseen)])
-    frame = LifeData(rows, tuple(design.model.components)).to_frame()
-    frame = frame.sort_values(["time", "status"], kind="stable", ignore_index=True)
-    pairs = zip(design.model.keys, design.model.truth(chosen), strict=True)
-    truth = ", ".join(f"{name}[{component}] = {value:g}" for (name, component), value in pairs)
-    return frame, f"Scenario {scenario}, replicate {number}, seed {seed}: {n:,} units with {truth}."
+    return LifeData(rows, tuple(design.model.components)).to_frame()
+
+
+def _extended_frame(design: Design, model: ExtendedModel, block: Block, seed: int) -> pd.DataFrame:
+    scenario, rng = design.scenarios[block.scenario], own_stream(block, seed, 0)
+    rows, unit = model.draw(scenario, block.n, design.fixed, rng)
+    kept = rows.count > 0
+    for unseen in np.setdiff1d(rows.label[rows.label != UNLABELLED], rows.label[kept]):
+        kept[np.argmax(rows.label == unseen)] = True  # An empty row, as above.
+    frame = LifeData(rows.take(kept), tuple(model.components)).to_frame()
+    for name, values in model.cohort(block.n).table.items():
+        frame[name] = values[unit[kept]]
+    # Early failures come one to a row, and many of those rows are alike.
+    traits = [name for name in frame if name != "count"]
+    frame = frame.groupby(traits, dropna=False, as_index=False)["count"].sum()[frame.columns]
+    return frame.drop(columns=["component"] * model.unlabelled)

@@ -93,10 +93,10 @@ def simulate(
             timed = timed & ~early
             columns.append((0.0, censoring.start, j, _count(early)))
         time, count = units.condense(timed) if condensed else (units.times, timed)
-        time = _recorded(time, count)
+        time = recorded(time, count)
         columns.append((time, time, j, count))
     survivors = n - sum(count.sum(axis=1, keepdims=True) for *_, count in columns)
-    columns.append((_recorded(stop, np.asarray(survivors)), inf, UNLABELLED, np.asarray(survivors)))
+    columns.append((recorded(stop, np.asarray(survivors)), inf, UNLABELLED, np.asarray(survivors)))
     lower, upper, label, count = (
         np.concatenate([np.broadcast_to(column[at], column[3].shape) for column in columns], axis=1)
         for at in range(4)
@@ -172,7 +172,8 @@ def _count(units: Mask) -> Integers:
     return np.asarray(np.count_nonzero(units, axis=1, keepdims=True))
 
 
-def _recorded(time: Array, count: Integers) -> Array:
+def recorded(time: Array, count: Integers | Mask) -> Array:
+    """Return the times of the columns that have units, which must be positive and finite."""
     time = np.where(count > 0, time, _PLACEHOLDER)
     if not np.all((time > 0) & (time < inf)):
         raise InputError(

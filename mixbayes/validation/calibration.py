@@ -5,21 +5,22 @@ the truth is just another draw from it, so its rank is uniform and intervals cov
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from math import inf
 
 import numpy as np
 import xarray as xr
 from scipy import stats
 
-from mixbayes.data.lifedata import MAX_COMPONENTS, UNLABELLED, Rows, natural_order
 from mixbayes.errors import InputError
-from mixbayes.mixture import Mixture, problem_of_rows
-from mixbayes.problem.problem import Key, Problem, display_name, pose
+from mixbayes.mixture import Mixture
+from mixbayes.problem.problem import WEIGHT, Key, Problem, display_name, pose
 from mixbayes.results.chains import by_key
 from mixbayes.results.grid import Grid
 from mixbayes.results.monte_carlo import Draws
 from mixbayes.routes.choice import PYMC
 from mixbayes.routes.exact.budget import obstacle
+from mixbayes.routes.exact.competing import FactorisedSolution
 from mixbayes.routes.exact.solution import ExactSolution
 from mixbayes.routes.importance.solution import REPLICATE_TOLERANCE, integrate_problem
 from mixbayes.routes.settings import Settings, require_form
@@ -27,7 +28,7 @@ from mixbayes.study.simulation import Censoring, Population, simulate
 from mixbayes.support.arrays import Array
 from mixbayes.support.checks import choose_seed, require_count, require_probability
 from mixbayes.support.progress import stage
-from mixbayes.validation import FALSE_ALARM_RATE
+from mixbayes.validation import FALSE_ALARM_RATE, trials
 
 _DEFAULT_REPLICATES = {"exact": 2000, "importance": 400, "mcmc": 200}
 _BLOCK = 250
@@ -38,9 +39,12 @@ _DRAWS, _CHAINS, _MAX_RHAT = 1000, 2, 1.05
 def calibrate(
     mixture: Mixture,
     *,
-    components: int | Sequence[str] = 2,
+    components: int | Sequence[str] | None = None,
     n: int = 40,
     stop: float | None = None,
+    entry: float = 0.0,
+    unlabelled: bool = False,
+    covariates: trials.Columns | None = None,
     replicates: int | None = None,
     method: str | None = None,
     form: str = "marginal",
@@ -53,46 +57,88 @@ def calibrate(
 
     Args:
         mixture: The model. Priors that would be scaled to the data are scaled to a time of 1.
-        components: How many, named "1", "2" and so on, or their names.
+        components: How many, named "1", "2" and so on, or their names. By default, the
+            mixture's own `components`, or else 2.
         n: Units in each test.
         stop: When each test ends. By default, 30% of units survive on average.
+        entry: Units enter at ages spread uniformly up to this share of `stop`, from 0 to 1.
+        unlabelled: No failure shows its component, and the true medians increase. A mixture
+            with `components` implies it.
+        covariates: For columns that the formulas use, a distribution such as "normal(0,1)" or a
+            list of levels. By default a column is "uniform(1,3)", or [1, 2, 3] if it is in C().
+            Every test has the same units, so one centring and one set of priors serve them all.
         replicates: How many tests: by default 2,000 for "exact", 400 for "importance" and 200
             for "mcmc".
         method: "exact", "importance", or "mcmc" to check the sampler in the given `form`. By
             default it is the first, or the second for a model that has no exact sum.
+        form: "marginal" or "latent", for "mcmc".
         level: The probability in the intervals whose coverage is checked.
         truth: Simulate from this mixture instead, to see whether a wrong model is caught.
+        seed: Gives the same result again. Without one, a fresh seed is kept in `attrs`.
+        progress: Show progress on standard error.
 
     Returns:
         Each `rank` of the truth, scaled to (0, 1); each parameter's `uniformity_p`, `coverage`
-        and `coverage_p`; and the attributes `verdict` and `conclusion`.
+        and `coverage_p`; and the attributes `verdict`, `conclusion` and `doubtful`, which counts
+        the runs that their route could not vouch for.
+
+    Raises:
+        InputError: An argument is out of range, or a prior is improper or too vague to draw from.
+        OverBudgetError: The route cannot take this model.
+
+    Example:
+        >>> import mixbayes as mb
+        >>> risks = mb.CompetingRisks("exponential", "gamma(4,4)")
+        >>> mb.calibrate(risks, replicates=100, seed=1, progress=False).attrs["verdict"]
+        'calibrated'
     """
-    model, source = model_of(mixture, components), model_of(truth or mixture, components)
-    method = method or ("importance" if obstacle(model) else "exact")
+    require_count("n", n)
+    if not 0 <= entry <= 1:
+        raise InputError(f"entry is {entry:g}; it is a share of the test's length, from 0 to 1.")
+    model, _ = trials.model_of(mixture, components, n, unlabelled, covariates)
+    names = [component.name for component in model.mortal]
+    source, cohort = trials.model_of(truth or mixture, names, n, model.ordered, covariates)
+    method = method or ("importance" if entry or obstacle(model) else "exact")
     if method not in _DEFAULT_REPLICATES:
         raise InputError(f'unknown method "{method}". Choose from: exact, importance, mcmc.')
     replicates = _DEFAULT_REPLICATES[method] if replicates is None else replicates
     require_count("replicates", replicates, least=20)
-    require_count("n", n)
     require_probability("level", level)
-    if source.keys != model.keys:
+    if (source.keys, source.ordered) != (model.keys, model.ordered):
         raise InputError("the truth must have the same parameters as the mixture that is fitted.")
     seed = choose_seed(seed)
     scale_rng, rng = np.random.default_rng(seed).spawn(2)
-    stop = _default_stop(source, scale_rng) if stop is None else stop
+    by_unit = bool(entry or source.competing or source.ordered or source.covariates)
+    if stop is None:
+        times = (
+            trials.typical_lifetimes(source, cohort, scale_rng)
+            if by_unit
+            else _typical_lifetimes(source, scale_rng)
+        )
+        stop = float(f"{np.quantile(times, 0.7):.3g}")
     if not stop > 0:
         raise InputError(f"stop is {stop:g}; it must be a positive time.")
+    if entry:
+        if stop == inf:
+            raise InputError("entry is a share of the test's length, so give a finite stop.")
+        cohort = replace(cohort, entry=scale_rng.uniform(0, entry * stop, n))
+    structure = {name: getattr(model, name) for name in ("competing", "ordered", "covariates")}
 
     # Failures can be reduced to ΣT only if they are fitted with the T that they were drawn with.
-    condensed, blocks, doubtful = truth is None, [], 0
+    condensed, blocks, doubtful, set_aside = truth is None, [], 0, 0
     with stage(f"Fitting {replicates:,} simulated tests", replicates, progress) as advance:
         for first in range(0, replicates, _BLOCK):
             size = min(_BLOCK, replicates - first)
-            population, values = _from_prior(source, rng, size)
-            rows = simulate(population, n, Censoring(stop), rng, size, condensed=condensed)
-            problem = pose(model.components, rows)
+            if by_unit:
+                rows, values, others = trials.draw_tests(source, cohort, stop, rng, size)
+                set_aside += others
+            else:
+                population, values = _populations(source, rng, size)
+                rows = simulate(population, n, Censoring(stop), rng, size, condensed=condensed)
+            problem = pose(model.components, rows, **structure)
             if method == "exact":
-                marginals = ExactSolution(problem).marginals
+                solve = FactorisedSolution if model.competing else ExactSolution
+                marginals = solve(problem).marginals
                 blocks.append([marginals[key].cdf(values[key]) for key in model.unknowns])
                 advance(size)
             else:
@@ -108,46 +154,36 @@ def calibrate(
                 blocks.append(list(np.transpose(ranks)))
     route = PYMC if method == "mcmc" else method
     result = _assess(model, np.concatenate(blocks, axis=1), level, doubtful)
+    if set_aside:
+        result.attrs["notes"].append(
+            f"{set_aside:,} more tests were set aside, as a unit failed too soon after its entry "
+            "for floating point. That depends only on their data, so it does not bias the ranks."
+        )
     return result.assign_attrs(
-        method="exact" if method == "exact" else "mcmc", route=route, n=n, stop=stop, seed=seed
+        method="exact" if method == "exact" else "mcmc",
+        route=route,
+        n=n,
+        stop=stop,
+        entry=entry,
+        doubtful=doubtful,
+        seed=seed,
     )
 
 
-def model_of(mixture: Mixture, components: int | Sequence[str]) -> Problem:
-    """Return the mixture without data. Its priors must be proper, to be drawn from."""
-    if isinstance(components, int):
-        if not 1 <= components <= MAX_COMPONENTS:
-            raise InputError(f"there are {components} components; give from 1 to {MAX_COMPONENTS}.")
-        components = [str(j + 1) for j in range(components)]
-    one = np.ones(1)
-    rows = Rows(lower=one, upper=one * inf, label=np.array([UNLABELLED]), count=np.array([1]))
-    model = problem_of_rows(mixture, natural_order(components), rows)
-    for prior in (prior for component in model.components for prior in component.priors):
-        if not prior.tails.proper:
-            raise InputError(
-                f"the {prior.spec} prior is improper, so nothing can be drawn from it. Give every "
-                'parameter a proper one, such as --prior "gamma(4,4)".'
-            )
-    return model
-
-
-def _from_prior(
+def _populations(
     model: Problem, rng: np.random.Generator, size: int
 ) -> tuple[Population, dict[Key, Array]]:
-    parameters = [[prior.draw(rng, size) for prior in c.priors] for c in model.components]
-    weights = rng.dirichlet([c.concentration for c in model.components], size)
-    values = [*(value for own in parameters for value in own), *weights.T]
-    if not all(np.all(np.isfinite(value) & (value != 0)) for value in values):
-        raise InputError("the priors are so vague that their draws overflow. Use narrower ones.")
-    families = [component.family for component in model.components]
-    return Population(families, parameters, weights), dict(zip(model.keys, values, strict=True))
+    """Draw plain mixtures from the prior, in the form that simulates them all at once."""
+    values = trials.from_prior(model, rng, size)
+    parameters = [[values[key] for key in c.keys] for c in model.components]
+    weights = np.column_stack([values[WEIGHT, name] for name in model.names])
+    return Population([c.family for c in model.components], parameters, weights), values
 
 
-def _default_stop(model: Problem, rng: np.random.Generator) -> float:
-    """Return the time by which 70% of the units that can fail have, on average over the prior."""
-    rows = simulate(_from_prior(model, rng, 4000)[0], 1, Censoring(stop=1e300), rng, 4000)
-    times = rows.upper[(rows.count > 0) & (rows.upper < inf)]
-    return float(f"{np.quantile(times, 0.7):.3g}")
+def _typical_lifetimes(model: Problem, rng: np.random.Generator) -> Array:
+    """Return lifetimes of units that fail, one from each of many plain mixtures."""
+    rows = simulate(_populations(model, rng, 4000)[0], 1, Censoring(stop=1e300), rng, 4000)
+    return rows.upper[(rows.count > 0) & (rows.upper < inf)]
 
 
 def _draws(problem: Problem, method: str, form: str, seed: int) -> tuple[Draws, bool]:

@@ -1,0 +1,140 @@
+"""The keys of a design file for covariates, late entry, competing risks and no labels."""
+
+import re
+import shlex
+from collections.abc import Iterator
+from math import inf
+
+import numpy as np
+
+from mixbayes.data.reading.vocabulary import MISSING
+from mixbayes.problem.formulas import parse_formula
+from mixbayes.problem.likelihood import unconstrained
+from mixbayes.problem.ordering import log_medians
+from mixbayes.study.columns import Column, distribution
+from mixbayes.study.design import Model, Scenario
+from mixbayes.study.entries import Entry
+from mixbayes.study.extended import ExtendedModel
+
+KEYS = ("competing", "unlabelled", "entry", "formula", "weight_formula", "covariates")
+# The headers of a simulated file.
+_RESERVED = ("time", "upper", "component", "status", "count", "entry")
+_LARGEST = 1e50
+
+
+def extended(root: Entry, model: Model, n: tuple[int, ...], untimed: bool) -> Model:
+    """Return the model with whatever these keys add to it, or as it is if they add nothing."""
+    competing, unlabelled = (root[key].default(False).flag() for key in KEYS[:2])
+    formula, weight_formula = (
+        root[key].text("vendor + log(volts)") if root[key].given else None for key in KEYS[3:5]
+    )
+    columns = tuple(_covariates(root))
+    entry = _column(root["entry"], least=0) if root["entry"].given else None
+    if not (competing or unlabelled or columns or entry):
+        return model
+    if root["sizes"].value == "fixed" and (competing or entry or weight_formula):
+        root["sizes"].refuse(
+            "under competing risks, late entry or a weight formula, a component's share of the "
+            'units is not its weight. Use sizes = "random".'
+        )
+    features = competing, unlabelled, formula, weight_formula, columns, entry
+    result = ExtendedModel(model.families, model.cure, *features, untimed, min(n))
+    with root["covariates"].blamed():
+        for size in n if columns else ():
+            result.cohort(size)
+    with root["weight_formula" if weight_formula else "unlabelled"].blamed():
+        result.without_data(())
+    return result
+
+
+def check_scenario(root: Entry, population: Entry, model: Model, scenario: Scenario) -> None:
+    """Refuse true values or censoring that do not go with the model."""
+    if not isinstance(model, ExtendedModel):
+        return
+    if model.unlabelled:
+        values = {key: np.array(value) for key, value in model.values(scenario).items()}
+        medians = np.exp(log_medians(model.blank, unconstrained(model.blank, values)))
+        if not np.all(np.diff(medians) > 0):
+            population.refuse(
+                "without labels, components are named by increasing median, and these have "
+                f"{', '.join(f'{median:.3g}' for median in medians)}. Give them in that order."
+            )
+    if (entry := model.entry) is None:
+        return
+    if scenario.censoring.failures is not None:
+        root["entry"].refuse(
+            "a test that ends at a failure could end before a unit enters. Use stop, and not "
+            "failures."
+        )
+    stop = scenario.censoring.stop
+    # A distribution never draws its upper bound.
+    late = distribution(entry).support[1] > stop if isinstance(entry, str) else False
+    if late or any(isinstance(age, float) and age >= stop for age in entry):
+        root["entry"].refuse(
+            f"a unit could enter at or after the test's stop, {stop:g}. Give earlier ages, such as "
+            f'"uniform(0,{stop / 2:g})".'
+        )
+
+
+def model_notes(model: Model) -> list[str]:
+    """Say what the study fits, which its families alone do not."""
+    if not isinstance(model, ExtendedModel):
+        return []
+    centred = (
+        "At each n all replicates have the same covariates. The true values are for a unit at "
+        "their centre, as a fit's parameters are."
+    )
+    return [
+        f"Each test is fitted with {shlex.join(model.flags)}.",
+        *[centred] * bool(model.columns),
+    ]
+
+
+def _covariates(root: Entry) -> Iterator[tuple[str, Column]]:
+    used: list[str] = []
+    for entry in (root["formula"], root["weight_formula"]):
+        with entry.blamed():
+            used += parse_formula(entry.value).columns if entry.given else []
+    table = root["covariates"].default({})
+    for name in table.table():
+        if name not in used:
+            table[name].refuse(
+                "no formula uses this column. Add it to formula or weight_formula, or remove it. "
+                "A key of the whole design goes above the first [heading]."
+            )
+    for name in dict.fromkeys(used):
+        if name.casefold() in _RESERVED or not _is_word(name):
+            table[name].refuse(
+                "a data file cannot have a covariate of this name. Begin it with a letter, and "
+                f"avoid {', '.join(_RESERVED)}."
+            )
+        if not table[name].given:
+            table[name].refuse(
+                'it is missing, and a formula uses it. Give a distribution, such as "normal(0,1)", '
+                "or a list of levels."
+            )
+        yield name, _column(table[name], least=-inf)
+
+
+def _column(entry: Entry, least: float) -> Column:
+    """Read a distribution or a list of levels. Only a column with no least value may hold text."""
+    if isinstance(entry.value, str):
+        with entry.blamed():
+            found = distribution(entry.value)
+        if found.support[0] < least:
+            entry.refuse(f'{found.spec} allows negative ages. Give one such as "uniform(0,2)".')
+        return found.spec
+    items = entry.items()
+    if least > -inf or not isinstance(items[0].value, str):
+        return tuple(item.number(max(least, -_LARGEST), _LARGEST) for item in items)
+    for item in items:
+        if not _is_word(level := item.text("a")) or level.casefold() in MISSING - {"none"}:
+            item.refuse(
+                f'a data file would not give "{level}" back as a level. Use a word that begins '
+                "with a letter, or give every level as a number, without quotes."
+            )
+    return tuple(item.value for item in items)
+
+
+def _is_word(text: str) -> bool:
+    return text == text.strip() and text.isprintable() and bool(re.match(r"[^\W\d]", text))

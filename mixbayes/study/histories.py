@@ -1,0 +1,129 @@
+"""One life test, unit by unit: with covariates, late entry, competing risks or no labels.
+
+How components combine is written here afresh, and not taken from the likelihood. Calibration
+could not see a slip that was in both.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+
+from mixbayes.data.lifedata import UNLABELLED, Rows
+from mixbayes.errors import InputError
+from mixbayes.problem.covariates import EFFECT, ODDS
+from mixbayes.problem.problem import WEIGHT, Component, Key, Problem
+from mixbayes.study.columns import Cohort
+from mixbayes.study.simulation import Censoring, apportion, recorded
+from mixbayes.support.arrays import Array, Integers
+from mixbayes.support.numerics import log
+
+Truth = Mapping[Key, float]
+
+
+@np.errstate(all="ignore")
+def draw_lifetimes(
+    model: Problem, truth: Truth, cohort: Cohort, rng: np.random.Generator, fixed: bool = False
+) -> tuple[Array, Integers]:
+    """Return each unit's lifetime and component, given that it outlived its age at entry.
+
+    A unit that never fails has an infinite lifetime. `fixed` gives each component n·p units.
+    """
+    at_entry, times = np.zeros((2, len(model.components), cohort.n))
+    times[len(model.mortal) :] = inf
+    late, log_entry = cohort.ages > 0, log(cohort.ages)
+    for j, c in enumerate(model.mortal):
+        z = [model.parameters[key].unconstrained(truth[key]) for key in c.keys]
+        shift = _linear(EFFECT, c, truth, cohort)
+        at_entry[j, late] = -c.family.log_between((log_entry - shift)[late], np.array(inf), z)
+        # From any age on, the hazard that a unit meets before it fails is exponential.
+        hazard = at_entry[j] + rng.standard_exponential(cohort.n)
+        times[j] = np.exp(c.family.log_quantile(hazard, z) + shift)
+    if not model.competing:
+        weights = np.array([truth.get((WEIGHT, name), 1.0) for name in model.names])
+        if fixed:
+            label = rng.permutation(
+                np.repeat(np.arange(len(weights)), apportion(cohort.n, weights))
+            )
+        else:
+            odds = np.array([_linear(ODDS, c, truth, cohort) for c in model.components])
+            # Among the units that reach an age, the components that last are over-represented.
+            label = _choose(log(weights)[:, None] + odds - at_entry, rng)
+        return times[label, np.arange(cohort.n)], label
+    time, label = times.min(axis=0), times.argmin(axis=0)
+    if not model.weighted:
+        return time, label
+    never = model.components[-1]
+    share = truth[WEIGHT, never.name]
+    chances = (
+        np.log1p(-share) - at_entry.sum(axis=0),
+        np.log(share) + _linear(ODDS, never, truth, cohort),
+    )
+    immune = _choose(np.array(chances), rng) == 1
+    return np.where(immune, inf, time), np.where(immune, len(model.mortal), label)
+
+
+def observe(
+    model: Problem, time: Array, label: Integers, cohort: Cohort, censoring: Censoring
+) -> tuple[Rows, Integers]:
+    """Return what a test shows of these lifetimes, and a unit that each row stands for.
+
+    The rows are the same in every replicate but for their times and counts, and many are empty.
+    So replicates can be fitted as a batch, or by one compiled model.
+    """
+    ages, everyone, stop = cohort.ages, np.arange(cohort.n), censoring.stop
+    if not np.all(time > ages):
+        raise InputError(
+            "a simulated unit fails so soon after it enters that a floating-point number cannot "
+            "tell the two ages apart. Let units enter earlier, or choose less extreme true values."
+        )
+    if censoring.failures is not None:
+        stop = min(stop, np.sort(time)[censoring.failures - 1])
+    early, timed = time <= censoring.start, (time > censoring.start) & (time <= stop)
+    parts: list[tuple[Integers, Array | float, Array | float, int, Array]] = []
+    for shown in [UNLABELLED] if model.ordered else range(len(model.mortal)):
+        own = (label == shown) | model.ordered
+        if (watched := np.flatnonzero(ages < censoring.start)).size:
+            parts.append((watched, ages[watched], censoring.start, shown, (own & early)[watched]))
+        # An empty row needs some time, and it must not come before the unit's entry.
+        at = np.where(own & timed, recorded(time, own & timed), ages + 1)
+        parts.append((everyone, at, at, shown, own & timed))
+    # Survivors with the same covariates and entry share a row.
+    traits = np.array([ages, 0 * everyone if cohort.pattern is None else cohort.pattern])
+    _, first, kind = np.unique(traits, axis=1, return_index=True, return_inverse=True)
+    survivors = np.bincount(kind.ravel(), time > stop)
+    parts.append((first, stop if stop < inf else ages[first] + 1, inf, UNLABELLED, survivors))
+    unit, lower, upper, shown_label, count = (
+        np.concatenate([np.broadcast_to(part[at], part[0].shape) for part in parts])
+        for at in range(5)
+    )
+    rows = Rows(
+        lower=lower,
+        upper=upper,
+        label=shown_label,
+        count=count.astype(np.int64),
+        entry=None if cohort.entry is None else cohort.entry[unit],
+        pattern=None if cohort.pattern is None else cohort.pattern[unit],
+    )
+    return rows, unit
+
+
+def stacked(tests: Sequence[Rows]) -> Rows:
+    """Return one cohort's tests as a batch of replicates."""
+    names = ["lower", "upper", "count", *["entry"] * (tests[0].entry is not None)]
+    return replace(tests[0], **{n: np.array([getattr(rows, n) for rows in tests]) for n in names})
+
+
+def _linear(kind: str, component: Component, truth: Truth, cohort: Cohort) -> Array:
+    """Return, by unit, the sum of a component's coefficients times their centred terms."""
+    if not (keys := component.coefficient_keys(kind)):
+        return np.zeros(cohort.n)
+    assert cohort.covariates is not None
+    by_pattern = cohort.covariates.values[kind] @ np.array([truth[key] for key in keys])
+    return np.asarray(by_pattern[cohort.pattern])
+
+
+def _choose(log_chances: Array, rng: np.random.Generator) -> Integers:
+    """Pick a row in each column. The largest after adding Gumbel noise has the right chance."""
+    return np.asarray((log_chances + rng.gumbel(size=log_chances.shape)).argmax(axis=0))

@@ -1,0 +1,164 @@
+"""What a calibration fits: true values drawn from the prior, and a life test from each."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from math import inf
+from numbers import Real
+
+import numpy as np
+
+from mixbayes.data.lifedata import MAX_COMPONENTS, UNLABELLED, Rows, natural_order
+from mixbayes.errors import InputError
+from mixbayes.mixture import Mixture, columns_of
+from mixbayes.problem.binding import bind_rows
+from mixbayes.problem.likelihood import unconstrained
+from mixbayes.problem.ordering import log_medians
+from mixbayes.problem.problem import WEIGHT, Key, Problem
+from mixbayes.study.columns import Cohort, Column, cohort_of
+from mixbayes.study.histories import draw_lifetimes, observe, stacked
+from mixbayes.study.simulation import Censoring
+from mixbayes.support.arrays import Array
+
+Columns = Mapping[str, str | Sequence[float] | Sequence[str]]
+
+# Positive, so that every function that a formula may use has a value.
+_NUMBERS, _CATEGORY = "uniform(1,3)", (1.0, 2.0, 3.0)
+# A failure closer than this to its entry, relatively, leaves the likelihood too few digits.
+_RESOLUTION = 1e-8
+_MOST_TRIES = 1000
+
+
+def columns_for(mixture: Mixture, given: Columns | None) -> dict[str, Column]:
+    """Return how to simulate each column that the mixture's formulas use."""
+    factors = [f for formula in mixture._model.formulas.values() for f in formula.factors.values()]
+    categories = {column for f in factors if f.as_category for column in f.columns.values()}
+    columns: dict[str, Column] = {
+        name: _CATEGORY if name in categories else _NUMBERS for name in columns_of(mixture)
+    }
+    for name, own in (given or {}).items():
+        if name not in columns:
+            raise InputError(
+                f'the covariate "{name}" is in no formula. Add it to one, or leave it out.'
+            )
+        if isinstance(own, str):
+            columns[name] = own
+        elif not np.iterable(own) or not len(own):
+            raise InputError(f'the covariate "{name}" is {own!r}. Give a distribution, or levels.')
+        else:
+            numeric = all(isinstance(level, Real) for level in own)
+            columns[name] = tuple(map(float, own)) if numeric else tuple(map(str, own))
+    return columns
+
+
+def model_of(
+    mixture: Mixture,
+    components: int | Sequence[str] | None,
+    n: int,
+    unlabelled: bool = False,
+    covariates: Columns | None = None,
+) -> tuple[Problem, Cohort]:
+    """Return the mixture without data, and its units. Its priors must be proper."""
+    description = mixture._model
+    components = (description.size or 2) if components is None else components
+    if isinstance(components, int):
+        if not 1 <= components <= MAX_COMPONENTS:
+            raise InputError(f"there are {components} components; give from 1 to {MAX_COMPONENTS}.")
+        components = [str(j + 1) for j in range(components)]
+    names = natural_order(components)
+    if unlabelled or description.size:
+        size = description.size or len(names)
+        if names != tuple(str(j + 1) for j in range(size)):
+            raise InputError(
+                f"without labels the components are named 1 to {size}, and not "
+                f"{', '.join(names)}. Give components={size}."
+            )
+        description = replace(description, size=size)
+    cohort = cohort_of(n, description.formulas, columns_for(mixture, covariates))
+    # One survivor at time 1, which is what default priors are then scaled to.
+    one = np.ones(1)
+    rows = Rows(lower=one, upper=one * inf, label=np.array([UNLABELLED]), count=np.array([1]))
+    model = bind_rows(description, names, rows, **cohort.structure)
+    for prior in model.priors.values():
+        if not prior.tails.proper:
+            raise InputError(
+                f"the {prior.spec} prior is improper, so nothing can be drawn from it. Give every "
+                'parameter a proper one, such as --prior "gamma(4,4)".'
+            )
+    return model, cohort
+
+
+def from_prior(model: Problem, rng: np.random.Generator, size: int) -> dict[Key, Array]:
+    """Return draws of every parameter. Without labels, the medians increase in each."""
+    values = {key: prior.draw(rng, size) for key, prior in model.priors.items()}
+    weights = rng.dirichlet(model.alpha, size).T[len(model.alpha) - len(model.weighted) :]
+    values |= {(WEIGHT, name): own for name, own in zip(model.weighted, weights, strict=True)}
+    if not all(np.all(np.isfinite(value) & (value != 0)) for value in values.values()):
+        raise InputError("the priors are so vague that their draws overflow. Use narrower ones.")
+    # The order of the medians says nothing of the weights or the coefficients.
+    return values | _in_order(model, values, rng) if model.ordered else values
+
+
+def draw_tests(
+    model: Problem, cohort: Cohort, stop: float, rng: np.random.Generator, size: int
+) -> tuple[Rows, dict[Key, Array], int]:
+    """Return a batch of tests, their true values, and how many others were set aside.
+
+    A test whose times a float cannot hold is drawn again, true values and all. That choice looks
+    only at the data, so it changes no posterior, and the ranks stay uniform.
+    """
+    tests, truths, set_aside = [], [], 0
+    while len(tests) < size:
+        values = from_prior(model, rng, size - len(tests))
+        for at in range(size - len(tests)):
+            truth = {key: own[at] for key, own in values.items()}
+            time, label = draw_lifetimes(model, truth, cohort, rng)
+            if np.all(time > cohort.ages * (1 + _RESOLUTION)):
+                tests.append(observe(model, time, label, cohort, Censoring(stop))[0])
+                truths.append(truth)
+            elif (set_aside := set_aside + 1) > 3 * size:
+                raise InputError(
+                    "the priors are so vague that most tests have a unit that fails the instant it "
+                    "enters. Use narrower ones, or an earlier entry."
+                )
+    return stacked(tests), {k: np.array([t[k] for t in truths]) for k in model.keys}, set_aside
+
+
+def typical_lifetimes(model: Problem, cohort: Cohort, rng: np.random.Generator) -> Array:
+    """Return lifetimes of units that fail, over many draws from the prior."""
+    values, times = from_prior(model, rng, 500), []
+    for at in range(500):
+        time = draw_lifetimes(model, {key: own[at] for key, own in values.items()}, cohort, rng)[0]
+        times.append(rng.choice(time, 20))
+    return np.extract(np.isfinite(times), times)
+
+
+@np.errstate(all="ignore")
+def _in_order(
+    model: Problem, values: Mapping[Key, Array], rng: np.random.Generator
+) -> dict[Key, Array]:
+    """Return the families' parameters, from their prior given that the medians increase."""
+    keys = [key for c in model.mortal for key in c.keys]
+    drawn = np.array([values[key] for key in keys])
+    size = drawn.shape[1]
+
+    def medians(own: Array) -> Array:
+        return log_medians(
+            model, unconstrained(model, {**values, **dict(zip(keys, own, strict=True))})
+        )
+
+    if len({(c.family, c.priors) for c in model.mortal}) == 1:
+        # Any order is as likely, so sorting gives what waiting for the right order would.
+        order = medians(drawn).argsort(axis=0)[:, None]
+        by_component = drawn.reshape(len(model.mortal), -1, size)
+        drawn = np.take_along_axis(by_component, order, axis=0).reshape(-1, size)
+        return dict(zip(keys, drawn, strict=True))
+    kept = drawn[:, :0]
+    for _ in range(_MOST_TRIES):
+        kept = np.hstack([kept, drawn[:, (np.diff(medians(drawn), axis=0) > 0).all(axis=0)]])
+        if kept.shape[1] >= size:
+            return dict(zip(keys, kept[:, :size], strict=True))
+        drawn = np.array([model.priors[key].draw(rng, size) for key in keys])
+    raise InputError(
+        "without labels the components are in the order of their medians, and these priors almost "
+        "never give that order. Give the first component the shortest lives, and so on."
+    )
