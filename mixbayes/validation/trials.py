@@ -106,7 +106,8 @@ def draw_tests(
     A test whose times a float cannot hold is drawn again, true values and all. That choice looks
     only at the data, so it changes no posterior, and the ranks stay uniform.
     """
-    tests, truths, set_aside = [], [], 0
+    tests: list[Rows] = []
+    truths, set_aside = [], 0
     while len(tests) < size:
         values = from_prior(model, rng, size - len(tests))
         for at in range(size - len(tests)):

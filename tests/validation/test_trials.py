@@ -51,6 +51,13 @@ def test_a_fit_that_ignores_late_entry_is_rejected(monkeypatch):
     assert result.attrs["verdict"] == "miscalibrated"
 
 
+def test_a_test_that_floating_point_cannot_hold_is_drawn_again():
+    mixture = mb.Mixture("weibull(shape=10)", "lognormal(0,2)")
+    result = calibrate(mixture, components=1, entry=1, stop=5)
+    assert result.attrs["verdict"] == "calibrated"
+    assert "set aside" in result.attrs["notes"][-1]
+
+
 def test_effects_larger_than_their_prior_allows_are_rejected():
     fitted, truth = (
         mb.Mixture("exponential", [PRIOR, f"effect=normal(0,{sd})"], formula="x") for sd in (0.1, 1)
