@@ -9,6 +9,7 @@ import numpy as np
 from mpmath import mpf
 
 from mixbayes import LifeData, Mixture
+from mixbayes.papers.findings import Findings, Slips
 from mixbayes.papers.printed import PaperPrior, Priors, Sample, printed
 from mixbayes.papers.series import Factor, Moments, Series, cdf_terms, gamma_integral
 
@@ -19,7 +20,7 @@ CITATION = "Sultana and Aslam, A 3-component mixture of inverse Rayleigh distrib
 SLIP = None
 NOTES = (
     "The data are simulated from the paper's first design, and stopped at t = 1.5.",
-    "The paper prints eight of its nine gamma hyperparameters. Here b1 and b2 are both 0.2554.",
+    "The text's hyperparameter 3.04334 is read as two numbers: a3 = 3 and b1 = 0.4334.",
 )
 
 # Simulated: 20, 65 and 15 units with θ = 0.25, 0.5 and 0.75, as in Table 8, each √(-θ / log u)
@@ -33,8 +34,8 @@ PRIORS = Priors(
     jeffreys=PaperPrior("jeffreys", a=(0, 0, 0), b=(0, 0, 0)),
     gamma=PaperPrior(
         "gamma({a},{b})",
-        a=printed("0.9965 2.1454 3.04334"),
-        b=printed("0.2554 0.2554 0.7450"),
+        a=printed("0.9965 2.1454 3"),
+        b=printed("0.4334 0.2554 0.7450"),
         dirichlet=printed("2.4727 1.5 1.0269"),
     ),
     exponential=PaperPrior(
@@ -42,6 +43,14 @@ PRIORS = Priors(
         a=(1, 1, 1),
         b=printed("2.9607 1.9215 0.9942"),
         dirichlet=printed("1.1177 0.7033 0.50"),
+    ),
+)
+
+FINDINGS = Findings(
+    slips=Slips(rounded_apart=True),
+    study_notes=(
+        "Each component's size is rounded by itself. For the second population at n = 50 that "
+        "gives (32, 10, 7), and the 50th unit counts as a survivor.",
     ),
 )
 

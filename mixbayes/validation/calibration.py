@@ -86,8 +86,7 @@ def calibrate(
         InputError: An argument is out of range, or a prior is improper or too vague to draw from.
         OverBudgetError: The route cannot take this model.
 
-    Example:
-        >>> import mixbayes as mb
+    Examples:
         >>> risks = mb.CompetingRisks("exponential", "gamma(4,4)")
         >>> mb.calibrate(risks, replicates=100, seed=1, progress=False).attrs["verdict"]
         'calibrated'
