@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from mixbayes.errors import InputError
 from mixbayes.problem import causes
 from mixbayes.problem.covariates import Covariates
+from mixbayes.problem.problem import Problem
 from mixbayes.results import explanations
 from mixbayes.results.base import Fit
 from mixbayes.results.monte_carlo import Draws, batch_error
@@ -153,11 +154,7 @@ class Predictions(Fit):
 
     def _units(self, where: Where) -> Covariates | None:
         """Return the covariates of the units that a prediction is for."""
-        if self._problem.covariates is not None:
-            return self._problem.covariates.at(where)
-        if where:
-            raise InputError("--where sets covariates, and the model has none. Add a --formula.")
-        return None
+        return units_at(self._problem, where)
 
     def _predicted(
         self, question: Question, units: Covariates | None
@@ -212,6 +209,15 @@ class Predictions(Fit):
         coordinates = xr.Coordinates({name: list(labels) for name, labels in axes.items()})
         names = centre, "lower", "upper"
         return self._dataset(names, values, errors, coordinates, _notes(units), level=level)
+
+
+def units_at(problem: Problem, where: Where) -> Covariates | None:
+    """Return the data's units with some covariates set, or None for a model without any."""
+    if problem.covariates is not None:
+        return problem.covariates.at(where)
+    if where:
+        raise InputError("--where sets covariates, and the model has none. Add a --formula.")
+    return None
 
 
 def require_later(times: ArrayLike, age: float) -> Array:
