@@ -34,12 +34,38 @@ def fit(
     level: flags.LevelOption = 0.9,
     at: Annotated[
         list[float] | None,
-        Option(metavar="TIME", help="Give reliability and incidence at this time. Repeatable."),
+        Option(metavar="TIME", help="Give reliability, incidence and hazard then. Repeatable."),
     ] = None,
     b_life: Annotated[
         list[float] | None,
         Option(metavar="PERCENT", help="Give this B-life. Repeatable; --at brings B10."),
     ] = None,
+    survived: Annotated[
+        float | None,
+        Option(metavar="AGE", help="Give reliability at --at for units that have reached AGE."),
+    ] = None,
+    mean_life: Annotated[bool, Option("--mean-life", help="Give the mean lifetime.")] = False,
+    where: Annotated[
+        list[str] | None,
+        Option(
+            metavar="COLUMN=VALUE",
+            help="Predict for this covariate value, not for the file's own mix. Repeatable.",
+        ),
+    ] = None,
+    forecast: Annotated[
+        list[float] | None,
+        Option(
+            metavar="HORIZON",
+            help="Say how many survivors will fail as each ages by this much. Repeatable.",
+        ),
+    ] = None,
+    membership: Annotated[
+        Path | None,
+        Option(metavar="FILE.csv", help="Write the file's rows with each component's probability."),
+    ] = None,
+    check: Annotated[
+        bool, Option("--check", help="Say whether the model fits, and whether the prior matters.")
+    ] = False,
     form: Annotated[
         flags.Form | None,
         Option(help="Use PyMC where there is no exact sum, and draw the allocation or sum it out."),
@@ -53,21 +79,40 @@ def fit(
     format: flags.FormatOption = flags.Format.table,
 ) -> None:
     """Fit a mixture to a life test: posterior summary, Bayes estimates and predictions."""
-    from mixbayes.mixture import posterior_of
-    from mixbayes.report.fit import Questions, fit_document
-    from mixbayes.routes.choice import routes_for
+    from mixbayes.mixture import problem_of
+    from mixbayes.report.fit import fit_document
+    from mixbayes.report.membership import write_membership
+    from mixbayes.report.questions import Questions
+    from mixbayes.routes.choice import routes_for, solve
     from mixbayes.routes.settings import Settings
 
-    check_destinations(save, report, source=file)
-    questions = Questions.checked(loss, level, at or (), b_life or ([10] if at else ()), seed)
+    check_destinations(save, report, membership, source=file)
+    questions = Questions.checked(
+        loss,
+        level,
+        at or (),
+        [*(b_life or ()), *([10.0] if report or (at and not b_life) else ())],
+        seed,
+        where=where or (),
+        horizons=forecast or (),
+        survived=survived,
+        mean_life=mean_life,
+        check=check or report is not None,
+        membership=membership is not None,
+    )
     mixture, data = model_and_data(file, context)
     settings = Settings.checked(seed, draws, None, True, form and form.value)
     routes = routes_for(method.value, chains_asked=(form, draws) != (None, None))
+    problem = problem_of(mixture, data)
+    questions.require_answerable(problem, data)
     try:
-        posterior = posterior_of(mixture, data, routes, settings)
+        posterior = solve(problem, data, routes, settings)
     except OverBudgetError as reason:
         raise InputError(f"{reason} Use --method mcmc, or leave the method out.") from None
-    document = fit_document(posterior, questions)
+    chances = posterior.membership(seed) if membership else None
+    document = fit_document(posterior, questions, chances)
+    if membership:
+        write_membership(chances, membership, posterior.converged)
     if save:
         from mixbayes import storage
 

@@ -41,7 +41,9 @@ def emit(document: Document, format: Format, report: Path | None, source: str = 
         writers = {"json": formats.as_json, "csv": formats.as_csv, "latex": formats.as_latex}
         text = writers[format](document)
     if format == Format.csv:  # One table has no room for these.
-        for line in filter(None, (*document.reading, *document.notes, document.conclusion)):
+        lead = (document.conclusion, *document.findings) if document.findings else ()
+        lines = (*lead, *document.reading, *document.notes, document.conclusion)
+        for line in filter(None, lines):
             print(formats.printable(line), file=sys.stderr)
     try:
         write(text)

@@ -42,6 +42,8 @@ class Document:
         facts: The model, the method and the seed, by name.
         notes: Caveats, and the reason for each value that is not a number.
         figures: Draws the captioned figures. It is called only for a page, to spare the import.
+        findings: Plain sentences that open the output, after any conclusion. On a page the first
+            figure goes with them.
     """
 
     title: str
@@ -52,3 +54,4 @@ class Document:
     facts: Mapping[str, str] = field(default_factory=dict)
     notes: Sequence[str] = ()
     figures: Callable[[], Sequence[tuple[str, "Figure"]]] = tuple
+    findings: Sequence[str] = ()

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from itertools import product
 from math import ceil
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import xarray as xr
 from matplotlib.axes import Axes
@@ -14,6 +14,7 @@ from mixbayes.problem.problem import Key, display_name
 from mixbayes.report import plots
 from mixbayes.report.plots import canvas, checks, curves, performance
 from mixbayes.results.posterior import Posterior
+from mixbayes.results.predictions import Where
 
 if TYPE_CHECKING:
     from mixbayes.validation.verdict import Validation
@@ -26,21 +27,49 @@ _MOST_PANELS = 30
 _MOST_SCENARIOS = 6
 
 
-def fit_figures(posterior: Posterior, level: float, seed: int = 1) -> list[Captioned]:
-    """Return the model over the data, then the posteriors, then the priors against them."""
+def fit_figures(
+    posterior: Posterior,
+    level: float,
+    seed: int = 1,
+    where: Where = None,
+    horizon: float | None = None,
+) -> list[Captioned]:
+    """Return the probability plot, any forecast, the other curves, and then the parameters."""
+    how: dict[str, Any] = {"level": level, "seed": seed, "where": where}
     keys, names = posterior._problem.unknowns, curves.mortal(posterior)
     source = ""
     if posterior.method == "exact":
         source = f" The band's limits come from independent draws, with seed {seed}."
     figures = [
         _single(
-            "Survival. The band is for the population's curve at each time, so the data's steps "
-            f"may stray a little outside it. A long departure points to a wrong family.{source}",
-            lambda ax: plots.survival(posterior, level=level, seed=seed, ax=ax),
+            "Probability plot. The points are what the data say without a model, and the line is "
+            "the fit. Points that curve away from it for a long way point to a wrong family.",
+            lambda ax: plots.probability(posterior, **how, ax=ax),
+            height=5.0,
         )
     ]
+    if horizon is not None:
+        figures += [
+            _single(
+                "Forecast. The failures to come as each surviving unit ages by the horizon. The "
+                "interval allows for chance, and for what is unknown of the parameters.",
+                lambda ax: plots.forecast(posterior, level=level, until=horizon, seed=seed, ax=ax),
+            )
+        ]
+    figures += [
+        _single(
+            "Survival. The band is for the population's curve at each time, so the data's steps "
+            f"may stray a little outside it. A long departure points to a wrong family.{source}",
+            lambda ax: plots.survival(posterior, **how, ax=ax),
+        ),
+        _single(
+            "Hazard. The rate at which units that have reached an age fail. It falls with early "
+            "failures, and rises with wear.",
+            lambda ax: plots.hazard(posterior, **how, ax=ax),
+        ),
+    ]
     if len(names) > 1:
-        draw = curves.incidences(posterior, level, None, seed)
+        draw = curves.incidences(posterior, level, None, seed, where)
         caption = (
             "Cumulative incidence: the share of all units that have failed as each component. "
             "A wrong family for one component shows here even when the overall survival fits."

@@ -101,11 +101,11 @@ def inert(value: Any) -> Any:
 
 
 def as_latex(document: Document) -> str:
-    """Return the conclusion, the tables and the notes, for a document that loads booktabs."""
+    """Return the conclusion, findings, tables and notes, for a document that loads booktabs."""
     facts = [f"{name}: {value}" for name, value in document.facts.items()]
     lines = [f"% {printable(text)}" for text in (document.title, *document.reading, *facts)]
-    if document.conclusion:
-        lines += ["", _latex(document.conclusion)]
+    for sentence in filter(None, (document.conclusion, *document.findings)):
+        lines += ["", _latex(sentence)]
     for table in document.tables:
         columns = range(len(table.columns))
         alignment = "".join("r" if is_numeric(table, at) else "l" for at in columns)

@@ -39,9 +39,11 @@ def write_page(document: Document, path: Path) -> None:
 
 
 def as_html(document: Document) -> str:
-    """Return the conclusion, the notes, the tables and figures, and then how they came about."""
+    """Return the conclusion and findings, the notes, tables and figures, and their source."""
     style = files("mixbayes.report").joinpath("page.css").read_text(encoding="utf-8")
     conclusion = _element("p", document.conclusion, f"conclusion {_tone(document.payload)}")
+    figures = [_figure(*captioned) for captioned in document.figures()]
+    leading = 1 if document.findings else 0
     lines = [
         "<!DOCTYPE html>",
         '<html lang="en">',
@@ -56,9 +58,11 @@ def as_html(document: Document) -> str:
         "<body><main>",
         _element("h1", document.title),
         conclusion if document.conclusion else "",
+        *_list(document.findings, f"findings {_tone(document.payload)}".strip()),
+        *figures[:leading],
         *_section("Notes", _list(document.notes, "notes")),
         *_section("Results", map(_table, document.tables)),
-        *_section("Figures", (_figure(*captioned) for captioned in document.figures())),
+        *_section("Figures", figures[leading:]),
         *_section("In full", _complete(document.payload)),
         *_section("How the data were read", _list(document.reading, "reading")),
         *_section("Model and method", _definitions(document.facts)),
@@ -79,7 +83,8 @@ def _element(tag: str, text: str, kind: str = "") -> str:
 
 
 def _tone(payload: Mapping[str, Any]) -> str:
-    if not payload.get("converged", True):
+    misfit = payload.get("fit_check", {}).get("verdict") == "misfit"
+    if misfit or not payload.get("converged", True):
         return "doubt"
     tones = {"agree": "good", "disagree": "bad", "inconclusive": "doubt"}
     return tones.get(payload.get("verdict", ""), "")

@@ -88,7 +88,8 @@ def data_payload(data: LifeData) -> Record:
         {"component": name or None, **{status: int(n) for status, n in row.items()}}
         for name, row in data.tally().iterrows()
     ]
-    return {"reading": list(data.reading), "units": data.units, "counts": counts}
+    unit = data.unit or None
+    return {"reading": list(data.reading), "units": data.units, "unit": unit, "counts": counts}
 
 
 def route_words(route: str, form: str = "marginal") -> str:

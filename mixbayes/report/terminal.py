@@ -1,5 +1,7 @@
 """A Document on the terminal."""
 
+from collections.abc import Sequence
+
 from rich import box
 from rich.cells import cell_len
 from rich.console import Console
@@ -14,9 +16,14 @@ _NARROWEST_TEXT = 14
 
 
 def as_text(document: Document, console: Console) -> str:
-    """Return the reading, the model, the tables, the notes and the conclusion, in that order."""
+    """Return the findings, the reading, the model, the tables, the notes and the conclusion."""
     with console.capture() as capture:
         console.print(Text(printable(document.title), style="bold"))
+        if document.findings:
+            if document.conclusion:
+                console.print(Text(printable(document.conclusion), style="bold"))
+            console.print(_bulleted(document.findings))
+            console.print()
         for sentence in document.reading:
             console.print(Text(printable(sentence)))
         if document.facts:
@@ -38,6 +45,15 @@ def as_text(document: Document, console: Console) -> str:
             console.print()
             console.print(Text(printable(document.conclusion), style="bold"))
     return "".join(line.rstrip() + "\n" for line in capture.get().splitlines())
+
+
+def _bulleted(sentences: Sequence[str]) -> RichTable:
+    grid = RichTable.grid(padding=(0, 1))
+    grid.add_column()
+    grid.add_column(overflow="fold")
+    for sentence in sentences:
+        grid.add_row("-", Text(printable(sentence)))
+    return grid
 
 
 def _layout(table: Table, screen: int) -> RichTable:

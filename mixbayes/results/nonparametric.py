@@ -6,6 +6,8 @@ a billion.
 
 Times are replaced by positions: 2i is the i-th recorded time, and 2i + 1 the gap after it. Every
 row is then a closed range of positions, so ties between failures and censoring need no care.
+
+A unit that entered late is at risk only from its entry.
 """
 
 from dataclasses import dataclass, replace
@@ -31,7 +33,10 @@ class NoEstimate(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """Probability on ranges of positions, each range belonging to one component."""
+    """Probability on ranges of positions, each range belonging to one component.
+
+    It is for the units that reach the age `since`: the data say nothing of earlier failures.
+    """
 
     name: str
     times: Array
@@ -39,6 +44,7 @@ class Estimate:
     end: Integers
     component: Integers
     mass: Array
+    since: float = 0.0
 
     def failed(self, component: int | None = None) -> Array:
         """Return the share failed by each position: NaN inside a range that holds probability."""
@@ -101,15 +107,18 @@ def _estimate(rows: Rows, name: str) -> Estimate:
     Each step shares the labelled rows out over their ranges and takes the product-limit estimate
     of the result (Turnbull's self-consistency). With exact failures, one step is all there is.
     """
-    times = np.unique(np.r_[0.0, rows.lower, rows.upper[np.isfinite(rows.upper)]])
+    rows, entry = _unbroken_watch(rows)
+    since = float(entry.min())
+    times = np.unique(np.r_[0.0, entry, rows.lower, rows.upper[np.isfinite(rows.upper)]])
+    arrival = 2 * np.searchsorted(times, entry)
     first = 2 * np.searchsorted(times, rows.lower) + (rows.lower < rows.upper)
     last = 2 * np.searchsorted(times, rows.upper)
     own = rows.label != UNLABELLED
     if not own.any():
-        return Estimate(name, times, first[:0], last[:0], first[:0], np.zeros(0))
+        return Estimate(name, times, first[:0], last[:0], first[:0], np.zeros(0), since)
     if (first[own] < last[own]).any():
         name = "Turnbull"
-    start, end, component = _innermost(first, last, rows.label, own)
+    start, end, component = _innermost(first, last, arrival, rows.label, own)
     # Sorted by component and then time, the ranges inside a labelled row are consecutive.
     stride, size, count = 2 * len(times) + 1, len(start), rows.count[own]
     low, high = (
@@ -120,19 +129,22 @@ def _estimate(rows: Rows, name: str) -> Estimate:
     # An unlabelled survivor is at risk up to the first range that starts after it left.
     leaving = np.searchsorted(start[order], first[~own])
     withdrawn = np.bincount(leaving, rows.count[~own], size + 1)
+    entered = np.bincount(np.searchsorted(start[order], arrival + 1), rows.count, size + 1)
 
     mass = guess = np.full(size, 1 / size)
     for step in range(min(_STEPS, int(_WORK / len(first)) + 1)):
         events = (guess * _pull(guess, low, high, count))[order]
-        outliving = (np.r_[events[1:], 0] + withdrawn[1:])[::-1].cumsum()[::-1]
+        later = np.r_[events[1:], 0] + withdrawn[1:] - entered[1:]
+        outliving = np.maximum(later[::-1].cumsum()[::-1], 0)
         at_risk = np.maximum(events + outliving, np.finfo(float).tiny)
         surviving = np.r_[1, np.cumprod(outliving / at_risk)]
         previous, mass = mass, np.empty(size)
         mass[order] = np.maximum(surviving[:-1] * events / at_risk, _TRACE)
-        # The log likelihood is concave, so its steepest slope bounds what is left to gain.
-        survivors = np.cumsum(withdrawn / np.where(withdrawn > 0, surviving, 1))
-        slope = _pull(mass, low, high, count)[order] + survivors[:-1]
-        shortfall = slope.max() - rows.count.sum()
+        # The log likelihood is concave, so its steepest slope bounds what is left to gain. With
+        # late entry it need not be, and the slope shows only that no small change would gain.
+        net = withdrawn - entered
+        survivors = np.cumsum(net / np.where(net != 0, surviving, 1))
+        shortfall = (_pull(mass, low, high, count)[order] + survivors[:-1]).max()
         if shortfall < _AIM or (high - low == 1).all():
             break
         # Plain steps crawl, so each starts further along the last one (Nesterov's momentum).
@@ -141,17 +153,36 @@ def _estimate(rows: Rows, name: str) -> Estimate:
     else:
         if not shortfall < _TOLERATED:
             raise NoEstimate("Turnbull's iteration did not converge")
-    return Estimate(name, times, start, end, component, np.where(mass > _TRACE, mass, 0))
+    return Estimate(name, times, start, end, component, np.where(mass > _TRACE, mass, 0), since)
 
 
-def _innermost(first: Integers, last: Integers, label: Integers, own: Mask) -> Integers:
+def _unbroken_watch(rows: Rows) -> tuple[Rows, Array]:
+    """Return the rows of the fullest span of ages with a unit always at risk, and their entries.
+
+    Across an age at which no unit was known to be working, survival cannot be carried on.
+    """
+    if rows.entry is None:
+        return rows, np.zeros(len(rows.lower))
+    order = np.argsort(rows.entry, kind="stable")
+    entry = rows.entry[order]
+    alive = np.where(rows.lower == rows.upper, np.nextafter(rows.lower, 0), rows.lower)[order]
+    span = np.r_[0, np.cumsum(entry[1:] > np.maximum.accumulate(alive)[:-1])]
+    kept = span == np.bincount(span, rows.count[order]).argmax()
+    return rows.take(order[kept]), entry[kept]
+
+
+def _innermost(
+    first: Integers, last: Integers, arrival: Integers, label: Integers, own: Mask
+) -> Integers:
     """Return the start, end and component of the only ranges that can hold probability.
 
-    They run from one row's start to the next end of any row, with no other start between.
+    They run from one row's start to the next end of any row, with no other start between. An
+    entry ends a range too, since probability that is put before it costs the entrant nothing.
     """
     ranges = []
     for j in np.unique(label[own]):
         starts, ends = (np.unique(edge[(label == j) | ~own]) for edge in (first, last))
+        ends = np.union1d(ends, arrival[arrival >= starts[0]])
         latest = starts[np.searchsorted(starts, ends, side="right") - 1]
         kept = latest > np.r_[-1, ends[:-1]]
         ranges.append([latest[kept], ends[kept], np.full(kept.sum(), j)])

@@ -1,25 +1,27 @@
-"""The fitted survival and cumulative incidence, over what the data say without a family."""
+"""The fitted survival, incidence and hazard, over what the data say without a family."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
-import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.patches import Patch
 
-from mixbayes.data.lifedata import LifeData
 from mixbayes.errors import InputError
+from mixbayes.problem.causes import COST
 from mixbayes.report.plots import canvas
-from mixbayes.report.plots.canvas import BLUE, GREY, INK, Entries, colour, line
-from mixbayes.results import nonparametric
-from mixbayes.results.nonparametric import Estimate, NoEstimate
+from mixbayes.report.plots.bands import Bands, draw_band, label
+from mixbayes.report.plots.canvas import BLUE, GREY, INK, Entries, colour
+from mixbayes.report.plots.groups import Group, groups_of
+from mixbayes.report.plots.observed import observe
 from mixbayes.results.posterior import Posterior
+from mixbayes.results.predictions import Where
+from mixbayes.results.predictive import Predictive
 from mixbayes.support.arrays import Array
 from mixbayes.support.checks import require_times
 
-# Time is drawn on a log scale when it runs this many times past the median failure.
+# An axis gets a log scale when it runs this many times past its typical value.
 _LONGEST_LINEAR = 30
-_POINTS = 100
+# The points of a curve, and of one that needs an integral at each.
+_POINTS, _COSTLY_POINTS = 100, 25
 _MOST_BANDS = 3
 
 
@@ -29,25 +31,49 @@ def survival(
     level: float = 0.9,
     until: float | None = None,
     seed: int = 1,
+    where: Where = None,
+    by: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the predictive survival and its pointwise band over the Kaplan-Meier estimate.
 
-    Left- or interval-censored data get Turnbull's estimate. The plot ends with the data, or at
-    the time `until`. `seed` fixes the draws behind an exact posterior's band.
+    Left- or interval-censored data get Turnbull's estimate. With covariates, each group has its
+    own curves.
+
+    Args:
+        result: A posterior.
+        level: The probability within the band at each time.
+        until: The last time. By default the plot ends with the data.
+        seed: Fixes the draws behind the band.
+        where: Covariate values to draw, in place of the data's groups.
+        by: The covariate that makes the groups.
+        ax: The axes to draw on. By default a new figure's.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If `result` is not a posterior, or an option does not suit it.
+
+    Example:
+        >>> import mixbayes as mb
+        >>> fit = mb.Mixture("rayleigh").exact(mb.read("examples/pumps.csv"))
+        >>> mb.plots.survival(fit, until=5000).get_xlabel()
+        'time (hours)'
     """
-    canvas.require(result, isinstance(result, Posterior), "Mixture.fit")
-    times = _times(result, until)
-    band = result.reliability(times, level, seed)
-    ax = canvas.axes(ax)
-    _band(ax, band, BLUE)
-    estimate, entries = _estimate(nonparametric.overall, result.data, "Kaplan-Meier")
-    if estimate:
-        _steps(ax, estimate, 1 - estimate.failed(), times, INK)
-    _frame(ax, times, "share surviving")
-    canvas.legend(ax, _band_entries(BLUE, level) | entries)
-    canvas.flag(ax, result.converged)
-    return ax
+    bands, groups = prepared(result, level, seed, where, by)
+    times = _times(bands, groups, until, where)
+    ax, entries = canvas.axes(ax), bands.entries(ink(groups))
+    for at, group in enumerate(groups):
+        fitted = bands.of(lambda p, t: p.survival(t), times, group, mean=True)
+        draw_band(ax, times, fitted, colour(at))
+        observed, reasons = observe(bands, group)
+        for own in observed:
+            own.draw_steps(ax, times, colour(at) if groups[1:] else INK, surviving=True)
+            entries |= own.step_entries()
+        entries |= reasons
+    _frame(ax, times, "share surviving", result)
+    return finish(ax, result, groups, entries)
 
 
 def incidence(
@@ -57,44 +83,131 @@ def incidence(
     level: float = 0.9,
     until: float | None = None,
     seed: int = 1,
+    where: Where = None,
+    by: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw one component's cumulative incidence, or each one's, over the Aalen-Johansen estimate.
+    """Draw the cumulative incidence over the Aalen-Johansen estimate.
 
-    That is the share of all units that have failed as the component. More than three at once
-    are drawn without bands, which would hide each other. See `survival` for the rest.
+    That is the share of all units that have failed as a component. More than three curves at once
+    are drawn without bands, which would hide each other.
+
+    Args:
+        result: A posterior.
+        component: The one to draw. By default all are.
+        level, until, seed, where, by, ax: As for `survival`.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If `result` is not a posterior, or has no such component.
+
+    Example:
+        >>> import mixbayes as mb
+        >>> fit = mb.Mixture("rayleigh").exact(mb.read("examples/pumps.csv"))
+        >>> mb.plots.incidence(fit, "Seal").get_title()
+        'Seal'
     """
     canvas.require(result, isinstance(result, Posterior), "Mixture.fit")
     names = mortal(result)
     if component is not None:
         names = [canvas.choose("component", component, names)]
-    return incidences(result, level, until, seed)(names, ax)
+    return incidences(result, level, until, seed, where, by)(names, ax)
 
 
 def incidences(
-    result: Posterior, level: float, until: float | None, seed: int
+    result: Posterior,
+    level: float,
+    until: float | None,
+    seed: int,
+    where: Where = None,
+    by: str | None = None,
 ) -> Callable[[list[str], Axes | None], Axes]:
     """Compute every component's curves once, and return what draws some of them."""
-    times = _times(result, until)
-    bands = result.incidence(times, level, seed)
-    estimate, entries = _estimate(nonparametric.by_component, result.data, "Aalen-Johansen")
+    bands, groups = prepared(result, level, seed, where, by)
+    cost, points = (COST, _COSTLY_POINTS) if result._problem.competing else (1, _POINTS)
+    times = _times(bands, groups, until, where, points)
+    fitted = [bands.of(lambda p, t: p.incidence(t), times, g, mean=True, cost=cost) for g in groups]
+    observed = [observe(bands, group, by_component=True) for group in groups]
 
     def draw(names: list[str], ax: Axes | None) -> Axes:
-        ax, several = canvas.axes(ax, canvas.height_for(names)), len(names) > 1
-        banded = len(names) <= _MOST_BANDS
-        for at, name in enumerate(names):
-            _band(ax, bands.sel(component=name), colour(at), banded)
-            if estimate:
-                failed = estimate.failed(result.data.components.index(name))
-                _steps(ax, estimate, failed, times, colour(at) if several else INK)
-        _frame(ax, times, "cumulative incidence")
-        if not several:
-            canvas.title(ax, names[0])
-        canvas.legend(ax, _band_entries(GREY if several else BLUE, level, banded) | entries, names)
+        pairs = [(name, at) for name in names for at in range(len(groups))]
+        # What all the curves share goes in the title, and the rest in the legend.
+        labels = [
+            _joined(n * bool(names[1:]), groups[at].name * bool(groups[1:])) for n, at in pairs
+        ]
+        ax, several = canvas.axes(ax, canvas.height_for(labels)), len(pairs) > 1
+        banded = len(pairs) <= _MOST_BANDS or not names[1:]
+        entries = bands.entries(GREY if several else BLUE, banded)
+        for turn, (name, at) in enumerate(pairs):
+            j, (own, reasons) = result._problem.names.index(name), observed[at]
+            draw_band(ax, times, fitted[at][..., j], colour(turn), banded)
+            if own:
+                own[j].draw_steps(ax, times, colour(turn) if several else INK)
+                entries |= own[j].step_entries()
+            entries |= reasons
+        _frame(ax, times, "cumulative incidence", result)
+        canvas.title(ax, _joined(names[0] * (not names[1:]), groups[0].name * (not groups[1:])))
+        canvas.legend(ax, entries, labels)
         canvas.flag(ax, result.converged)
         return ax
 
     return draw
+
+
+def hazard(
+    result: Posterior,
+    *,
+    level: float = 0.9,
+    until: float | None = None,
+    seed: int = 1,
+    where: Where = None,
+    by: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the rate at which survivors fail: its posterior median, and a pointwise band.
+
+    Args:
+        result: A posterior.
+        level, until, seed, where, by, ax: As for `survival`.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If `result` is not a posterior, or an option does not suit it.
+
+    Example:
+        >>> import mixbayes as mb
+        >>> fit = mb.Mixture("rayleigh").exact(mb.read("examples/pumps.csv"))
+        >>> mb.plots.hazard(fit).get_ylabel()
+        'hazard (1/hours)'
+    """
+
+    @np.errstate(invalid="ignore", divide="ignore")
+    def rate(p: Predictive, time: float) -> Array:
+        return np.asarray(p.density(time) / p.survival(time))
+
+    bands, groups = prepared(result, level, seed, where, by)
+    times = _times(bands, groups, until, where)
+    # A falling hazard starts from infinity, which would flatten the rest.
+    shown = times if times[0] else times[times > times[-1] / 100]
+    ax, unit = canvas.axes(ax), result.data.unit
+    fitted = np.array([bands.of(rate, shown, group) for group in groups])
+    for at, values in enumerate(fitted):
+        draw_band(ax, shown, values, colour(at))
+    _frame(ax, times, f"hazard (1/{unit})" if unit else "hazard", result)
+    medians = fitted[:, 0][np.isfinite(fitted[:, 0]) & (fitted[:, 0] > 0)]
+    if medians.size:
+        typical, top = np.median(medians), medians.max()
+        if top > _LONGEST_LINEAR * typical:
+            ax.set_yscale("log")
+            ax.set_ylim(max(medians.min() / 3, typical / 1000), 3 * top)
+        else:
+            ax.set_ylim(0, min(ax.get_ylim()[1], 2.5 * top))
+            ax.ticklabel_format(axis="y", scilimits=(-4, 5))
+    return finish(ax, result, groups, bands.entries(ink(groups)))
 
 
 def mortal(result: Posterior) -> list[str]:
@@ -102,70 +215,75 @@ def mortal(result: Posterior) -> list[str]:
     return [c.name for c in result._problem.mortal]
 
 
-def _times(result: Posterior, until: float | None) -> Array:
-    """Return the times to draw at. They start at zero unless the scale is logarithmic."""
+def prepared(
+    result: Posterior, level: float, seed: int, where: Where, by: str | None
+) -> tuple[Bands, list[Group]]:
+    """Check a plot's arguments, and return what computes its curves and whom they are for."""
+    canvas.require(result, isinstance(result, Posterior), "Mixture.fit")
+    return Bands(result, level, seed), groups_of(result, where, by)
+
+
+def ink(groups: Sequence[Group]) -> str:
+    """Return the colour of a legend's sample: neutral where it stands for several groups."""
+    return GREY if groups[1:] else BLUE
+
+
+def finish(ax: Axes, result: Posterior, groups: Sequence[Group], entries: Entries) -> Axes:
+    """Name a lone group in the title, and several in the legend."""
+    if not groups[1:]:
+        canvas.title(ax, groups[0].name)
+    canvas.legend(ax, entries, [group.name for group in groups])
+    canvas.flag(ax, result.converged)
+    return ax
+
+
+def last_time(result: Posterior, until: float | None) -> float:
+    """Return `until`, or else the time at which the data end."""
+    if until is not None:
+        return float(require_times(until)[0])
     rows = result.data.rows
     failed = np.isfinite(rows.upper)
     end = np.where(failed, rows.upper, rows.lower).max()
     if result.data.summarised_for and failed.all():  # The times are stand-ins near the middle.
         end = max(end, np.nan_to_num(result.predictive_interval(0.9)[1].item(), posinf=0))
-    if until is not None:
-        end = require_times(until)[0]
     if not end:
         raise InputError("the data record no time after zero. Say where to stop, with until=.")
-    if failed.any():
+    return float(end)
+
+
+def comparable_time(bands: Bands, group: Group) -> float:
+    """Return when a group has lost as large a share as the data did, or 0 if it never does.
+
+    At use conditions that comes long after an accelerated test has ended.
+    """
+    rows = bands.result.data.rows
+    share = np.clip(rows.count[np.isfinite(rows.upper)].sum() / rows.count.sum(), 1e-4, 0.9)
+    median = bands.of(lambda p, own: p.quantile(own), np.array([share]), group)[0, 0]
+    return float(np.nan_to_num(median, posinf=0))
+
+
+def _times(
+    bands: Bands, groups: list[Group], until: float | None, where: Where, points: int = _POINTS
+) -> Array:
+    """Return the times to draw at. They start at zero unless the scale is logarithmic."""
+    rows, end = bands.result.data.rows, last_time(bands.result, until)
+    if (failed := np.isfinite(rows.upper)).any():
         first, median = np.quantile(
             rows.upper[failed], (0.01, 0.5), weights=rows.count[failed], method="inverted_cdf"
         )
-        if end / _LONGEST_LINEAR > median:
-            return np.geomspace(first / 2, end, _POINTS)
+        if end / _LONGEST_LINEAR > median and not where:
+            return np.geomspace(first / 2, end, points)
+    if where and until is None and groups[0].data is None:
+        end = 1.5 * comparable_time(bands, groups[0]) or end
     # Closer together at the start, where a mixture bends most.
-    return np.asarray(end * np.linspace(0, 1, _POINTS) ** 1.5)
+    return np.asarray(end * np.linspace(0, 1, points) ** 1.5)
 
 
-def _estimate(
-    estimator: Callable[[LifeData], Estimate], data: LifeData, usual: str
-) -> tuple[Estimate | None, Entries]:
-    """Return the estimate and its entry in the legend, or none and the reason."""
-    try:
-        estimate = estimator(data)
-    except NoEstimate as reason:
-        return None, {f"No {usual} estimate:\n{reason}": None}
-    marker = "o" if np.isnan(estimate.failed()).any() else ""
-    sample = line(INK, linewidth=1, marker=marker, markersize=3.5)
-    return estimate, {estimate.name.replace(", ", ",\n"): sample}
+def _joined(*names: str) -> str:
+    return ": ".join(filter(None, names))
 
 
-def _band(ax: Axes, band: xr.Dataset, color: str, banded: bool = True) -> None:
-    time, lower, upper = (band[name].values for name in ("time", "lower", "upper"))
-    if banded:
-        ax.fill_between(time, lower, upper, color=color, alpha=0.18, linewidth=0, gid="band")
-    ax.plot(time, band["mean"].values, color=color, linewidth=2, gid="model")
-
-
-def _band_entries(color: str, level: float, banded: bool = True) -> Entries:
-    entries: Entries = {"model": line(color, linewidth=2)}
-    if banded:
-        entries[f"{100 * level:g}% band"] = Patch(color=color, alpha=0.18, linewidth=0)
-    return entries
-
-
-def _steps(ax: Axes, estimate: Estimate, values: Array, times: Array, color: str) -> None:
-    """Draw values by position: a line where the data determine them, and a dot where it breaks."""
-    at, after = values[::2], np.r_[values[1::2], values[-1]]
-    before = np.r_[values[0], values[1::2]]
-    x, y = np.repeat(estimate.times, 3), np.column_stack([before, at, after]).ravel()
-    # One step past each edge carries the line to it; more would stretch the other axis.
-    first, last = np.searchsorted(x, times[0]), np.searchsorted(x, times[-1], side="right")
-    shown = slice(max(first - 1, 0), last + 1)
-    x = np.clip(x, times[0], times[-1])
-    ax.plot(x[shown], y[shown], color=color, linewidth=1, gid="estimate")
-    breaks = np.isnan(before + after) & (estimate.times > times[0]) & (estimate.times <= times[-1])
-    dots = estimate.times[breaks], at[breaks]
-    ax.plot(*dots, "o", color=color, markersize=3.5, gid="ends")
-
-
-def _frame(ax: Axes, times: Array, quantity: str) -> None:
+def _frame(ax: Axes, times: Array, quantity: str, result: Posterior) -> None:
     if times[0] > 0:
         ax.set_xscale("log")
     else:
@@ -174,4 +292,4 @@ def _frame(ax: Axes, times: Array, quantity: str) -> None:
     low, high = ax.get_ylim()
     ax.set_ylim(max(low, -0.01 * high), high)
     ax.ticklabel_format(axis="y", useOffset=False)
-    ax.set(xlabel="time", ylabel=quantity)
+    label(ax, "time", quantity, result.data.unit)

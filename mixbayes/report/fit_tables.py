@@ -1,0 +1,131 @@
+"""The tables of a fit: the answers that were asked for, then the parameters, then the losses."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from math import ceil, log10, sqrt
+from typing import Any
+
+from mixbayes.problem.problem import WEIGHT, Problem
+from mixbayes.report.document import Table
+from mixbayes.report.records import LOSS_FLAGS, Record, table
+from mixbayes.results.sensitivity import SENSITIVE
+
+_LIMITS = {"lower": "lower", "upper": "upper"}
+# Fields that hold what the user typed, or a count. A whole one needs no decimal point.
+_GIVEN = ("time", "age", "horizon")
+_WHOLE = "(all)"
+
+
+def fit_tables(problem: Problem, results: Mapping[str, Any], unit: str) -> list[Table]:
+    """Lay out the results of `answers.answer`."""
+    percent = f"{100 * results['predictive']['level']:g}%"
+    # The weight of a lone component is 1.
+    summary, estimates = (
+        [r for r in results[name] if len(problem.names) > 1 or r["parameter"] != WEIGHT]
+        for name in ("summary", "estimates")
+    )
+    return [
+        *_predictions(problem, results, unit, percent),
+        *(_checks(results, unit) if "fit_check" in results else ()),
+        table(
+            f"Posterior, with {percent} credible intervals",
+            [row | {"sd": sqrt(row["variance"])} for row in summary],
+            {"parameter": "parameter", "mean": "mean", "mean_mcse": "mcse", "sd": "sd"}
+            | {"median": "median", **_LIMITS},
+            doubtful={"mean": "mean_reliable", "sd": "variance_reliable"},
+        ),
+        table(
+            f"{_timed('Lifetime of a new unit', unit)}, as a {percent} prediction interval",
+            [results["predictive"]],
+            _LIMITS,
+            digits=3,
+        ),
+        table(
+            "Bayes estimates",
+            estimates,
+            {"parameter": "parameter", "loss": "loss", "estimate": "estimate"}
+            | {"estimate_mcse": "mcse", "risk": "risk"},
+            doubtful=LOSS_FLAGS,
+        ),
+    ]
+
+
+def _predictions(
+    problem: Problem, results: Mapping[str, Any], unit: str, percent: str
+) -> Iterator[Table]:
+    time, component = {"time": _timed("time", unit)}, {"component": "component"}
+    layouts = {
+        "forecast": (
+            "Failures to come among the survivors",
+            {"horizon": _timed("horizon", unit), **component, "mean": "expected"},
+        ),
+        "b_lives": (_timed("B-lives", unit), {"percent": "life", "median": "median"}),
+        "reliability": ("Reliability", {**time, "mean": "reliability"}),
+        "conditional_reliability": (
+            "Conditional reliability",
+            {"age": _timed("survived", unit), **time, "mean": "reliability"},
+        ),
+        "incidence": ("Cumulative incidence", {**time, **component, "mean": "incidence"}),
+        "hazard": (_timed("Hazard", unit and f"1/{unit}"), {**time, "median": "median"}),
+        "mean_life": (_timed("Mean life", unit), {**component, "median": "median"}),
+    }
+    for name, (title, columns) in layouts.items():
+        if rows := [_readable(row, name) for row in _informative(problem, results, name)]:
+            kind = "prediction" if name == "forecast" else "credible"
+            digits = 3 if name in ("forecast", "hazard") else 4
+            part = table(
+                f"{title}, with {percent} {kind} intervals", rows, columns | _LIMITS, digits
+            )
+            if name.endswith("reliability"):
+                digits = _past_the_nines([row["upper"] for row in rows])
+                part = replace(part, column_digits=dict.fromkeys(part.columns[-3:], digits))
+            yield part
+
+
+def _informative(problem: Problem, results: Mapping[str, Any], name: str) -> list[Record]:
+    """Leave out the incidence of never failing, and a lone component that repeats the whole."""
+    mortal = [c.name for c in problem.mortal]
+    lone = len(mortal if name == "forecast" else problem.names) == 1
+    shown = [None] if lone else [None, *mortal]
+    return [row for row in results.get(name, ()) if row.get("component") in shown]
+
+
+def _readable(row: Record, name: str) -> Record:
+    whole = [*_GIVEN, *(_LIMITS if name == "forecast" else ())]
+    row = row | {f: int(row[f]) for f in whole if row.get(f, 0.5) % 1 == 0 and row[f] < 1e12}
+    if "percent" in row:
+        row["percent"] = f"B{row['percent']:g}"
+    return row | {"component": row.get("component") or _WHOLE}
+
+
+def _checks(results: Mapping[str, Any], unit: str) -> Iterator[Table]:
+    overall, each = results["fit_check"], results["fit_check_components"]
+    yield table(
+        f"Check of the fit: {overall['verdict']}",
+        [overall | {"component": _WHOLE}, *(each if len(each) > 1 else ())],
+        {"component": "component", "p_value": "p-value"},
+        digits=2,
+    )
+    stretches = table(
+        "Failures by stretch of time",
+        results["fit_check_stretches"],
+        {"component": "component", "start": _timed("from", unit), "end": _timed("to", unit)}
+        | {"observed": "observed", "expected": "expected"},
+        digits=3,
+    )
+    yield replace(stretches, decimals={"observed": 1, "expected": 1})
+    moved = table(
+        f"Sensitivity to the prior, which matters past {SENSITIVE:g}",
+        results["prior_sensitivity"],
+        {"parameter": "parameter", "sensitivity": "sensitivity"},
+    )
+    yield replace(moved, decimals={"sensitivity": 3})
+
+
+def _timed(heading: str, unit: str) -> str:
+    return f"{heading} ({unit})" if unit else heading
+
+
+def _past_the_nines(reliabilities: Sequence[float]) -> int:
+    """Return enough digits to show two of each unreliability, so that none reads as certainty."""
+    return min(max([4, *(1 + ceil(-log10(1 - r)) for r in reliabilities if r < 1)]), 12)

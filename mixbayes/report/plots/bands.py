@@ -1,0 +1,89 @@
+"""A fitted curve with its credible band, computed as closely as a plot can show it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from mixbayes.problem.covariates import Covariates
+from mixbayes.report.plots.canvas import Entries, line
+from mixbayes.report.plots.groups import Group, some_of
+from mixbayes.report.plots.lettering import literal
+from mixbayes.results.posterior import Posterior
+from mixbayes.results.predictive import Predictive
+from mixbayes.support.arrays import Array
+from mixbayes.support.checks import tail_probabilities
+
+# A plot uses this many times fewer draws than a table does, since it asks at many times.
+_THINNING = 40
+# The most patterns of covariates that stand for a group, and the most if each needs an integral.
+_PATTERNS, _COSTLY_PATTERNS = 48, 8
+_ALPHA = 0.18
+
+Quantity = Callable[[Predictive, float], Array]
+
+
+@dataclass(frozen=True)
+class Bands:
+    """Computes one posterior's curves, at one level and with one seed."""
+
+    result: Posterior
+    level: float
+    seed: int
+
+    def of(
+        self, quantity: Quantity, times: Array, group: Group, mean: bool = False, cost: int = 1
+    ) -> Array:
+        """Return the median, or the mean, and the two limits, by those and then by time.
+
+        `cost` is the number of evaluations of a family that one value takes.
+        """
+
+        def question(p: Predictive) -> Array:
+            return np.array([quantity(p, time) for time in times])
+
+        result, probabilities = self.result, (0.5, *tail_probabilities(self.level))
+        units = self._typical(group.units, _PATTERNS if cost == 1 else _COSTLY_PATTERNS)
+        thinning = _THINNING // (1 if units is None else min(len(units.units), 8))
+        answers, draws = result._by_draw(question, units, self.seed, cost * thinning)
+        values = draws.quantiles(answers, probabilities)[0]
+        if mean:
+            exact = result.method == "exact" and cost == 1
+            values[0] = result._predicted(question, units)[0] if exact else draws.mean(answers)[0]
+        return values
+
+    def entries(self, color: str, banded: bool = True) -> Entries:
+        """Return the legend's entries for the curve and its band."""
+        entries: Entries = {"model": line(color, linewidth=2)}
+        if banded:
+            entries[f"{100 * self.level:g}% band"] = Patch(color=color, alpha=_ALPHA, linewidth=0)
+        return entries
+
+    def _typical(self, units: Covariates | None, most: int) -> Covariates | None:
+        """Return a few patterns that stand for many, spaced evenly through their total effect."""
+        if units is None or len(units.units) <= most:
+            return units
+        draws, effect = self.result._affordable(0, self.seed).values, np.zeros(len(units.units))
+        for component in self.result._problem.components:
+            for kind in component.coefficients:
+                if keys := component.coefficient_keys(kind):
+                    effect += units.values[kind] @ np.median([draws[key] for key in keys], axis=1)
+        order = np.argsort(effect, kind="stable")
+        marks = (np.arange(most) + 0.5) / most * units.units.sum()
+        chosen = order[np.searchsorted(units.units[order].cumsum(), marks)]
+        return some_of(units, np.bincount(chosen, minlength=len(order)).astype(float))
+
+
+def draw_band(ax: Axes, times: Array, values: Array, color: str, banded: bool = True) -> None:
+    """Draw a centre and two limits."""
+    if banded:
+        ax.fill_between(times, *values[1:], color=color, alpha=_ALPHA, linewidth=0, gid="band")
+    ax.plot(times, values[0], color=color, linewidth=2, gid="model")
+
+
+def label(ax: Axes, x: str, y: str, unit: str) -> None:
+    """Name the axes. The horizontal one is in the data's unit of time."""
+    literal(ax.set_xlabel(f"{x} ({unit})" if unit else x))
+    literal(ax.set_ylabel(y))

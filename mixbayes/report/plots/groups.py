@@ -1,0 +1,88 @@
+"""The groups of units that a plot of lifetimes draws, each with its own data."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mixbayes.data.lifedata import LifeData, natural_order
+from mixbayes.errors import InputError
+from mixbayes.problem.covariates import Covariates
+from mixbayes.report.plots import canvas
+from mixbayes.results.posterior import Posterior
+from mixbayes.results.predictions import Where, units_at
+from mixbayes.support.arrays import Array, Mask
+
+_MOST_GROUPS, _BINS = 6, 3
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Some units: their covariates, if the model has any, and their data, if any were observed."""
+
+    name: str
+    units: Covariates | None
+    data: LifeData | None
+
+
+def groups_of(result: Posterior, where: Where = None, by: str | None = None) -> list[Group]:
+    """Return the units at `where`, or else the data's own groups.
+
+    A few distinct combinations of covariates are a group each. More are split by one column: `by`,
+    or the first in the formula.
+    """
+    asked, covariates = units_at(result._problem, where), result._problem.covariates
+    if asked is None or covariates is None:
+        if by is not None:
+            raise InputError("by= names a covariate, and the model has none. Leave it out.")
+        return [Group("", None, result.data)]
+    table = covariates.table
+    if where:
+        values = {column: asked.table[column][0] for column in where}
+        matching = np.all([table[column] == value for column, value in values.items()], axis=0)
+        # Units that match may differ from the rest in other columns, and then are no comparison.
+        comparable = matching.any() and len(where) == len(table)
+        return [Group(_named(values), asked, _data(result, matching) if comparable else None)]
+    if by is None and len(covariates.units) <= _MOST_GROUPS:
+        patterns = np.arange(len(covariates.units))
+        parts = [
+            (_named({c: own[at] for c, own in table.items()}), patterns == at) for at in patterns
+        ]
+    else:
+        column = next(iter(table)) if by is None else canvas.choose("covariate", by, [*table])
+        parts = [*_split(column, table[column], covariates.units)]
+    return [
+        Group(name, some_of(covariates, covariates.units * chosen), _data(result, chosen))
+        for name, chosen in parts
+    ]
+
+
+def some_of(covariates: Covariates, units: Array) -> Covariates:
+    """Return the patterns with these numbers of units, without those that have none."""
+    table = {column: values[units > 0] for column, values in covariates.table.items()}
+    return replace(covariates, table=table, units=units[units > 0])
+
+
+def _split(column: str, values: Array, units: Array) -> Iterator[tuple[str, Mask]]:
+    levels = natural_order(values) if values.dtype == object else tuple(np.unique(values))
+    if len(levels) <= _MOST_GROUPS:
+        yield from ((_named({column: level}), values == level) for level in levels)
+    elif values.dtype == object:
+        common = sorted(levels, key=lambda level: -units[values == level].sum())[: _MOST_GROUPS - 1]
+        yield from ((_named({column: level}), values == level) for level in common)
+        yield f"other {column}", ~np.isin(values, common)
+    else:
+        shares = np.arange(1, _BINS) / _BINS
+        edges = np.quantile(values, shares, weights=units, method="inverted_cdf")
+        bins = np.searchsorted(edges, values)
+        for inside in (bins == at for at in np.unique(bins)):
+            yield f"{column} {values[inside].min():.4g} to {values[inside].max():.4g}", inside
+
+
+def _named(values: dict[str, str | float]) -> str:
+    return ", ".join(f"{c} = {v if isinstance(v, str) else f'{v:g}'}" for c, v in values.items())
+
+
+def _data(result: Posterior, patterns: Mask) -> LifeData:
+    rows = result._problem.rows.replicates(0)
+    return replace(result.data, rows=rows.take(patterns[rows.pattern]), _origin=None)

@@ -1,0 +1,135 @@
+"""The probability plot: axes on which one family's distribution functions are straight lines."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter
+from scipy.special import ndtr, ndtri
+
+from mixbayes.report.plots import canvas, curves
+from mixbayes.report.plots.bands import draw_band, label
+from mixbayes.report.plots.canvas import INK, colour, line
+from mixbayes.report.plots.groups import groups_of
+from mixbayes.report.plots.observed import observe
+from mixbayes.results.posterior import Posterior
+from mixbayes.results.predictions import Where
+from mixbayes.results.predictive import log_column
+from mixbayes.support.arrays import Array
+
+Transform = Callable[[Any], Any]
+
+# Each paper's height for a share that has failed, and the share at a height.
+_PAPERS: dict[str, tuple[Transform, Transform]] = {
+    "weibull": (lambda p: np.log(-np.log1p(-p)), lambda y: -np.expm1(-np.exp(np.minimum(y, 9)))),
+    "lognormal": (ndtri, ndtr),
+}
+# Neither paper has a place for 0 or 1.
+_EDGE = 1e-14
+_POINTS, _MOST_DOTS = 60, 600
+# The percentages that may be marked, with those that matter most first.
+_MARKS = [10, 50, 1, 90, 99, *(10.0**-k for k in range(1, 10)), 99.9, 99.99]
+_MARKS += [20, 5, 2, 30, 70, *(m * 10.0**-k for m in (5, 2) for k in range(1, 10))]
+
+
+def probability(
+    result: Posterior,
+    *,
+    paper: str | None = None,
+    level: float = 0.9,
+    until: float | None = None,
+    seed: int = 1,
+    where: Where = None,
+    by: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the share failed on probability paper: the data's points, and the fit with its band.
+
+    A point is the middle of a step of the Kaplan-Meier estimate, or the end of an interval of
+    Turnbull's. The line is the posterior median. With covariates, each group has its own.
+
+    Args:
+        result: A posterior.
+        paper: "weibull" or "lognormal". The default is Weibull, unless the model is lognormal.
+        where: Covariate values to draw beside the data's groups, such as the conditions of use.
+        level, until, seed, by, ax: As for `survival`.
+
+    Returns:
+        The axes, on which a height is a share between 0 and 1.
+
+    Raises:
+        InputError: If `result` is not a posterior, or an option does not suit it.
+
+    Example:
+        >>> import mixbayes as mb
+        >>> fit = mb.Mixture("rayleigh").exact(mb.read("examples/pumps.csv"))
+        >>> mb.plots.probability(fit, paper="lognormal").get_ylabel()
+        'share failed, on lognormal paper'
+    """
+    bands, groups = curves.prepared(result, level, seed, None, by)
+    if paper is None:
+        lognormal = all(c.family.spec.startswith("lognormal") for c in result._problem.mortal)
+        paper = "lognormal" if lognormal else "weibull"
+    paper = canvas.choose("paper", paper, [*_PAPERS])
+    end, rows = curves.last_time(result, until), result.data.rows
+    start = rows.upper.min(initial=end / 3) / 1.5
+    if where:
+        (asked,) = groups_of(result, where)
+        groups += [asked] * all(asked.name != group.name for group in groups)
+        if reach := curves.comparable_time(bands, asked):
+            start, end = min(start, reach / 5), max(end, reach) if until is None else end
+    times = np.geomspace(start, end * (1.2 if until is None else 1), _POINTS)
+    ax, entries = canvas.axes(ax, 4.8), bands.entries(curves.ink(groups))
+    dots, lines = [np.zeros(0)], []
+    for at, group in enumerate(groups):
+        fitted = bands.of(lambda p, t: p.failed(log_column(t)), times, group)
+        draw_band(ax, times, fitted, colour(at))
+        lines.append(fitted[0, [0, -1]])
+        observed, reasons = observe(bands, group)
+        for own in observed:
+            x, y = _thinned(*own.points())
+            color = colour(at) if groups[1:] else INK
+            ax.plot(x, y, "o", color=color, markersize=3.5, gid="points")
+            entries[f"data: {own.name}"] = line(INK, marker="o", markersize=3.5, linestyle="")
+            dots.append(y)
+        entries |= reasons
+    seen = np.concatenate(dots)
+    _rule(ax, paper, times, seen if seen.size > 2 else np.r_[seen, np.ravel(lines)])
+    name = "Weibull" if paper == "weibull" else paper
+    label(ax, "time", f"share failed, on {name} paper", result.data.unit)
+    return curves.finish(ax, result, groups, entries)
+
+
+def _thinned(x: Array, y: Array) -> tuple[Array, Array]:
+    """Keep all the points near either end, where the paper spreads them, and some between."""
+    ranks = np.geomspace(1, len(x), _MOST_DOTS).round().astype(int) if len(x) > _MOST_DOTS else None
+    kept = slice(None) if ranks is None else np.union1d(ranks - 1, len(x) - ranks)
+    return x[kept], y[kept]
+
+
+def _rule(ax: Axes, paper: str, times: Array, shares: Array) -> None:
+    """Give the axes the paper's scales and grid, with room for these shares."""
+    height, share = _PAPERS[paper]
+
+    def bounded(p: Any) -> Any:
+        return height(np.clip(p, _EDGE, 1 - _EDGE))
+
+    ax.set_xscale("log")
+    ax.set_yscale("function", functions=(bounded, share))
+    low, high = bounded(np.clip([shares.min(), shares.max()], 1e-10, 0.99999))
+    margin = 0.12 * (high - low) + 0.25
+    low, high = low - margin, min(high + margin, bounded(0.999999))
+    marks: list[float] = []
+    for mark in _MARKS:
+        clear = all(abs(height(mark / 100) - height(m / 100)) > (high - low) / 16 for m in marks)
+        marks += [mark] * bool(clear and low < height(mark / 100) < high)
+    words = [f"{np.format_float_positional(mark, 10, trim='-')}%" for mark in marks]
+    ax.set_yticks(np.divide(marks, 100), words)
+    ax.set(xlim=(times[0], times[-1]), ylim=(share(low), share(high)))
+    if times[-1] < 1000 * times[0]:
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set_major_formatter(lambda x, _: f"{x:,.10g}" if 1e-4 <= x < 1e7 else f"{x:.3g}")
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.grid(which="both", color="#e3e7eb", linewidth=0.6)
+    ax.set_axisbelow(True)
