@@ -12,6 +12,7 @@ PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
 RUN = [
     "README",
     "tutorial",
+    "warranty",
     "data-files",
     "closed-forms",
     "families",

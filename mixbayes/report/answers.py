@@ -8,6 +8,7 @@ import xarray as xr
 
 from mixbayes.report.questions import Questions
 from mixbayes.report.records import Record, records
+from mixbayes.results.nonparametric import last_recorded
 from mixbayes.results.posterior import Posterior
 from mixbayes.results.predictions import WHOLE
 from mixbayes.results.sensitivity import SENSITIVE
@@ -84,10 +85,10 @@ def _limits(interval: xr.DataArray, suffix: str) -> Record:
 
 
 def _check_records(posterior: Posterior, check: xr.Dataset) -> dict[str, Any]:
-    problem, rows = posterior._problem, posterior.data.rows
+    problem = posterior._problem
     mortal = check.sel(component=[c.name for c in problem.mortal])
     # The last stretch is open, but no unit was watched past the last recorded time.
-    last = float(np.where(np.isfinite(rows.upper), rows.upper, rows.lower).max())
+    last = last_recorded(posterior.data)
     stretches = records(mortal[["start", "end", "observed", "expected"]])
     moved = check[["prior_sensitivity"]].rename(prior_sensitivity="sensitivity")
     return {

@@ -78,7 +78,8 @@ def fit_figures(
     return [
         *figures,
         _panels(
-            "Marginal posteriors, with their equal-tailed credible intervals.",
+            "Marginal posteriors, with their equal-tailed credible intervals."
+            + f" Times are in {posterior.data.unit}." * bool(posterior.data.unit),
             keys,
             lambda key, ax: plots.marginal(posterior, *key, level=level, ax=ax),
         ),

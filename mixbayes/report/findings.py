@@ -1,7 +1,7 @@
 """A fit in a few plain sentences, which can be forwarded without the tables."""
 
 from collections.abc import Iterator, Mapping
-from math import isinf
+from math import inf, isinf
 from typing import Any
 
 from mixbayes.problem.covariates import ODDS
@@ -9,6 +9,7 @@ from mixbayes.report import records
 from mixbayes.report.questions import Questions
 from mixbayes.report.records import Record
 from mixbayes.report.rounding import amounts, percentages, supported
+from mixbayes.results.nonparametric import last_recorded
 from mixbayes.results.posterior import Posterior
 from mixbayes.results.predictions import units_at
 from mixbayes.support.specs import shortest
@@ -23,8 +24,10 @@ def findings(posterior: Posterior, asked: Questions, results: Mapping[str, Any])
     if lifetimes := [*_lifetimes(results, unit)]:
         if posterior._problem.covariates:
             caveats = getattr(units_at(posterior._problem, asked.where), "notes", ())
-            sentences.append(" ".join([f"Predictions are for {subject(asked)}.", *caveats]))
-        sentences += lifetimes
+            sentences.append(
+                " Note that ".join([f"Predictions are for {subject(asked)}.", *caveats])
+            )
+        sentences += [*lifetimes, *_past_the_data(posterior, asked, results, unit)]
     for horizon in asked.horizons:
         rows = [row for row in results["forecast"] if row["horizon"] == horizon]
         sentences.append(_forecast(rows, unit))
@@ -72,12 +75,12 @@ def _lifetimes(results: Mapping[str, Any], unit: str) -> Iterator[str]:
         return f"{shortest(value)}{unit}" if unit else f"time {shortest(value)}"
 
     for row in results.get("b_lives", ()):
-        name = f"B{row['percent']:g}"
+        name, share = f"B{row['percent']:g}", f"{row['percent']:g}%"
         if isinf(row["median"]):
             hedge = "is" if isinf(row["lower"]) else "is probably"
-            yield f"There {hedge} no {name} life: fewer than {row['percent']:g}% of units ever fail."
+            yield f"There {hedge} no {name} life: fewer than {share} of units ever fail."
         else:
-            yield f"{name}, the age by which {row['percent']:g}% have failed, is {_span(row, unit)}."
+            yield f"{name}, the age by which {share} have failed, is {_span(row, unit)}."
     for row in results.get("reliability", ()):
         if row["time"]:
             share, lower, upper = percentages(row, "mean")
@@ -93,6 +96,15 @@ def _lifetimes(results: Mapping[str, Any], unit: str) -> Iterator[str]:
         yield f"The mean life is {'infinite' if isinf(row['median']) else _span(row, unit)}."
 
 
+def _past_the_data(
+    posterior: Posterior, asked: Questions, results: Mapping[str, Any], unit: str
+) -> Iterator[str]:
+    ages = [*asked.times, *(row["median"] for row in results.get("b_lives", ()))]
+    end = last_recorded(posterior.data)
+    if any(end < age < inf for age in ages):
+        yield f"The data end at {end:,.6g}{unit}. Figures for later ages rest on the model alone."
+
+
 def _span(row: Record, unit: str) -> str:
     median, lower, upper = amounts(row, "median")
     limits = f"{lower} or more" if isinf(row["upper"]) else f"{lower} to {upper}"
@@ -102,9 +114,11 @@ def _span(row: Record, unit: str) -> str:
 def _forecast(rows: list[Record], unit: str) -> str:
     def count(row: Record) -> str:
         width = max(row["upper"] - row["lower"], 1)
-        # The limits are whole units, so only a wide interval has digits to lose.
+        # The limits are whole units, so only large ones have digits to lose.
         lower, upper = (
-            supported(row[end], width, row[f"{end}_mcse"]) if row[end] >= 100 else f"{row[end]:.0f}"
+            supported(row[end], width, row[f"{end}_mcse"])
+            if row[end] >= 1000
+            else f"{row[end]:.0f}"
             for end in ("lower", "upper")
         )
         return f"{supported(row['mean'], width, row['mean_mcse'])} ({lower} to {upper})"

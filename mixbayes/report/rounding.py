@@ -7,18 +7,19 @@ from math import floor, inf, isfinite, log10
 _REMOTE = 1e-4
 
 
-def supported(value: float, width: float, error: float = 0.0, size: float | None = None) -> str:
+def supported(value: float, width: float, error: float = 0.0, gap: float | None = None) -> str:
     """Round a value to about a tenth of its interval's width.
 
-    It keeps two digits of its `size`, so that the near end of a lopsided interval does not become
-    0. A digit that is smaller than the Monte Carlo `error` is dropped, unless it is the first.
+    It keeps two digits, so that the near end of a lopsided interval does not become 0, or else one
+    digit of its `gap` to a bound. Later digits below the Monte Carlo `error` are dropped.
     """
     if not isfinite(value):
         return "infinity"
-    if not (size := abs(value) if size is None else size):
+    if not (size := abs(value) if gap is None else gap):
         return f"{value:g}"
     first = floor(log10(size))
-    place = min(floor(log10(width / 5)), first - 1) if 0 < width < inf else first - 1
+    coarsest = first - (gap is None)
+    place = min(floor(log10(width / 5)), coarsest) if 0 < width < inf else coarsest
     if 0 < error < inf:
         place = min(max(place, floor(log10(error))), first)
     if not -5 < log10(abs(value)) < 12:
@@ -38,9 +39,8 @@ def percentages(record: Mapping[str, float], centre: str) -> list[str]:
     width, shown = 100 * (record["upper"] - record["lower"]), []
     for name in (centre, "lower", "upper"):
         value, error = 100 * record[name], 100 * record.get(f"{name}_mcse", 0)
-        size = min(value, 100 - value)
-        if size >= _REMOTE:
-            shown.append(f"{supported(value, width, error, size)}%")
+        if min(value, 100 - value) >= _REMOTE:
+            shown.append(f"{supported(value, width, error, 100 - value if value > 50 else None)}%")
         else:
             shown.append(f"under {_REMOTE:g}%" if value < 50 else f"over {100 - _REMOTE:.4f}%")
     return shown

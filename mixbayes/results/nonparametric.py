@@ -80,6 +80,12 @@ def by_component(data: LifeData) -> Estimate:
     return _estimate(replace(rows, label=label), "Aalen-Johansen")
 
 
+def last_recorded(data: LifeData) -> float:
+    """Return the greatest age at which any unit was seen."""
+    rows = data.rows
+    return float(np.where(np.isfinite(rows.upper), rows.upper, rows.lower).max())
+
+
 def _recorded(data: LifeData) -> Rows:
     if data.summarised_for:
         raise NoEstimate("the data are sufficient statistics")

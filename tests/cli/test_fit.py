@@ -25,13 +25,13 @@ def write(tmp_path):
     return write
 
 
-def test_the_table_begins_with_the_reading_and_fits_80_columns(command):
+def test_the_table_begins_with_findings_and_reading_and_fits_80_columns(command):
     result = command("fit", PUMPS, "--family", "rayleigh", "--at", 1000)
-    head = result.out.split("\n\n")[0]
+    findings, head = result.out.split("\n\n")[:2]
     assert '"hours"' in head
     assert "Bearing: 33, Seal: 25" in head
     assert "22 right-censored" in head
-    assert "B10" in result.out
+    assert "B10" in findings
     assert (result.code, result.err) == (0, "")
     assert max(map(len, result.out.splitlines())) <= 80
 

@@ -13,8 +13,9 @@ import pytest
 
 import mixbayes as mb
 from mixbayes.report.document import Document, Table
-from mixbayes.report.fit import Questions, fit_document
+from mixbayes.report.fit import fit_document
 from mixbayes.report.page import as_html, write_page
+from mixbayes.report.questions import Questions
 from mixbayes.report.reproduce import reproduce_document
 from mixbayes.validation.reproduce import reproduce
 
@@ -29,7 +30,7 @@ onload = () => {
   document.querySelector("pre").textContent = JSON.stringify({
     text: page.body.innerText,
     images: all("img").map((image) => [image.naturalWidth, image.width]),
-    order: [".conclusion", "table", "figure", ".reading", "dl", ".versions"].map(top),
+    order: [".findings", "figure", "table", ".reading", "dl", ".versions"].map(top),
     scripts: all("script").length,
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
     alignment: frames[0].getComputedStyle(page.querySelector("td.number")).textAlign,
@@ -41,10 +42,10 @@ onload = () => {
 def test_text_stays_text_in_every_place():
     text = MARKUP + "\x1b\udcff"
     table = Table(text, [text], [[text]])
-    page = as_html(Document(text, {}, [table], text, [text], {text: text}, [text]))
+    page = as_html(Document(text, {}, [table], text, [text], {text: text}, [text], tuple, [text]))
     assert "<img" not in page
     assert "<script" not in page
-    assert html.unescape(page).count(MARKUP + r"\x1b\udcff") == 10
+    assert html.unescape(page).count(MARKUP + r"\x1b\udcff") == 11
 
 
 @pytest.mark.parametrize(
@@ -86,7 +87,7 @@ def folder(tmp_path_factory):
     frame = pd.DataFrame({"time": [1, 2, 3, 4, 5], "component": [MARKUP] * 3 + ["long" * 20] * 2})
     exact = mb.Mixture("exponential", "gamma(2,1)").exact(mb.read(frame))
     folder = tmp_path_factory.mktemp("page")
-    write_page(fit_document(exact, Questions.checked(None, 0.9, (), (), 7)), folder / "fit.html")
+    write_page(fit_document(exact, Questions.checked(None, 0.9, (), [10], 7)), folder / "fit.html")
     return folder
 
 
@@ -111,7 +112,7 @@ def test_chromium_renders_it(folder, tmp_path, width):
 
     assert seen["order"] == sorted(seen["order"])
     assert (seen["scripts"], seen["overflow"], seen["alignment"]) == (0, 0, "right")
-    assert len(seen["images"]) == 4
+    assert len(seen["images"]) == 6
     assert all(pixels >= shown > 300 for pixels, shown in seen["images"])
     # The conjugate mean is (2 + 3) / (1 + 6).
     for words in (f"rate[{MARKUP}]\t0.71429", "gamma(2,1)", "seed 7", f"mixbayes {mb.__version__}"):

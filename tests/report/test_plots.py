@@ -167,6 +167,89 @@ def test_units_that_never_fail_have_no_incidence(ax):
     assert legend(ax) == ["A", "B", "model", "90% band", "Aalen-Johansen"]
 
 
+@pytest.mark.parametrize(
+    ("paper", "height"),
+    [("weibull", stats.gumbel_l.ppf), ("lognormal", stats.norm.ppf)],
+)
+def test_the_probability_plot_has_hazen_positions_on_its_paper(ax, paper, height):
+    exact = fit([row for row in failures() if row[1] == "A"])
+    time, share = curve(mb.plots.probability(exact, paper=paper, ax=ax), "points")
+    assert (time.tolist(), share) == (FAILED["A"], pytest.approx((np.arange(4) + 0.5) / 4))
+    assert ax.yaxis.get_transform().transform(share) == pytest.approx(height(share))
+    assert ax.get_ylim()[0] < share[0] < share[-1] < ax.get_ylim()[1]
+    time, median = curve(ax, "model")
+    assert median == pytest.approx(-np.expm1(-RATE_A.median() * time), rel=0.02)
+
+
+def test_inspections_are_plotted_at_the_ends_of_their_intervals(ax):
+    table = {"time": [1, 1, 2], "upper": [None, 2, None], "count": [2, 3, 5]}
+    data = mb.read(pd.DataFrame(table | {"status": ["left", "interval", "right"]}))
+    mb.plots.probability(mb.Mixture("exponential").exact(data), ax=ax)
+    assert curve(ax, "points") == pytest.approx(np.array([[1, 2], [0.2, 0.5]]))
+
+
+def test_the_hazard_of_an_exponential_is_its_rate(ax):
+    mb.plots.hazard(fit([row for row in failures() if row[1] == "A"]), ax=ax)
+    assert curve(ax, "model")[1] == pytest.approx(RATE_A.median(), rel=0.02)
+
+
+def test_the_forecast_is_conjugate_at_every_horizon(ax):
+    exact = fit([(1, "A", "failed")] * 4 + [(2, "", "right")] * 10)
+    horizon, mean = curve(mb.plots.forecast(exact, until=6, ax=ax), "model")
+    assert (horizon[0], horizon[-1]) == (0, 6)
+    assert mean == pytest.approx(10 * (1 - (25 / (25 + horizon)) ** 6), rel=0.01)
+
+
+def test_a_curve_that_starts_late_is_joined_to_the_model_and_says_so(ax):
+    data = mb.read(pd.DataFrame({"time": [3, 4, 5, 6], "entry": [2, 2, 2, 2]}))
+    mb.plots.survival(mb.Mixture("exponential", "gamma(2,1)").fit(data, seed=1), ax=ax)
+    # The rate is gamma(2 + 4, 1 + 10), which gives the share that reaches the entry.
+    assert curve(ax, "estimate")[0].min() == 2
+    assert steps(ax, [2.5, 3.5]) == pytest.approx((11 / 13) ** 6 * np.array([1, 0.75]), rel=0.01)
+    assert "Kaplan-Meier, joined to the model where observation starts" in legend(ax)
+
+
+@pytest.fixture(scope="module")
+def regression():
+    rng = np.random.default_rng(1)
+    table = pd.DataFrame({"noise": rng.random(120), "lot": np.repeat(["$a$", "b"], 60)})
+    table["time"] = rng.exponential(np.repeat([1, 10], 60))
+    data = mb.read(table, covariates=["noise", "lot"])
+    return table, mb.Mixture("exponential", formula="noise + lot").integrate(data, seed=1)
+
+
+def test_groups_follow_the_strongest_covariate_each_with_its_own_data(regression, ax):
+    table, posterior = regression
+    mb.plots.probability(posterior, where={"noise": 2}, ax=ax)
+    assert legend(ax)[:3] == ["lot = $a$", "lot = b", "noise = 2"]
+    for (_, lot), dots in zip(table.groupby("lot"), drawn(ax, "points"), strict=True):
+        assert dots.get_xdata().tolist() == sorted(lot["time"])
+    ax.clear()
+    mb.plots.survival(posterior, by="noise", ax=ax)
+    assert [len(np.unique(own.get_ydata())) for own in drawn(ax, "estimate")] == [41] * 3
+
+
+def test_a_few_patterns_stand_for_many(regression, ax):
+    _, posterior = regression
+    time, mean = curve(mb.plots.survival(posterior, where={"lot": "b"}, ax=ax), "model")
+    every = posterior.predictive_survival(time[::20], where={"lot": "b"})
+    assert mean[::20] == pytest.approx(every.values, abs=0.005)
+    assert (ax.get_title(), drawn(ax, "estimate")) == ("lot = b", [])
+
+
+def test_an_effect_has_its_prior(regression, ax):
+    x, height = curve(mb.plots.prior(regression[1], "effect:noise", ax=ax), "prior")
+    spread = regression[1]._problem.priors["effect:noise", "all"].sigma
+    assert height == pytest.approx(stats.norm.pdf(x, scale=spread))
+
+
+def test_components_without_labels_have_no_incidence_in_the_data(ax):
+    data = mb.read(pd.DataFrame({"time": np.r_[1:11, 100:1100:100]}))
+    mb.plots.incidence(mb.Mixture("exponential", components=2).integrate(data, seed=1), ax=ax)
+    assert (len(drawn(ax, "model")), drawn(ax, "estimate")) == (2, [])
+    assert "No Aalen-Johansen estimate: the failures have no labels" in legend(ax)
+
+
 def test_z_scores_lie_at_their_values_or_at_the_edge(ax):
     draws = np.random.default_rng(1).normal(size=(4, 1000, 2))
     mb.plots.z_scores(mb.validate_draws({"x": draws}, {"x": ([0.03, 1], [1, 1])}), ax=ax)
@@ -217,7 +300,7 @@ def test_every_panel_of_a_run_that_did_not_converge_says_so(complete, rhat):
     captioned = [*figures.fit_figures(run, 0.9), *figures.validation_figures(checked)]
     panels = [ax for _, figure in captioned for ax in figure.axes]
     stamped = [any(t.get_text() == "NOT CONVERGED" for t in ax.texts) for ax in panels]
-    assert stamped == [rhat > 1] * 13
+    assert stamped == [rhat > 1] * 15
 
 
 def test_names_are_drawn_as_typed(ax):
@@ -243,7 +326,7 @@ def test_bad_requests_name_the_way_out(complete):
         mb.plots.z_scores(complete)
 
 
-def test_matplotlib_loads_only_for_a_page_and_pyplot_never(tmp_path):
+def test_matplotlib_loads_only_for_a_page_and_pyplot_gets_no_figure(tmp_path):
     script = """
 import sys
 from mixbayes.cli.main import app
@@ -251,7 +334,9 @@ arguments = ["fit", sys.argv[1], "--family", "exponential"]
 app(arguments, standalone_mode=False)
 assert "matplotlib" not in sys.modules
 app([*arguments, "--report", sys.argv[2]], standalone_mode=False)
-assert "matplotlib.figure" in sys.modules and "matplotlib.pyplot" not in sys.modules
+assert "matplotlib.figure" in sys.modules
+from matplotlib import pyplot
+assert not pyplot.get_fignums()
 """
     files = REFERENCE / "exponential-inspected.csv", tmp_path / "fit.html"
     done = subprocess.run([sys.executable, "-c", script, *files], capture_output=True, text=True)

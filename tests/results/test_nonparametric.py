@@ -104,3 +104,59 @@ def test_an_unfinished_iteration_is_not_drawn(monkeypatch):
     monkeypatch.setattr(nonparametric, "_STEPS", 1)
     with pytest.raises(NoEstimate, match="did not converge"):
         overall(data([(1, 1, A, 9), (2, 2, A, 1), (0, 3, A, 500), (4, 4, A, 1)]))
+
+
+def entering(rows):
+    *records, entry = np.transpose(rows)
+    return life_data(*records, ["A", "B"], entry=entry)
+
+
+def test_late_entry_worked_example():
+    rows = [(2, 2, A, 1, 0), (5, INF, NONE, 2, 0), (3, 3, B, 1, 2), (4, 4, A, 2, 1)]
+    estimate = by_component(entering([*rows, (6, INF, NONE, 3, 3)]))
+    # 5, 5 and 7 are at risk: a unit that enters at an age is not at risk at that age.
+    assert (estimate.name, estimate.since) == ("Aalen-Johansen", 0)
+    assert failed_by(estimate, [2, 3, 4], A) == pytest.approx([1 / 5, 1 / 5, 1 / 5 + 0.64 * 2 / 7])
+    assert failed_by(estimate, [2, 3, 4], B) == pytest.approx([0, 4 / 25, 4 / 25])
+
+
+def test_late_entry_is_the_product_over_risk_sets():
+    rng = np.random.default_rng(1)
+    entry = rng.integers(2, 9, 200).astype(float)
+    time, right = entry + rng.integers(1, 9, 200), rng.random(200) < 0.4
+    upper, label = np.where(right, INF, time), np.where(right, NONE, A)
+    estimate = overall(life_data(time, upper, label, np.ones(200), "A", entry=entry))
+    ages = np.arange(3.0, time.max() + 1)
+    hazards = [np.sum(upper == t) / np.sum((entry < t) & (t <= time)) for t in ages]
+    assert estimate.since == 2
+    assert failed_by(estimate, ages) == pytest.approx(1 - np.cumprod(1 - np.array(hazards)))
+
+
+def test_a_lone_early_failure_does_not_end_the_curve():
+    estimate = overall(entering([(1, 1, A, 1, 0), (3, 3, A, 1, 1), (4, INF, NONE, 3, 2)]))
+    assert estimate.since == 1
+    assert failed_by(estimate, [3]) == pytest.approx([1 / 4])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_truncated_turnbull_is_the_maximum_that_an_optimiser_finds(seed):
+    rng = np.random.default_rng(seed)
+    entry = rng.integers(0, 4, 80)
+    lower = entry + rng.integers(0, 3, 80)
+    upper = np.where(rng.random(80) < 0.4, INF, lower + rng.integers(1, 4, 80))
+    lower[np.isinf(upper)] += 1
+    # The unknowns are the hazards of the unit intervals that end at 1 to 8.
+    ends, failed = np.arange(1, 9), np.isfinite(upper)
+    lived = ((entry[:, None] < ends) & (ends <= lower[:, None])).sum(axis=0)
+    within = ((lower[:, None] < ends) & (ends <= upper[:, None]))[failed]
+    best = optimize.minimize(
+        lambda h: lived @ h - np.log(-np.expm1(-within.astype(float) @ h)).sum(),
+        np.full(8, 0.3),
+        bounds=[(1e-9, 30)] * 8,
+        tol=1e-14,
+    ).x
+    label = np.where(failed, A, NONE)
+    estimate = overall(life_data(lower, upper, label, np.ones(80), "A", entry=entry))
+    assert estimate.name == "Turnbull"
+    expected = -np.expm1(-best.cumsum()[:5])
+    assert failed_by(estimate, np.arange(1.0, 6)) == pytest.approx(expected, abs=1e-3)

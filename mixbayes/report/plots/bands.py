@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 
 from mixbayes.problem.covariates import Covariates
 from mixbayes.report.plots.canvas import Entries, line
-from mixbayes.report.plots.groups import Group, some_of
+from mixbayes.report.plots.groups import Group, effects, some_of
 from mixbayes.report.plots.lettering import literal
 from mixbayes.results.posterior import Posterior
 from mixbayes.results.predictive import Predictive
@@ -65,12 +65,7 @@ class Bands:
         """Return a few patterns that stand for many, spaced evenly through their total effect."""
         if units is None or len(units.units) <= most:
             return units
-        draws, effect = self.result._affordable(0, self.seed).values, np.zeros(len(units.units))
-        for component in self.result._problem.components:
-            for kind in component.coefficients:
-                if keys := component.coefficient_keys(kind):
-                    effect += units.values[kind] @ np.median([draws[key] for key in keys], axis=1)
-        order = np.argsort(effect, kind="stable")
+        order = np.argsort(effects(self.result, units).sum(axis=0), kind="stable")
         marks = (np.arange(most) + 0.5) / most * units.units.sum()
         chosen = order[np.searchsorted(units.units[order].cumsum(), marks)]
         return some_of(units, np.bincount(chosen, minlength=len(order)).astype(float))

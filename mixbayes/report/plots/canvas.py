@@ -49,7 +49,10 @@ def line(color: str, **style: Any) -> Line2D:
 
 
 def title(ax: Axes, name: str) -> None:
-    literal(ax.set_title(wrapped(name), fontsize="medium"))
+    text = wrapped(name)
+    if "\n" in text and name.endswith("]") and name.find("[") > 0:  # Between term and component.
+        text = "\n".join(map(wrapped, (name[: name.rindex("[")], name[name.rindex("[") :])))
+    literal(ax.set_title(text, fontsize="medium"))
 
 
 def title_of(keys: Sequence[Key]) -> str:

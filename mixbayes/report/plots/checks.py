@@ -30,6 +30,23 @@ def z_scores(result: "Validation", *, ax: Axes | None = None) -> Axes:
 
     A z that is off the scale stands at the edge, with its value. Of more than 30 parameters, the
     30 worst are drawn.
+
+    Args:
+        result: A validation.
+        ax: The axes to draw on. By default a new figure's.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If `result` is not a validation.
+
+    Example:
+        >>> import mixbayes as mb
+        >>> draws = np.random.default_rng(1).normal(size=(4, 1000))
+        >>> ax = mb.plots.z_scores(mb.validate_draws({"x": draws}, {"x": (0, 1)}))
+        >>> [label.get_text() for label in ax.get_yticklabels()]
+        ['x']
     """
     canvas.require(result, hasattr(result, "_claims"), "mb.validate")
     scores, bound = worst_scores(result), result.bound
@@ -92,6 +109,25 @@ def ranks(
 
     Under calibration, all the result's curves stay inside the band with probability `level` or
     more: it is Kolmogorov's, with Bonferroni's correction. The default is the verdict's own.
+
+    Args:
+        result: A calibration.
+        parameter, component: Those to draw. By default all are.
+        level: The probability of the band.
+        ax: The axes to draw on. By default a new figure's.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If `result` is not a calibration, or has no such parameter or component.
+
+    Example:
+        >>> import mixbayes as mb
+        >>> model = mb.Mixture("exponential", "gamma(2,1)")
+        >>> result = mb.calibrate(model, replicates=50, method="exact", seed=1, progress=False)
+        >>> mb.plots.ranks(result, "rate").get_title()
+        'rate'
     """
     every = ranks_by_key(result)
     keys = canvas.select([*every], parameter, component)

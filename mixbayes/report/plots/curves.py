@@ -12,6 +12,7 @@ from mixbayes.report.plots.bands import Bands, draw_band, label
 from mixbayes.report.plots.canvas import BLUE, GREY, INK, Entries, colour
 from mixbayes.report.plots.groups import Group, groups_of
 from mixbayes.report.plots.observed import observe
+from mixbayes.results.nonparametric import last_recorded
 from mixbayes.results.posterior import Posterior
 from mixbayes.results.predictions import Where
 from mixbayes.results.predictive import Predictive
@@ -201,7 +202,7 @@ def hazard(
     medians = fitted[:, 0][np.isfinite(fitted[:, 0]) & (fitted[:, 0] > 0)]
     if medians.size:
         typical, top = np.median(medians), medians.max()
-        if top > _LONGEST_LINEAR * typical:
+        if times[0] or top > _LONGEST_LINEAR * typical:
             ax.set_yscale("log")
             ax.set_ylim(max(medians.min() / 3, typical / 1000), 3 * top)
         else:
@@ -241,10 +242,9 @@ def last_time(result: Posterior, until: float | None) -> float:
     """Return `until`, or else the time at which the data end."""
     if until is not None:
         return float(require_times(until)[0])
-    rows = result.data.rows
-    failed = np.isfinite(rows.upper)
-    end = np.where(failed, rows.upper, rows.lower).max()
-    if result.data.summarised_for and failed.all():  # The times are stand-ins near the middle.
+    end = last_recorded(result.data)
+    if result.data.summarised_for and np.isfinite(result.data.rows.upper).all():
+        # The times are stand-ins near the middle.
         end = max(end, np.nan_to_num(result.predictive_interval(0.9)[1].item(), posinf=0))
     if not end:
         raise InputError("the data record no time after zero. Say where to stop, with until=.")

@@ -37,6 +37,25 @@ def marginal(
     An exact posterior is a curve and a sampled one a histogram, with the equal-tailed interval at
     `level` along the axis. A validation is its draws under the exact density, or beside the
     claimed mean and standard deviation where no density is known.
+
+    Args:
+        result: A posterior or a validation.
+        parameter: Its name, such as "scale", "weight" or "effect:volts".
+        component: The one to draw. By default all are.
+        level: The probability within the interval.
+        ax: The axes to draw on. By default a new figure's.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If `result` is of another kind, or has no such parameter or component.
+
+    Example:
+        >>> import mixbayes as mb
+        >>> fit = mb.Mixture("rayleigh").exact(mb.read("examples/pumps.csv"))
+        >>> mb.plots.marginal(fit, "scale", "Seal").get_title()
+        'scale[Seal]'
     """
     require_probability("level", level)
     if not isinstance(result, Posterior):
@@ -55,7 +74,24 @@ def marginal(
 def prior(
     result: Posterior, parameter: str, component: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """Draw a parameter's prior against its posterior. An improper prior shows its shape only."""
+    """Draw a parameter's prior against its posterior. An improper prior shows its shape only.
+
+    Args:
+        result: A posterior.
+        parameter, component, ax: As for `marginal`.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If `result` is not a posterior, or has no such parameter or component.
+
+    Example:
+        >>> import mixbayes as mb
+        >>> fit = mb.Mixture("rayleigh").exact(mb.read("examples/pumps.csv"))
+        >>> mb.plots.prior(fit, "weight").get_title()
+        'weight'
+    """
     canvas.require(result, isinstance(result, Posterior), "Mixture.fit")
     keys = canvas.select(result._problem.unknowns, parameter, component)
     ax, window = _axes(ax, keys), _window(result, keys)
@@ -65,6 +101,8 @@ def prior(
             priors[key] = _prior(result._problem, key)
         except InputError as reason:
             remarks.append(f"Prior not drawn: {reason}")
+    if result._problem.ordered:
+        remarks.append("The prior is drawn without the ordering")
     for _, bulk in priors.values():
         window = window if bulk is None else window.towards(bulk).within(support)
     entries = _posteriors(ax, result, keys, window)

@@ -29,7 +29,7 @@ def groups_of(result: Posterior, where: Where = None, by: str | None = None) -> 
     """Return the units at `where`, or else the data's own groups.
 
     A few distinct combinations of covariates are a group each. More are split by one column: `by`,
-    or the first in the formula.
+    or the one that separates the lifetimes most.
     """
     asked, covariates = units_at(result._problem, where), result._problem.covariates
     if asked is None or covariates is None:
@@ -49,7 +49,8 @@ def groups_of(result: Posterior, where: Where = None, by: str | None = None) -> 
             (_named({c: own[at] for c, own in table.items()}), patterns == at) for at in patterns
         ]
     else:
-        column = next(iter(table)) if by is None else canvas.choose("covariate", by, [*table])
+        column = _strongest(result, covariates) if by is None else by
+        column = canvas.choose("covariate", column, [*table])
         parts = [*_split(column, table[column], covariates.units)]
     return [
         Group(name, some_of(covariates, covariates.units * chosen), _data(result, chosen))
@@ -61,6 +62,31 @@ def some_of(covariates: Covariates, units: Array) -> Covariates:
     """Return the patterns with these numbers of units, without those that have none."""
     table = {column: values[units > 0] for column, values in covariates.table.items()}
     return replace(covariates, table=table, units=units[units > 0])
+
+
+def effects(result: Posterior, units: Covariates) -> Array:
+    """Return how far each pattern moves each component's log lifetimes and log odds."""
+    draws = result._affordable(0, seed=1).values
+    return np.array(
+        [
+            units.values[kind] @ np.median([draws[key] for key in keys], axis=1)
+            for component in result._problem.components
+            for kind in component.coefficients
+            if (keys := component.coefficient_keys(kind))
+        ]
+    )
+
+
+def _strongest(result: Posterior, covariates: Covariates) -> str:
+    """Return the column whose groups differ most in their mean effects."""
+    units, moved = covariates.units, effects(result, covariates)
+    moved = moved - np.average(moved, axis=1, weights=units)[:, None]
+
+    def explained(column: str) -> float:
+        shares = [units * chosen for _, chosen in _split(column, covariates.table[column], units)]
+        return float(sum(((moved @ own) ** 2).sum() / own.sum() for own in shares))
+
+    return max(covariates.table, key=explained)
 
 
 def _split(column: str, values: Array, units: Array) -> Iterator[tuple[str, Mask]]:

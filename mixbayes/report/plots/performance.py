@@ -35,6 +35,28 @@ def study(
     Each prior has a line, with bars of two Monte Carlo errors. A point is hollow if its mean
     leaves replicates out. `loss` is by default the study's first: risks under different losses
     have different units, and never share an axis.
+
+    Args:
+        result: A study.
+        measure: What to draw.
+        parameter, component: Whose measure it is.
+        scenario: The scenario's number, from 1.
+        loss: The loss behind the estimates.
+        ax: The axes to draw on. By default a new figure's.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If `result` is not a study, or lacks what is asked for.
+
+    Example:
+        >>> import mixbayes as mb
+        >>> design = {"family": "exponential", "n": [20, 40], "replicates": 20}
+        >>> design["population"] = [{"rate": [1, 2], "weight": [0.5, 0.5]}]
+        >>> result = mb.run_study(design, progress=False)
+        >>> mb.plots.study(result, "rmse", "rate", "1").get_ylabel()
+        'RMSE'
     """
     keys = canvas.select(study_keys(result), parameter, component)
     if len(keys) > 1:
