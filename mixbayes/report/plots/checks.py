@@ -43,6 +43,7 @@ def z_scores(result: "Validation", *, ax: Axes | None = None) -> Axes:
 
     Example:
         >>> import mixbayes as mb
+        >>> import numpy as np
         >>> draws = np.random.default_rng(1).normal(size=(4, 1000))
         >>> ax = mb.plots.z_scores(mb.validate_draws({"x": draws}, {"x": (0, 1)}))
         >>> [label.get_text() for label in ax.get_yticklabels()]
@@ -112,7 +113,8 @@ def ranks(
 
     Args:
         result: A calibration.
-        parameter, component: Those to draw. By default all are.
+        parameter: The one to draw. By default all are.
+        component: Likewise.
         level: The probability of the band.
         ax: The axes to draw on. By default a new figure's.
 

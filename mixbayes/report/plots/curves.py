@@ -96,7 +96,12 @@ def incidence(
     Args:
         result: A posterior.
         component: The one to draw. By default all are.
-        level, until, seed, where, by, ax: As for `survival`.
+        level: The probability within the band at each time.
+        until: The last time. By default the plot ends with the data.
+        seed: Fixes the draws behind the band.
+        where: Covariate values to draw, in place of the data's groups.
+        by: The covariate that makes the groups.
+        ax: The axes to draw on. By default a new figure's.
 
     Returns:
         The axes.
@@ -171,7 +176,12 @@ def hazard(
 
     Args:
         result: A posterior.
-        level, until, seed, where, by, ax: As for `survival`.
+        level: The probability within the band at each time.
+        until: The last time. By default the plot ends with the data.
+        seed: Fixes the draws behind the band.
+        where: Covariate values to draw, in place of the data's groups.
+        by: The covariate that makes the groups.
+        ax: The axes to draw on. By default a new figure's.
 
     Returns:
         The axes.
@@ -206,7 +216,9 @@ def hazard(
             ax.set_yscale("log")
             ax.set_ylim(max(medians.min() / 3, typical / 1000), 3 * top)
         else:
-            ax.set_ylim(0, min(ax.get_ylim()[1], 2.5 * top))
+            # The band may soar at one end, and is cut there.
+            room = np.fmax(2.5 * top, 1.2 * np.median(fitted[:, 2]))
+            ax.set_ylim(0, min(ax.get_ylim()[1], room))
             ax.ticklabel_format(axis="y", scilimits=(-4, 5))
     return finish(ax, result, groups, bands.entries(ink(groups)))
 

@@ -78,7 +78,9 @@ def prior(
 
     Args:
         result: A posterior.
-        parameter, component, ax: As for `marginal`.
+        parameter: Its name, such as "scale", "weight" or "effect:volts".
+        component: The one to draw. By default all are.
+        ax: The axes to draw on. By default a new figure's.
 
     Returns:
         The axes.

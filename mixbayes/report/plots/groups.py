@@ -102,7 +102,7 @@ def _split(column: str, values: Array, units: Array) -> Iterator[tuple[str, Mask
         edges = np.quantile(values, shares, weights=units, method="inverted_cdf")
         bins = np.searchsorted(edges, values)
         for inside in (bins == at for at in np.unique(bins)):
-            yield f"{column} {values[inside].min():.4g} to {values[inside].max():.4g}", inside
+            yield f"{column} = {values[inside].min():.4g} to {values[inside].max():.4g}", inside
 
 
 def _named(values: dict[str, str | float]) -> str:

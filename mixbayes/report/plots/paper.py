@@ -53,7 +53,11 @@ def probability(
         result: A posterior.
         paper: "weibull" or "lognormal". The default is Weibull, unless the model is lognormal.
         where: Covariate values to draw beside the data's groups, such as the conditions of use.
-        level, until, seed, by, ax: As for `survival`.
+        level: The probability within the band at each time.
+        until: The last time. By default the plot ends with the data.
+        seed: Fixes the draws behind the band.
+        by: The covariate that makes the groups.
+        ax: The axes to draw on. By default a new figure's.
 
     Returns:
         The axes, on which a height is a share between 0 and 1.
@@ -81,11 +85,11 @@ def probability(
             start, end = min(start, reach / 5), max(end, reach) if until is None else end
     times = np.geomspace(start, end * (1.2 if until is None else 1), _POINTS)
     ax, entries = canvas.axes(ax, 4.8), bands.entries(curves.ink(groups))
-    dots, lines = [np.zeros(0)], []
+    dots, limits = [np.zeros(0)], []
     for at, group in enumerate(groups):
         fitted = bands.of(lambda p, t: p.failed(log_column(t)), times, group)
         draw_band(ax, times, fitted, colour(at))
-        lines.append(fitted[0, [0, -1]])
+        limits.append(fitted[:, [0, -1]])
         observed, reasons = observe(bands, group)
         for own in observed:
             x, y = _thinned(*own.points())
@@ -95,7 +99,8 @@ def probability(
             dots.append(y)
         entries |= reasons
     seen = np.concatenate(dots)
-    _rule(ax, paper, times, seen if seen.size > 2 else np.r_[seen, np.ravel(lines)])
+    # A point or two span no range, so then the bands set it.
+    _rule(ax, paper, times, seen if seen.size > 2 else np.r_[seen, np.ravel(limits)])
     name = "Weibull" if paper == "weibull" else paper
     label(ax, "time", f"share failed, on {name} paper", result.data.unit)
     return curves.finish(ax, result, groups, entries)

@@ -39,7 +39,8 @@ def study(
     Args:
         result: A study.
         measure: What to draw.
-        parameter, component: Whose measure it is.
+        parameter: The parameter whose measure it is.
+        component: Its component, if several have it.
         scenario: The scenario's number, from 1.
         loss: The loss behind the estimates.
         ax: The axes to draw on. By default a new figure's.
