@@ -17,6 +17,8 @@ RUN = [
     "closed-forms",
     "families",
     "losses",
+    "elicitation",
+    "papers",
     "validation",
     "plots",
     "reference",

@@ -19,6 +19,7 @@ from mixbayes.report.study_records import (
     cell_records,
     predictive_records,
 )
+from mixbayes.study.slips import INFERRED
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -53,6 +54,8 @@ def study_document(result: xr.Dataset, shown: Sequence[str] = ()) -> Document:
     attrs = dict(result.attrs)
     notes, title = [*attrs.pop("notes"), *_reasons_for_null(result)], attrs.pop("title")
     payload = {**attrs, "cells": cells, "predictive": predictive}
+    if "as_printed" in attrs:
+        payload["as_printed"] = True
     if attrs["method"] == "mcmc":
         payload["converged"] = not result["unconverged"].any().item()
     facts = _facts(result)
@@ -73,6 +76,14 @@ def study_document(result: xr.Dataset, shown: Sequence[str] = ()) -> Document:
             f"{Z_LIMIT} standard errors of this study's. If the paper did as it does, about 99.7% "
             "would be."
         )
+        if inferred := agreement_records(
+            [r for r in (*cells, *predictive) if r["prior"].startswith(INFERRED)]
+        ):
+            matching, figures = (sum(r[name] for r in inferred) for name in ("matching", "figures"))
+            conclusion += (
+                f" That includes {matching:,} of {figures:,} under inferred hyperparameters; see "
+                "the notes."
+            )
 
     def draw() -> Sequence[tuple[str, "Figure"]]:
         from mixbayes.report.figures import study_figures

@@ -7,12 +7,13 @@ from math import inf, nan, sqrt
 
 import numpy as np
 import pytest
-from mixbayes.models import gumbel2, inverse_rayleigh, maxwell, rayleigh
 from scipy import stats
 
 import mixbayes as mb
+from mixbayes.distributions.beta_prime import predictive_probabilities
+from mixbayes.distributions.families import parse_family
 from mixbayes.distributions.priors import parse_prior
-from mixbayes.elicitation.conjugate import predictive_probabilities
+from mixbayes.models import gumbel2, inverse_rayleigh, maxwell, rayleigh
 
 pytestmark = pytest.mark.filterwarnings("ignore:The fit is poor")
 
@@ -89,9 +90,9 @@ def for_paper(family, prior):
     return result
 
 
-def printed_objective(family, name, b=None):
+def printed_objective(family, name):
     prior = PAPERS[family].PRIORS[name]
-    specs = [prior.spec.format(a=a, b=b) for a, b in zip(prior.a, b or prior.b, strict=True)]
+    specs = [prior.spec.format(a=a, b=b) for a, b in zip(prior.a, prior.b, strict=True)]
     achieved = by_quadrature(family, specs, prior.arrays()["c"], STATED[family])
     return objective(achieved, STATED[family])
 
@@ -149,14 +150,10 @@ def test_fits_at_least_as_well_as_each_papers_hyperparameters(family, prior):
     assert for_paper(family, prior).objective < printed_objective(family, prior)
 
 
-def test_beats_the_inverse_rayleigh_paper_whatever_its_missing_hyperparameter():
-    # It prints only one of b1 and b2.
-    printed = [
-        printed_objective("inverse-rayleigh", "gamma", (*pair, 0.7450))
-        for missing in np.geomspace(0.01, 100, 41)
-        for pair in ((0.2554, missing), (missing, 0.2554))
-    ]
-    assert for_paper("inverse-rayleigh", "gamma").objective < min(printed)
+def test_the_inverse_rayleigh_gamma_prior_is_read_as_one_that_fits_its_expert():
+    # The text runs a3 and b1 together. Taking them for one number gives an objective of 0.363.
+    best = for_paper("inverse-rayleigh", "gamma").objective
+    assert printed_objective("inverse-rayleigh", "gamma") < 1.05 * best
 
 
 @pytest.mark.parametrize(
@@ -360,3 +357,34 @@ def test_notebook_view_escapes_names():
 def test_bad_input_names_the_cause(change, message):
     with pytest.raises(mb.InputError, match=re.escape(message)):
         mb.elicit(**{"family": "rayleigh", "intervals": ["0:1=0.5"], **change})
+
+
+@pytest.mark.parametrize(
+    ("family", "name"), [(f, name) for f, paper in PAPERS.items() for name in [*paper.PRIORS][2:]]
+)
+def test_a_supplied_prior_is_scored(family, name):
+    prior = PAPERS[family].PRIORS[name]
+    arguments = prior.arguments(parse_family(family).names[0])
+    result = mb.elicit(family, STATED[family], components=len(prior.a), starts=1, score=arguments)
+    assert result.supplied_objective == pytest.approx(printed_objective(family, name), rel=1e-6)
+
+
+def test_an_elicited_prior_scores_its_own_objective_whatever_the_order_of_the_names():
+    options = {"components": ["seal", "bearing"], "starts": 2}
+    found = mb.elicit("gumbel2", SPREAD, **options)
+    scored = mb.elicit("gumbel2", SPREAD, score=found.prior, **options)
+    assert scored.prior == found.prior
+    np.testing.assert_allclose(scored.intervals["supplied"], found.intervals["achieved"])
+
+
+@pytest.mark.parametrize(
+    ("score", "message"),
+    [
+        ("jeffreys", r"improper.*rate=gamma\(2,1\)"),
+        ("lognormal(0,1)", "not conjugate"),
+        (["gamma(2,1)", "dirichlet(1,2)"], "--components or --name"),
+    ],
+)
+def test_a_prior_that_cannot_be_scored(score, message):
+    with pytest.raises(mb.InputError, match=message):
+        mb.elicit("exponential", SPREAD, score=score)
