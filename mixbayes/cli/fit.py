@@ -81,7 +81,6 @@ def fit(
     """Fit a mixture to a life test: posterior summary, Bayes estimates and predictions."""
     from mixbayes.mixture import problem_of
     from mixbayes.report.fit import fit_document
-    from mixbayes.report.membership import write_membership
     from mixbayes.report.questions import Questions
     from mixbayes.routes.choice import routes_for, solve
     from mixbayes.routes.settings import Settings
@@ -112,6 +111,8 @@ def fit(
     chances = posterior.membership(seed) if membership else None
     document = fit_document(posterior, questions, chances)
     if membership:
+        from mixbayes.report.membership import write_membership
+
         write_membership(chances, membership, posterior.converged)
     if save:
         from mixbayes import storage

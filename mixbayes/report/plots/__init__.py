@@ -7,5 +7,15 @@ from mixbayes.report.plots.forecasts import forecast
 from mixbayes.report.plots.paper import probability
 from mixbayes.report.plots.performance import study
 
-__all__ = ["incidence", "marginal", "prior", "ranks", "study", "survival", "z_scores"]
-__all__ += ["forecast", "hazard", "probability"]
+__all__ = [
+    "forecast",
+    "hazard",
+    "incidence",
+    "marginal",
+    "prior",
+    "probability",
+    "ranks",
+    "study",
+    "survival",
+    "z_scores",
+]
