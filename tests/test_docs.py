@@ -9,20 +9,9 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
-RUN = [
-    "README",
-    "tutorial",
-    "warranty",
-    "data-files",
-    "closed-forms",
-    "families",
-    "losses",
-    "elicitation",
-    "papers",
-    "validation",
-    "plots",
-    "reference",
-]
+EXAMPLE = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+# CONTRIBUTING's blocks are changes to the source, and the loglogistic's own tests run those.
+RUN = [p for p in PAGES if EXAMPLE.search(p.read_text("utf-8")) and p.stem != "CONTRIBUTING"]
 DEMO = re.search(r"demo:.*\n\t\$\(BIN\)/(.*)", (ROOT / "Makefile").read_text())[1]
 
 
@@ -33,23 +22,21 @@ def words_of(text, sampled):
     return " ".join(re.sub("─+", "─", text).split())
 
 
-@pytest.mark.parametrize("name", RUN)
-def test_examples(name, command, tmp_path, monkeypatch):
-    text = next(page for page in PAGES if page.stem == name).read_text(encoding="utf-8")
+@pytest.mark.parametrize("page", RUN, ids=lambda page: page.stem)
+def test_examples(page, command, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     namespace, output = {}, ""
-    blocks = re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
-    assert blocks
-    for language, block in blocks:
-        if file := re.match(r"# (\w+\.py)\n", block):
+    for language, block in EXAMPLE.findall(page.read_text("utf-8")):
+        if file := re.match(r"# (\w+\.(py|toml))\n", block):
             Path(file[1]).write_text(block)
         elif language == "python":
             exec(block, namespace)
         elif language == "sh":
             for line in block.replace("\\\n", "").replace("make demo", DEMO).splitlines():
-                if line.startswith("mixbayes "):
+                # The study's own tests start a cluster.
+                if line.startswith("mixbayes ") and "--scheduler" not in line:
                     result = command(*shlex.split(line, comments=True)[1:])
                     assert result.code == ("# exit code 1" in line), result.err
                     output = result.out

@@ -24,8 +24,8 @@ from mixbayes.support.numerics import log, logsumexp
 
 DRAWS = 640
 MISFIT = 0.05
-MOST_STRETCHES = 5
-_FAILURES_A_STRETCH, _REPLICATES = 8, 25
+_EVEN_STRETCHES, _FAILURES_A_STRETCH, _REPLICATES = 5, 8, 25
+MOST_STRETCHES = _EVEN_STRETCHES + 1
 # With this many failures, the spread of the units' own residuals can be trusted.
 _ENOUGH_TO_STANDARDISE = 40
 
@@ -89,9 +89,8 @@ def _count(problem: Problem, rows: Rows, draws: Draws) -> list[Stretches]:
     groups = [group for group in likelihood.groups_of(rows) if not group.entering]
     stretches = list(_empty_stretches(problem, groups, draws))
     cuts = np.concatenate([own.ends for own in stretches])
-    if (
-        problem.competing and cuts.size
-    ):  # The causes' hazards are taken as proportional between cuts.
+    if problem.competing and cuts.size:
+        # The causes' hazards are taken as proportional between cuts, so these must be close.
         cuts = np.r_[
             cuts, cuts.min() - [0.25, 0.5, 1, 2], np.linspace(cuts.min(), cuts.max() + 0.5, 12)
         ]
@@ -108,6 +107,16 @@ def _count(problem: Problem, rows: Rows, draws: Draws) -> list[Stretches]:
     return stretches
 
 
+def _shares(failures: float) -> Array:
+    """Return the share of a component's failures that comes before each cut."""
+    size = min(max(int(failures // _FAILURES_A_STRETCH), 1 + (failures >= 4)), _EVEN_STRETCHES)
+    shares = np.arange(1, size) / size
+    # Families differ most in their first failures, which a long first stretch would average away.
+    if failures >= 2 * _FAILURES_A_STRETCH * _EVEN_STRETCHES:
+        shares = np.r_[max(_FAILURES_A_STRETCH / failures, 0.05), shares]
+    return shares
+
+
 def _empty_stretches(problem: Problem, groups: list[Group], draws: Draws) -> Iterator[Stretches]:
     few = draws.take(np.arange(0, draws.size, draws.size // 16))
     z, failures = likelihood.unconstrained(problem, few.values), []
@@ -120,10 +129,8 @@ def _empty_stretches(problem: Problem, groups: list[Group], draws: Draws) -> Ite
         own, ends = component == j, np.zeros(0)
         total, distinct = count[own].sum(), np.unique(times[own])
         inspected = timed[own].sum() < total / 2
-        if size := min(max(int(total // _FAILURES_A_STRETCH), 2 * (total >= 4)), MOST_STRETCHES):
-            found = np.quantile(
-                times[own], np.arange(1, size) / size, weights=count[own], method="inverted_cdf"
-            )
+        if (shares := _shares(total)).size:
+            found = np.quantile(times[own], shares, weights=count[own], method="inverted_cdf")
             at = np.unique(np.searchsorted(distinct, found))
             at = at[at < len(distinct) - 1]
             # Between two recorded times, so that rounding moves no failure across an end.

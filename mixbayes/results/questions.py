@@ -13,6 +13,9 @@ from mixbayes.results.base import Fit
 from mixbayes.results.predictions import WHOLE
 from mixbayes.support.checks import require_times, tail_probabilities
 
+# With fewer failures than this, the usual vague priors disagree by a fifth or more about a rate.
+_FEW = 5
+
 
 class Questions(Fit):
     """The methods of `Posterior` that are about the data's own units."""
@@ -152,22 +155,24 @@ class Questions(Fit):
             for k, m in zip(problem.keys, moved, strict=True)
             if m > sensitivity.SENSITIVE
         ]
+        failures = np.nansum(by_stretch[2], axis=1)
+        scarce = [c.name for c, seen in zip(problem.mortal, failures, strict=False) if seen < _FEW]
         verdict = "misfit" if found.overall[0] < adequacy.MISFIT else "fits"
         return result.assign_attrs(
             verdict=verdict,
             conclusion=_fit_words(result, verdict, len(problem.mortal) > 1, self.data.unit),
             sensitive=sensitive,
-            prior_conclusion=notes[0] if notes else _prior_words(sensitive),
+            prior_conclusion=notes[0] if notes else _prior_words(sensitive, scarce),
             notes=[*self.notes, *notes],
         )
 
 
 def _fit_words(result: xr.Dataset, verdict: str, several: bool, unit: str) -> str:
     p = float(result["p_value"])
-    shown = "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
+    shown = "p < 0.001" if p < 0.001 else "p > 0.5" if p > 0.5 else f"p = {p:.2g}"
     if verdict == "fits":
         failures = float(result["observed"].sum())
-        weak = f" With only {failures:.0f} failures, that says little." * (failures < 15)
+        weak = " With so few failures, that says little." * (failures < 15)
         return f"The check finds no sign that the model misfits ({shown}).{weak}"
     gaps = abs(result["observed"] - result["expected"]) / np.sqrt(
         result["observed"] + result["expected"] + 1
@@ -192,7 +197,13 @@ def _fit_words(result: xr.Dataset, verdict: str, several: bool, unit: str) -> st
     )
 
 
-def _prior_words(sensitive: list[str]) -> str:
+def _prior_words(sensitive: list[str], scarce: list[str]) -> str:
+    # A flat prior is the same under any power, however much the answer leans on it.
+    if scarce and not sensitive:
+        return (
+            f"No parameter is sensitive to the prior's strength, but {' and '.join(scarce)} failed "
+            "so seldom that another prior could still change the answer."
+        )
     if not sensitive:
         return "The data decide the answer: no parameter is sensitive to the prior."
     return (

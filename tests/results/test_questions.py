@@ -120,6 +120,20 @@ def test_wear_out_is_flagged_and_placed():
     np.testing.assert_allclose(result["expected"].sum("stretch"), 40, rtol=0.02)
 
 
+def test_the_earliest_failures_have_a_stretch_of_their_own():
+    quantiles = -np.log1p(-(np.arange(388) + 0.5) / 388)
+    data = make_data(failures("A", *quantiles, *np.linspace(1e-5, 1e-4, 12)))
+    result = mb.Mixture("exponential").fit(data).check().isel(component=0, stretch=0)
+    # The first 20 failures hold the 12 early ones, and only 8 of the exponential's.
+    assert result["observed"] == 20
+    assert result["expected"] == pytest.approx(8, rel=0.1)
+
+
+def test_a_flat_prior_on_few_failures_is_not_said_to_be_harmless():
+    check = mb.Mixture("exponential", "jeffreys").fit(make_data(failures("A", 1, 2))).check()
+    assert "A failed so seldom" in check.attrs["prior_conclusion"]
+
+
 def test_a_prior_that_decides_is_named():
     for prior, sensitive in (
         ("gamma(30,100)", ["rate[A]"]),
