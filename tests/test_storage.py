@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pymc as pm
 import pytest
 import xarray as xr
@@ -50,10 +51,21 @@ def test_files_of_every_released_format_still_open(path):
     expected = json.loads(path.with_suffix(".json").read_text())
     summary = mb.load(path).summary()
     for row in expected:
-        found = summary.sel(parameter=row["parameter"], component=row["component"])
-        assert [found["mean"], found["upper"]] == pytest.approx(
-            [row["mean"], row["upper"]], rel=1e-8
-        )
+        found = summary.sel(parameter=row.pop("parameter"), component=row.pop("component"))
+        assert {name: found[name].item() for name in row} == pytest.approx(row, rel=1e-8)
+
+
+def test_a_file_of_format_2_keeps_its_model():
+    fit = mb.load(STORED / "2-importance.nc")
+    with xr.open_datatree(STORED / "2-importance.nc", engine="h5netcdf") as tree:
+        points, weights = tree["points"]["value"].values, tree["points"]["weight"].values
+    # Competing exponentials, whose rates are those of a unit at the mean of log(x).
+    above = np.log(3) - np.log(fit.membership()["x"].astype(float)).mean()
+    rates, effects = points[::2], points[1::2]
+    hazard = (rates * np.exp(-above * effects)).sum(axis=0)
+    found = fit.reliability(1, where={"x": 3})["mean"].item()
+    assert found == pytest.approx(np.average(np.exp(-hazard), weights=weights), rel=1e-3)
+    assert (fit.data.unit, fit.data.to_frame()["entry"].max()) == ("hours", 0.1)
 
 
 def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
