@@ -56,7 +56,8 @@ LayoutOption = Annotated[
     Option(
         "--layout",
         metavar="NAME",
-        help="inspections, for units inspected once, or nevada, for a warranty chart.",
+        help="inspections, for units inspected once; "
+        "nevada or nevada-intervals, for a warranty chart.",
     ),
 ]
 StartOption = Annotated[

@@ -13,10 +13,11 @@ from mixbayes.data.reading.table import Cell, listed, quoted
 from mixbayes.data.reading.vocabulary import unit_of
 from mixbayes.errors import InputError
 
+_CHARTS = ("nevada", "nevada-intervals")
 # The columns that have no meaning in each layout.
 _EXCLUDED = {
     "inspections": ("upper", "start", "end"),
-    "nevada": ("upper", "start", "end", "status", "component", "entry"),
+    **dict.fromkeys(_CHARTS, ("upper", "start", "end", "status", "component", "entry")),
 }
 
 
@@ -39,8 +40,8 @@ class Layout:
         self._refuse_conflicts(columns)
         if self.name == "inspections":
             return read_inspections(columns, notes)
-        if self.name == "nevada":
-            return read_chart(columns, self.date_order, notes)
+        if self.name in _CHARTS:
+            return read_chart(columns, self.date_order, self.name != "nevada", notes)
         taken = columns.taken
         if "start" not in taken:
             refuse_unflagged_chart(columns)

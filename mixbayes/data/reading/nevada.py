@@ -40,8 +40,8 @@ def refuse_unflagged_chart(columns: Columns) -> None:
         )
 
 
-def read_chart(columns: Columns, order: str | None, notes: list[str]) -> Roles:
-    """Read each return as a failure at its age in periods, and the other units as survivors."""
+def read_chart(columns: Columns, order: str | None, intervals: bool, notes: list[str]) -> Roles:
+    """Read each return as a failure, at its age in periods or within one. The rest survive."""
     table = columns.table
     returns = [c for c in columns.unused() if _period(c.name)]
     if not returns:
@@ -75,19 +75,53 @@ def read_chart(columns: Columns, order: str | None, notes: list[str]) -> Roles:
         f"Columns: shipments by {shipped_in.title}, counted in {shipped.title}; returns in "
         f"{listed((c.title for c in returns), most=3)}."
     )
-    notes.append(
-        f"A return is a failure at its age in whole {unit or 'periods'}. The other units survive "
-        "to their age in the last period."
-    )
     if np.any(~filled & (ages > 0)):
         notes.append("A blank after a shipment means no returns.")
-    parts = [
-        Part("failed", Column.of_numbers(age), Column.of_numbers(count), np.flatnonzero(count))
-        for age, count in zip(ages, counts, strict=True)
-    ]
+    returned = _within_periods if intervals else _at_whole_ages
+    parts, ages = returned(ages, counts, unit or "periods", notes)
     oldest = Column.of_numbers(np.nan_to_num(ages).max(axis=0).clip(0))
     parts.append(Part("right", oldest, Column.of_numbers(survivors), np.arange(units.size)))
     return stacked(columns, parts, unit)
+
+
+def _at_whole_ages(
+    ages: Array, counts: Array, unit: str, notes: list[str]
+) -> tuple[list[Part], Array]:
+    """Return the returns as timed failures, and the age at the end of each period."""
+    notes.append(
+        Caution(
+            f"A return is a failure at its age in whole {unit}, as is usual, and the other units "
+            "survive to their age in the last period. That rounding makes wear-out look stronger "
+            "than it is, and can double a forecast. To avoid it, use --layout nevada-intervals."
+        )
+    )
+    return [
+        Part("failed", Column.of_numbers(age), Column.of_numbers(count), np.flatnonzero(count))
+        for age, count in zip(ages, counts, strict=True)
+    ], ages
+
+
+def _within_periods(
+    ages: Array, counts: Array, unit: str, notes: list[str]
+) -> tuple[list[Part], Array]:
+    """Return the returns as intervals, and the age at the end of each period."""
+    # Units that come back in the period of their shipment were in service before it ended.
+    at_once = bool(counts[ages == 0].any())
+    ends = ages + at_once / 2
+    notes.append(
+        f"A return failed at some time within its period. Ages are in {unit}, from the "
+        f"{'middle' if at_once else 'end'} of the period of shipment."
+    )
+    return [
+        Part(
+            "interval",
+            Column.of_numbers((end - 1).clip(0)),
+            Column.of_numbers(count),
+            np.flatnonzero(count),
+            upper=Column.of_numbers(end),
+        )
+        for end, count in zip(ends, counts, strict=True)
+    ], ends
 
 
 def _observed(columns: Columns, returns: list[Column], notes: list[str]) -> list[Column]:

@@ -71,7 +71,8 @@ def read(
         censored: The value or values that mean right-censored, in the status column or else in
             the component column.
         layout: "inspections" for a table of units inspected once, with the numbers found failed;
-            "nevada" for a warranty chart of shipments and their returns by period.
+            "nevada" for a warranty chart of shipments and their returns by period;
+            "nevada-intervals" for the same, with each return at an unknown time in its period.
         start: The dates or calendar years at which units went into service.
         end: The dates at which they left it. A blank is a unit still working at `as_of`.
         as_of: The date on which the records close.

@@ -118,6 +118,11 @@ def _assign_time(columns: Columns, notes: list[str]) -> None:
         is_outright = any(vocabulary.names_lifetime(c.name) for c in plain)
         columns.assign("time", (plain if is_outright else named) + (_of_time(lowers) or lowers))
         return
+    if taken := [c for c in columns.covariates if is_plain_time(c.name)]:
+        raise columns.table.error(
+            f"{taken[0].title} looks like the lifetimes, but a formula uses it. Take it out of the "
+            "formula, or name the lifetimes with --time."
+        )
     rivals = [c for c in numeric if signs.could_be_lifetimes(c)]
     if named:
         rivals = [c for c in rivals if c in timed or Hint.LIFETIME.fits(c.name)]

@@ -19,6 +19,7 @@ class Part:
     count: Column | None
     rows: Integers
     label: Column | str = ""
+    upper: Column | str = ""
 
 
 def stacked(columns: Columns, parts: Sequence[Part], unit: str) -> Roles:
@@ -26,8 +27,10 @@ def stacked(columns: Columns, parts: Sequence[Part], unit: str) -> Roles:
     rows = np.concatenate([part.rows for part in parts])
     entry = columns.taken.get("entry")
     has_labels = any(part.label for part in parts)
+    has_intervals = any(part.upper for part in parts)
     return Roles(
         time=_joined([(part.time, part.rows) for part in parts]),
+        upper=_joined([(part.upper, part.rows) for part in parts]) if has_intervals else None,
         component=_joined([(part.label, part.rows) for part in parts]) if has_labels else None,
         status=_joined([(part.status, part.rows) for part in parts]),
         count=_joined([(part.count or "1", part.rows) for part in parts]),

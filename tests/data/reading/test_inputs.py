@@ -82,8 +82,8 @@ INPUTS = Path(__file__).parent / "inputs"
         (
             "nevada",
             {},
-            ["--layout nevada"],
-            "all 1 x5, all 2 x7, all 3 x5, ? 1+ x398, ? 2+ x246, ? 3+ x289",
+            ["--layout nevada", "--layout nevada-intervals"],
+            "all 0-1 x5, all 1-2 x7, all 2-3 x5, ? 1+ x398, ? 2+ x246, ? 3+ x289",
         ),
         (
             "covariate-beside-status",
@@ -107,6 +107,12 @@ def test_stata_entry(follow):
     data = follow(INPUTS / "entry-stata.csv", "--entry _t0", status="_d", censored=0)
     assert data.tally()["failed"].sum() == 3
     assert (data.rows.lower - data.rows.entry).sum() == 45
+
+
+def test_a_chart_at_whole_ages(rows):
+    with pytest.warns(ReadingWarning, match="rounding"):
+        data = read(INPUTS / "nevada.csv", layout="nevada")
+    assert rows(data) == {"all 1 x5", "all 2 x7", "all 3 x5", "? 1+ x398", "? 2+ x246", "? 3+ x289"}
 
 
 def test_a_failure_at_zero_is_noted():

@@ -1,9 +1,11 @@
 import pytest
 
-from mixbayes import ReadingWarning, read
+from mixbayes import Mixture, ReadingWarning, read
 
 CHART = "Shipped,Units,{3},{4},{5} / {0},300,2,4,5 / {1},250,,1,3 / {2},400,,,2"
-ROWS = {"all 1 x5", "all 2 x7", "all 3 x5", "? 1+ x398", "? 2+ x246", "? 3+ x289"}
+SURVIVORS = {"? 1+ x398", "? 2+ x246", "? 3+ x289"}
+ROWS = {"all 0-1 x5", "all 1-2 x7", "all 2-3 x5", *SURVIVORS}
+ADVICE = "--layout nevada", "--layout nevada-intervals"
 
 
 @pytest.mark.parametrize(
@@ -25,7 +27,7 @@ ROWS = {"all 1 x5", "all 2 x7", "all 3 x5", "? 1+ x398", "? 2+ x246", "? 3+ x289
 )
 def test_periods(file, follow, rows, periods, unit):
     names = periods.split(",")
-    data = follow(file(CHART.format(*names[:3], *names[1:])), "--layout nevada")
+    data = follow(file(CHART.format(*names[:3], *names[1:])), *ADVICE)
     assert (rows(data), data.unit) == (ROWS, unit)
 
 
@@ -37,23 +39,35 @@ def test_periods(file, follow, rows, periods, unit):
     ],
 )
 def test_other_arrangements(file, follow, rows, text):
-    assert rows(follow(file(text), "--layout nevada")) == ROWS
+    assert rows(follow(file(text), *ADVICE)) == ROWS
 
 
 def test_ambiguous_dates(file, follow, rows):
     names = [f"01/0{month}/2025" for month in (1, 2, 3, 2, 3, 4)]
-    assert rows(follow(file(CHART.format(*names)), "--layout nevada", "--date-order dmy")) == ROWS
+    advice = ADVICE[0], "--date-order dmy", ADVICE[1]
+    assert rows(follow(file(CHART.format(*names)), *advice)) == ROWS
 
 
 def test_a_blank_last_period_is_still_to_come(file, quietly, rows):
     text = "Month,Sold,Feb,Mar / Jan,9,1,"
     with pytest.warns(ReadingWarning, match="write 0 in them"):
-        assert rows(read(file(text), layout="nevada")) == {"all 1", "? 1+ x8"}
-    assert rows(quietly(file(text + "0"), layout="nevada")) == {"all 1", "? 2+ x8"}
+        assert rows(read(file(text), layout="nevada-intervals")) == {"all 0-1", "? 1+ x8"}
+    assert rows(quietly(file(text + "0"), layout="nevada-intervals")) == {"all 0-1", "? 2+ x8"}
+
+
+def test_a_steady_rate_of_returns_is_not_taken_for_wear_out(file, quietly):
+    text = "Month,Sold,2,3,4,5 / 1,1e6,10000,9900,9801,9703 / 2,1e6,,10000,9900,9801"
+    fit = Mixture("weibull").fit(quietly(file(text), layout="nevada-intervals"), seed=1)
+    assert fit.mean().loc["shape", "all"] == pytest.approx(1, abs=0.002)
+    assert fit.forecast(1)["mean"][0, 0] == pytest.approx(1e4 * (0.99**4 + 0.99**3), rel=0.002)
 
 
 def test_returns_in_the_month_of_shipment(file, quietly, rows):
-    data = quietly(file("Month,Sold,Jan,Feb / Jan,100,1,2 / Feb,50,,3"), layout="nevada")
+    chart = file("Month,Sold,Jan,Feb / Jan,100,1,2 / Feb,50,,3")
+    halves = {"all 0-0.5 x4", "all 0.5-1.5 x2", "? 1.5+ x97", "? 0.5+ x47"}
+    assert rows(quietly(chart, layout="nevada-intervals")) == halves
+    with pytest.warns(ReadingWarning, match="whole months"):
+        data = read(chart, layout="nevada")
     assert rows(data) == {"all 0-1 x4", "all 1 x2", "? 1+ x97", "? 0+ x47"}
 
 
