@@ -97,7 +97,7 @@ def compare(
     for name, fit in fits.items():
         for note in fit.notes:
             sharing.setdefault(note, []).append(name)
-    notes = [f"{', '.join(names)}: {note}" for note, names in sharing.items()]
+    notes = [f"{' and '.join(names)}: {note}" for note, names in sharing.items()]
     notes += [
         f"{name}: for {units:,} of the units, leaving one out changes the posterior too much for "
         f"importance sampling (Pareto k over {_MAX_SHAPE}), so the elpd may be too high."

@@ -104,8 +104,13 @@ class Covariates:
             try:
                 given = float(given)
             except (TypeError, ValueError):
-                raise InputError(f'--where gives {column} "{value}". Give a number.') from None
+                given = np.nan
+            if not np.isfinite(given):
+                raise InputError(f'--where gives {column} "{value}". Give a number.')
             value = shortest(given)
+        elif value not in seen:  # True and TRUE are one level, if the data have only one of them.
+            alike = [level for level in _levels(seen) if level.casefold() == value.casefold()]
+            value = alike[0] if len(alike) == 1 else value
         factors = [f for terms in self.terms.values() for f in terms.formula.factors.values()]
         coded = any(f.as_category and column in f.columns.values() for f in factors)
         if (coded or seen.dtype == object) and value not in (levels := _levels(seen)):

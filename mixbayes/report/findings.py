@@ -72,7 +72,7 @@ def _never_failing(posterior: Posterior, summary: list[Record]) -> Iterator[str]
 
 def _lifetimes(results: Mapping[str, Any], unit: str) -> Iterator[str]:
     def time(value: float) -> str:
-        return f"{shortest(value)}{unit}" if unit else f"time {shortest(value)}"
+        return _duration(value, unit) if unit else f"time {shortest(value)}"
 
     for row in results.get("b_lives", ()):
         name, share = f"B{row['percent']:g}", f"{row['percent']:g}%"
@@ -83,14 +83,14 @@ def _lifetimes(results: Mapping[str, Any], unit: str) -> Iterator[str]:
             yield f"{name}, the age by which {share} have failed, is {_span(row, unit)}."
     for row in results.get("reliability", ()):
         if row["time"]:
-            share, lower, upper = percentages(row, "mean")
-            yield f"Reliability at {time(row['time'])} is {share} ({lower} to {upper})."
+            share, limits = _share(row)
+            yield f"Reliability at {time(row['time'])} is {share} ({limits})."
     for row in results.get("conditional_reliability", ()):
         if row["time"] > row["age"]:
-            share, lower, upper = percentages(row, "mean")
+            share, limits = _share(row)
             yield (
                 f"Of the units that reach {time(row['age'])}, {share} last to "
-                f"{time(row['time'])} ({lower} to {upper})."
+                f"{time(row['time'])} ({limits})."
             )
     for row in results.get("mean_life", ())[:1]:
         yield f"The mean life is {'infinite' if isinf(row['median']) else _span(row, unit)}."
@@ -103,6 +103,18 @@ def _past_the_data(
     end = last_recorded(posterior.data)
     if any(end < age < inf for age in ages):
         yield f"The data end at {end:,.6g}{unit}. Figures for later ages rest on the model alone."
+
+
+def _duration(value: float, unit: str) -> str:
+    return shortest(value) + (unit.removesuffix("s") if value == 1 and len(unit) > 3 else unit)
+
+
+def _share(row: Record) -> tuple[str, str]:
+    share, lower, upper = percentages(row, "mean")
+    limits = lower if lower == upper else f"{lower} to {upper}"
+    # A small chance of a very different value can pull a mean out of its own interval.
+    outside = share != limits and not row["lower"] <= row["mean"] <= row["upper"]
+    return share, f"that is a mean, and it is probably {limits}" if outside else limits
 
 
 def _span(row: Record, unit: str) -> str:
@@ -126,7 +138,7 @@ def _forecast(rows: list[Record], unit: str) -> str:
     total, *each = rows
     sentence = (
         f"Of the {total['survivors']:,} still working, {count(total)} are expected to fail as "
-        f"each ages by {shortest(total['horizon'])}{unit}"
+        f"each ages by {_duration(total['horizon'], unit)}"
     )
     if not 1 < len(each) <= _MOST_NAMED:
         return f"{sentence}."

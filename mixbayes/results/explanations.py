@@ -67,8 +67,8 @@ def missing_estimate(key: Key, tails: Tails, loss: Loss) -> str:
     """Say why an estimate or its risk is not a number."""
     if loss.needs_positive and tails.signed:
         return (
-            f"{display_name(key)}: the {loss.spec} loss needs a positive parameter, and {key[0]} "
-            "may be negative. Use squared, linex or absolute."
+            f"The {loss.spec} loss needs a positive parameter, so it gives no estimate of one that "
+            "may be negative. For those, use squared, linex or absolute."
         )
     for needed in (loss.estimate_needs, loss.risk_needs):
         if not needed.is_finite(tails).all():

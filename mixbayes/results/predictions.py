@@ -14,6 +14,7 @@ from mixbayes.problem.problem import Problem
 from mixbayes.results import explanations
 from mixbayes.results.base import Fit
 from mixbayes.results.monte_carlo import Draws, batch_error
+from mixbayes.results.population import grouped
 from mixbayes.results.predictive import Predictive, averaged, by_draw
 from mixbayes.support.arrays import Array
 from mixbayes.support.checks import require_probability, require_times, tail_probabilities
@@ -25,6 +26,8 @@ Question = Callable[[Predictive], Array]
 WHOLE = ""
 # The most evaluations of a family in one pass over the draws, and in one array.
 _WORK, _BLOCK = 400_000, 2**18
+# Units are grouped past so many patterns: fewer where each needs a quadrature.
+_MANY_GROUPS, _FEW_GROUPS = 2048, 256
 
 
 class Predictions(Fit):
@@ -198,10 +201,8 @@ class Predictions(Fit):
         """
         asked, start = require_later(times, age), float(age)
 
-        @np.errstate(invalid="ignore")
         def question(p: Predictive) -> Array:
-            # Where so few reach the age that their share underflows, none outlives it for long.
-            return np.asarray(np.fmax([p.survival(t) for t in asked] / p.survival(start), 0))
+            return np.array([p.survival_from(start, t) for t in asked])
 
         return self._band(question, {"time": asked}, level, seed, where, "mean").assign_attrs(
             age=start
@@ -232,10 +233,8 @@ class Predictions(Fit):
         """
         asked = require_times(times)
 
-        @np.errstate(invalid="ignore", divide="ignore")
         def question(p: Predictive) -> Array:
-            rates = np.array([p.density(t) / p.survival(t) for t in asked])
-            return np.where(np.isnan(rates), np.inf, rates)
+            return np.array([p.hazard(t) for t in asked])
 
         result = self._band(question, {"time": asked}, level, seed, where, "median")
         if np.isinf(result["upper"]).any():
@@ -334,10 +333,14 @@ class Predictions(Fit):
         self, question: Question, units: Covariates | None, seed: int, cost: int
     ) -> tuple[Array, Draws]:
         """Ask of the population under each draw. Return the answers, and those draws."""
-        cost *= 1 if units is None else len(units.units)
+        population = None
+        if units is not None:
+            most = _FEW_GROUPS if cost > 1 else _MANY_GROUPS
+            population = grouped(self._problem, units, self._joint(seed), most)
+            cost *= len(population.units)
         draws = self._affordable(_WORK // cost, seed)
         answers = [
-            question(by_draw(self._problem, draws.take(part).values, units))
+            question(by_draw(self._problem, draws.take(part).values, population))
             for part in np.array_split(
                 np.arange(draws.size), min(draws.size * cost // _BLOCK + 1, draws.size)
             )

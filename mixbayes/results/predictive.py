@@ -11,11 +11,14 @@ from mixbayes.problem import causes, likelihood
 from mixbayes.problem.causes import Lifetime
 from mixbayes.problem.covariates import Covariates
 from mixbayes.problem.problem import Key, Problem
+from mixbayes.results.population import Population
 from mixbayes.support.arrays import Array
-from mixbayes.support.numerics import exp, find_root, log
+from mixbayes.support.numerics import exp, find_root, log, logsumexp
 
 # Lifetimes are sought between exp(-700) and exp(700), nearly the range of a float.
 _LOG_RANGE = 700.0
+# Below this log survival, a difference of two such logs keeps under three digits.
+_HOPELESS = -1e13
 # An average over draws and covariates takes about this many pairs of them.
 _MOST_PAIRS = 400_000
 
@@ -33,6 +36,9 @@ class Nodes:
     def average(self, log_values: Array) -> Array:
         return np.asarray((self.probability * np.exp(log_values)).sum(axis=-1))
 
+    def log_average(self, log_values: Array) -> Array:
+        return logsumexp(log(self.probability) + log_values, axis=-1)
+
 
 @dataclass(frozen=True, eq=False)
 class Predictive:
@@ -47,6 +53,19 @@ class Predictive:
     def survival(self, time: Array | float) -> Array:
         y = log_column(time)
         return np.asarray(sum(c.average(c.lifetime.log_sf(y)) for c in self.components))
+
+    def hazard(self, time: float) -> Array:
+        """Return the rate at which survivors fail: inf where rounding leaves nothing of it."""
+        y = log_column(time)
+        alive = self._log_alive(y)
+        with np.errstate(all="ignore"):
+            return np.where(alive > _HOPELESS, np.exp(self._log_density(y) - alive), np.inf)
+
+    def survival_from(self, age: float, time: float) -> Array:
+        """Return the chance of outliving a time, for a unit that has reached an age."""
+        before, after = (self._log_alive(log_column(t)) for t in (age, time))
+        with np.errstate(all="ignore"):
+            return np.where(before > _HOPELESS, np.exp(np.minimum(after - before, 0)), time == age)
 
     def incidence(self, time: Array | float) -> Array:
         """Return the chance of failing by `time` as each component, by component and replicate."""
@@ -76,6 +95,12 @@ class Predictive:
             parts = np.array([_average_mean(c, [c.lifetime]) for c in self._mortal])
             return np.vstack([self._whole_mean(parts), parts / shares])
 
+    def _log_density(self, y: Array) -> Array:
+        return _log_total([c.log_average(c.lifetime.log_pdf(y)) for c in self._mortal])
+
+    def _log_alive(self, y: Array) -> Array:
+        return _log_total([c.log_average(c.lifetime.log_sf(y)) for c in self.components])
+
     def _whole_mean(self, parts: Array) -> Array:
         return np.asarray(parts.sum(axis=0) + (np.inf if self.components[len(parts) :] else 0))
 
@@ -102,6 +127,14 @@ class Competition(Predictive):
 
     def failed(self, y: Array) -> Array:
         return self.components[0].average(log(-np.expm1(np.minimum(self._log_survival(y), 0))))
+
+    def _log_density(self, y: Array) -> Array:
+        each = causes.log_cause_densities(self._lifetimes, y)
+        return _log_total([*map(self.components[0].log_average, each)])
+
+    def _log_alive(self, y: Array) -> Array:
+        never = [c.log_average(np.zeros(())) for c in self._never]
+        return _log_total([self.components[0].log_average(self._log_survival(y)), *never])
 
     def _whole_mean(self, parts: Array) -> Array:
         return _average_mean(self.components[0], self._lifetimes) + (np.inf if self._never else 0)
@@ -145,7 +178,7 @@ def averaged(
     return _built(problem, repeated, share.reshape(len(share), -1), terms)
 
 
-def by_draw(problem: Problem, values: Mapping[Key, Array], units: Covariates | None) -> Predictive:
+def by_draw(problem: Problem, values: Mapping[Key, Array], units: Population | None) -> Predictive:
     """Return the units' lifetime distribution under each draw, as one replicate each."""
     columns = {key: own[:, None] for key, own in values.items()}
     share = np.ones(1) if units is None else units.units / units.units.sum()
@@ -157,6 +190,10 @@ def by_draw(problem: Problem, values: Mapping[Key, Array], units: Covariates | N
 
 def log_column(time: Array | float) -> Array:
     return log(np.reshape(time, (-1, 1)))
+
+
+def _log_total(terms: Sequence[Array]) -> Array:
+    return logsumexp(np.array(terms), axis=0)
 
 
 def _built(

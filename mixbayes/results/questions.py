@@ -81,7 +81,8 @@ class Questions(Fit):
 
         Returns:
             The source's rows in their order, with a column `p[NAME]` for each component. The
-            largest Monte Carlo error is in `attrs["mcse"]`.
+            largest Monte Carlo error is in `attrs["mcse"]`. A loaded fit has no source, so it
+            gives the rows that it saved, with their times.
 
         Raises:
             InputError: The data are sufficient statistics, or already have such a column.

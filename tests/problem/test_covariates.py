@@ -83,6 +83,7 @@ def test_predictions_at_given_covariates_and_over_the_units(fit):
         ({"vendor": "c"}, 'level "c".*a, b'),
         ({"volts": 1}, "no formula uses"),
         ({"celsius": "hot"}, "Give a number"),
+        ({"celsius": "nan"}, "Give a number"),
         ({"celsius": -300}, "no value at --where"),
     ],
 )
@@ -197,3 +198,15 @@ def test_compare_ranks_models_with_and_without_covariates():
     )
     assert result["family"][0] == "with"
     assert result["elpd"].loc["without"].item() == pytest.approx(plain["elpd"].loc["a"].item())
+
+
+def test_a_formula_cannot_take_the_lifetimes_away():
+    frame = pd.DataFrame({"time": [1.5, 2.5, 4.0], "load": [3.2, 7.7, 5.1]})
+    with pytest.raises(mb.InputError, match="Take it out of the formula"):
+        mb.read(frame, covariates=["time"])
+
+
+def test_where_takes_a_truth_value():
+    frame = pd.DataFrame({"time": [1, 2, 3, 40, 50, 60], "coated": [False] * 3 + [True] * 3})
+    fit = mb.Mixture("exponential", formula="coated").fit(mb.read(frame, covariates=["coated"]))
+    assert fit.b_life(50, where={"coated": True})["median"] > 20
