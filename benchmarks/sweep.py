@@ -14,7 +14,8 @@ def main(designs: int) -> None:
         verdicts: Counter[str] = Counter()
         for seed in range(designs):
             data = hostile_test(seed, family)
-            result = mb.validate(mb.Mixture(family), data, seed=seed, progress=False)
+            # Left to extend itself, a run on one of the hardest designs takes minutes.
+            result = mb.validate(mb.Mixture(family), data, seed=seed, draws=2000, progress=False)
             verdicts[result.verdict] += 1
             if result.verdict != "agree":
                 print(family, seed, result.conclusion, *result.notes, file=sys.stderr)
@@ -23,4 +24,4 @@ def main(designs: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 25)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 15)

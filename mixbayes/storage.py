@@ -76,7 +76,10 @@ def save(posterior: Posterior, path: str | PathLike[str], *, seed: int | None = 
     if posterior._problem.covariates:
         record["formulas"], groups["records"] = _records(posterior)
     tree = xr.DataTree.from_dict(groups)
-    tree.attrs = {"mixbayes_format": _oldest_format(posterior), "mixbayes": json.dumps(record)}
+    tree.attrs = {
+        "mixbayes_format": _oldest_format(posterior, record),
+        "mixbayes": json.dumps(record),
+    }
     with replacing(Path(path)) as partial:
         tree.to_netcdf(partial, engine="h5netcdf")
 
@@ -117,7 +120,7 @@ def load(path: str | PathLike[str]) -> Posterior:
         ) from error
 
 
-def _oldest_format(posterior: Posterior) -> int:
+def _oldest_format(posterior: Posterior, record: dict[str, Any]) -> int:
     """Return the first format that holds all of a fit, so older releases open what they can."""
     problem = posterior._problem
     plain = not (
@@ -125,6 +128,7 @@ def _oldest_format(posterior: Posterior) -> int:
         or problem.covariates
         or _size(posterior)
         or problem.rows.entry is not None
+        or {"stuck", "missed"} & set(record.get("diagnostics", ()))
     )
     return 1 if plain and posterior.route in (EXACT, PYMC) else 2
 
@@ -162,9 +166,10 @@ def _data(tree: xr.DataTree, described: dict[str, Any]) -> LifeData:
         columns = {name: values[records["row"].values] for name, values in columns.items()}
         table = pd.DataFrame(json.loads(records["patterns"].values.tobytes()))
         columns |= {"count": records["count"].values}
-        columns["source"] = FrameSource(
-            table.iloc[records["pattern"].values].reset_index(drop=True)
-        )
+        table = table.iloc[records["pattern"].values].reset_index(drop=True)
+        # The times say which unit a row of `membership` is.
+        shown = {name: columns[name] for name in ("lower", "upper", "count") if name not in table}
+        columns["source"] = FrameSource(table.assign(**shown))
     names, unit = described["components"], described.get("unit", "")
     data = life_data(components=names, reading=described["reading"], unit=unit, **columns)
     return replace(data, summarised_for=tuple(described["summarised_for"]))

@@ -44,6 +44,11 @@ def test_a_sampled_fit_keeps_its_draws_and_its_failure_to_converge(tmp_path):
     assert (loaded.converged, loaded.seed, loaded.form) == (False, 3, "marginal")
     assert loaded.estimates().identical(saved.estimates())
     assert len(az.summary(loaded.idata)) == 4
+    # It is in format 1, whose readers take no other diagnostics.
+    attrs = az.from_netcdf(tmp_path / "fit.nc").attrs
+    known = {"chains", "draws", "rhat", "effective_size", "divergences"}
+    assert attrs["mixbayes_format"] == 1
+    assert set(json.loads(attrs["mixbayes"])["diagnostics"]) == known
 
 
 @pytest.mark.parametrize("path", sorted(STORED.glob("*.nc")), ids=lambda path: path.name)

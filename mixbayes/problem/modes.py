@@ -4,13 +4,14 @@ A mixture can explain its survivors by any one of its components, and each expla
 mode. Chains that all started at one would agree with each other and miss the rest.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from mixbayes.data.lifedata import UNLABELLED
 from mixbayes.distributions.parameters import Units
+from mixbayes.distributions.tails import Moment
 from mixbayes.problem.density import Density
 from mixbayes.problem.likelihood import Group
 from mixbayes.problem.problem import WEIGHT, Key, Problem
@@ -29,6 +30,24 @@ def find_modes(density: Density, least_share: float) -> list[Peak]:
     starts = density.coordinates(rough_estimates(density))
     peaks = climb(lambda x, _: density(x.reshape(-1, x.shape[-1])).reshape(len(x), -1), starts)
     return distinct(peaks, least_share)
+
+
+def missed_modes(density: Density, modes: Sequence[Peak], draws: Mapping[Key, Array]) -> list[Key]:
+    """Return the parameters whose variance owes a tenth or more to a mode beyond all their draws.
+
+    Chains leave a light mode and never return, so they agree with each other. Yet where scales lie
+    far apart, a thousandth of the mass can hold nearly all of a variance.
+    """
+    masses = np.exp([mode.log_mass - modes[0].log_mass for mode in modes])
+    centres, missed = density.values(np.array([mode.centre for mode in modes])), []
+    for key in density.problem.unknowns:
+        if Moment(2).is_finite(density.problem.tails[key]).all():
+            own, at = draws[key], centres[key]
+            beyond = (at < own.min()) | (at > own.max())
+            with np.errstate(over="ignore"):
+                if masses[beyond] @ (at[beyond] - own.mean()) ** 2 > 0.1 * masses.sum() * own.var():
+                    missed.append(key)
+    return missed
 
 
 def rough_estimates(density: Density, shares: Sequence[Array] = ()) -> dict[Key, Array]:

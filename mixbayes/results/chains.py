@@ -20,6 +20,7 @@ class Diagnostics:
     """The worst R-hat and the smallest bulk or tail effective size, over all variables.
 
     `stuck` names the discrete variables that did not move as their conditionals say they should.
+    `missed` names the parameters whose variance depends on a mode that no chain stayed in.
     """
 
     chains: int
@@ -28,11 +29,14 @@ class Diagnostics:
     effective_size: float
     divergences: int
     stuck: tuple[str, ...] = ()
+    missed: tuple[str, ...] = ()
 
     @property
     def faults(self) -> list[str]:
         """What keeps the run from counting as converged."""
         faults = [f'the discrete variable "{name}" is stuck' for name in self.stuck]
+        if self.missed:
+            faults.append(f"no chain visited a mode that matters for {', '.join(self.missed)}")
         if not self.rhat < MAX_RHAT:
             faults.append(f"R-hat is {self.rhat:.3f}, not under {MAX_RHAT}")
         if not self.effective_size >= MIN_EFFECTIVE_SIZE:
@@ -74,7 +78,8 @@ class Run:
     def restored(cls, record: Mapping[str, Any], tree: xr.DataTree) -> "Run":
         """Return the run that a saved file holds."""
         saved = record["diagnostics"]
-        diagnostics = Diagnostics(**saved | {"stuck": tuple(saved.get("stuck", ()))})
+        named = {field: tuple(saved.get(field, ())) for field in ("stuck", "missed")}
+        diagnostics = Diagnostics(**saved | named)
         groups = tree["posterior"].to_dataset(), tree["sample_stats"].to_dataset()
         return cls(*groups, diagnostics, record["form"], record["seed"])
 

@@ -149,7 +149,9 @@ class DrawnPosterior(Posterior):
         return {"form": self.form, "seed": self.seed, **asdict(self.diagnostics)}
 
     def _stored(self, seed: int | None) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
-        record = {"seed": self.seed, "form": self.form, "diagnostics": asdict(self.diagnostics)}
+        # Format 1 has no lists of faults, so empty ones are left out.
+        diagnostics = {name: own for name, own in asdict(self.diagnostics).items() if own != ()}
+        record = {"seed": self.seed, "form": self.form, "diagnostics": diagnostics}
         return record, {"posterior": self._run.posterior, "sample_stats": self._run.sample_stats}
 
     def _conflicts(self) -> Iterator[str]:

@@ -141,4 +141,5 @@ def _worse(first: Diagnostics, second: Diagnostics) -> Diagnostics:
         float(np.minimum(first.effective_size, second.effective_size)),
         first.divergences + second.divergences,
         first.stuck + second.stuck,
+        first.missed + second.missed,
     )

@@ -1,6 +1,7 @@
 """Sampling a mixture: compile its model once, swap in the data, and start at every mode."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from functools import partial
 from threading import Lock
 
@@ -11,9 +12,9 @@ import pytensor
 from mixbayes.errors import InputError
 from mixbayes.problem.density import Density
 from mixbayes.problem.likelihood import Values
-from mixbayes.problem.modes import find_modes
-from mixbayes.problem.problem import WEIGHT, Problem
-from mixbayes.results.chains import Run, labelled, variable_name
+from mixbayes.problem.modes import find_modes, missed_modes
+from mixbayes.problem.problem import WEIGHT, Problem, display_name
+from mixbayes.results.chains import Run, by_key, labelled, variable_name
 from mixbayes.routes.mcmc import relabelling
 from mixbayes.routes.mcmc.compiled import CompiledModel
 from mixbayes.routes.mcmc.jit import INTERPRETED
@@ -22,12 +23,14 @@ from mixbayes.routes.mcmc.model import build_model
 from mixbayes.routes.mcmc.plan import OwnDensity, Point
 from mixbayes.routes.mcmc.sampler import MOST_KEPT_ELEMENTS, quietly, run_chains
 from mixbayes.routes.settings import Settings
-from mixbayes.support.climbing import Peak
+from mixbayes.support.climbing import Peak, distinct
 from mixbayes.support.progress import stage
 
 _MOST_COMPILED = 32
 # A mode with less than this share of the largest one's mass would only trap a chain.
 _NEGLIGIBLE = 1e-5
+# A lighter one can still hold much of a variance, if it lies far enough away.
+_NO_INFLUENCE = 1e-20
 
 
 class _Compiled:
@@ -70,7 +73,8 @@ def sample_problem(problem: Problem, settings: Settings) -> tuple[Run, OwnDensit
             "their pm.Model, and sample that."
         )
     layout, density = Layout(problem, settings.form), Density(problem)
-    modes = find_modes(density, _NEGLIGIBLE)
+    every_mode = find_modes(density, _NO_INFLUENCE)
+    modes = distinct(every_mode, _NEGLIGIBLE)
     keep_counts = 0 < layout.counts <= MOST_KEPT_ELEMENTS
     structure = layout.structure, keep_counts
     with _lock:
@@ -93,14 +97,15 @@ def sample_problem(problem: Problem, settings: Settings) -> tuple[Run, OwnDensit
         assert trace.path is not None
         point = compiled.start(layout, _near(density, modes[0], None))
         own = compiled.functions.own_density(point, trace.path, layout.coords)
-    notes = []
-    if len(modes) > 1 and not diagnostics.converged:
+    posterior, notes = labelled(trace.values, dims, layout.coords), []
+    missed = missed_modes(density, every_mode, by_key(problem, posterior))
+    diagnostics = replace(diagnostics, missed=tuple(map(display_name, missed)))
+    if missed or (len(modes) > 1 and not diagnostics.converged):
         notes.append(
             "The posterior has more than one mode, as the unlabelled units can be explained in "
             "several ways, and chains rarely cross between them. The exact and importance "
             "methods weigh them all; a more informative prior may leave only one."
         )
-    posterior = labelled(trace.values, dims, layout.coords)
     stats = labelled(trace.stats, {}, {})
     own = relabelling.within_order(problem, own) if problem.ordered else own
     return Run(posterior, stats, diagnostics, settings.form, settings.seed, tuple(notes)), own

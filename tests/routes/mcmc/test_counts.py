@@ -11,6 +11,9 @@ from scipy import special, stats
 
 import mixbayes as mb
 from benchmarks.hostile import hostile_test
+from mixbayes.mixture import problem_of
+from mixbayes.problem.density import Density
+from mixbayes.problem.modes import find_modes, missed_modes
 from mixbayes.routes.mcmc import gibbs, jit
 from mixbayes.routes.mcmc.linear import sum_out
 from mixbayes.routes.mcmc.sampler import sample_model
@@ -134,6 +137,16 @@ def test_latent_draws_on_hostile_designs(seed):
     """`python -m benchmarks.sweep` runs many more."""
     data, mixture = hostile_test(seed, "rayleigh"), mb.Mixture("rayleigh")
     assert mb.validate(mixture, data, seed=seed, progress=False).verdict == "agree"
+
+
+def test_a_light_mode_that_holds_the_variance_is_not_passed_over():
+    data, mixture = hostile_test(1, "exponential"), mb.Mixture("exponential")
+    exact, problem = mixture.exact(data), problem_of(mixture, data)
+    density, draws = Density(problem), exact._draws(20_000, 1)
+    modes, far = find_modes(density, 1e-20), draws["rate", "A"] > 1e-4
+    assert 0 < far.mean() < 0.01
+    assert not missed_modes(density, modes, draws)
+    assert ("rate", "A") in missed_modes(density, modes, {k: v[~far] for k, v in draws.items()})
 
 
 @pytest.mark.parametrize("inner", [None, lambda x: (x,), lambda x: (x + 1, x)])
