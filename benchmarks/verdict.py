@@ -15,8 +15,8 @@ from scipy.special import ndtr
 
 from mixbayes.support.arrays import Array
 from mixbayes.validation.checks import check_all
+from mixbayes.validation.decision import decide
 from mixbayes.validation.draws import with_apparent_tails
-from mixbayes.validation.verdict import decide
 
 SIZES = (4000, 8000)
 

@@ -1,4 +1,4 @@
-"""What the checks of a closed form against draws conclude."""
+"""What the checks of a closed form conclude, from the draws and the integral together."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,13 +12,11 @@ from mixbayes.results.chains import Diagnostics
 from mixbayes.results.grid import Grid
 from mixbayes.results.losses import DEFAULT_LOSSES
 from mixbayes.results.posterior import Posterior
-from mixbayes.support.arrays import Array
 from mixbayes.support.notebook import notebook_table
-from mixbayes.validation.checks import MOMENTS, Check, Claim, check_all, is_stuck
+from mixbayes.validation.checks import MOMENTS, Check, Claim, check_all
+from mixbayes.validation.decision import Checks, decide, detectable_errors, limits_in_words
 from mixbayes.validation.estimates import estimates_of
 from mixbayes.validation.integral import IntegralCheck, integral_grounds
-
-Checks = Mapping[Key, Sequence[Check]]
 
 _MOST_NAMED = 12
 
@@ -79,7 +77,7 @@ class Validation:
 
     @property
     def integral_detectable(self) -> dict[str, float]:
-        return _detectable(self._integral.checks)
+        return detectable_errors(self._integral.checks)
 
     def __repr__(self) -> str:
         table = self.checks.to_dataframe().dropna(how="all").to_string()
@@ -117,11 +115,15 @@ def judge(
     settled = [key for key, (_, variance) in integrated.items() if not np.isnan(variance.z)]
     verdict, grounds = decide(claims, checks, bound, reference, faults, unmoved, settled)
     if integral:
-        refuted, more = integral_grounds(integral, reference, _limits(_detectable(integrated)))
+        refuted, more = integral_grounds(
+            integral, reference, limits_in_words(detectable_errors(integrated))
+        )
         if refuted and verdict != "disagree":
             verdict, grounds = "disagree", f"{more} The draws alone do not show this. {grounds}"
         else:
             grounds += f" {more}"
+        if verdict == "disagree" and _only_the_draws_differ(checks, bound, integral):
+            grounds += " So the fault is more likely in the sampling than in the closed form."
     unchecked = [
         (key, moment)
         for key, pair in checks.items()
@@ -140,7 +142,7 @@ def judge(
         checks=_dataset(checks),
         estimates=estimates_of(claims, losses, exact, remarks),
         bound=bound,
-        detectable=_detectable(checks),
+        detectable=detectable_errors(checks),
         diagnostics=diagnostics,
         reference=reference,
         notes=tuple(dict.fromkeys(remarks)),
@@ -156,86 +158,21 @@ def with_context(result: Validation, seed: int, form: str, facts: Mapping[str, s
     return replace(result, _seed=seed, _form=form, _facts=facts)
 
 
-def decide(
-    claims: Mapping[Key, Claim],
-    checks: Checks,
-    bound: float,
-    reference: str = "the closed form",
-    faults: Sequence[str] = (),
-    unmoved: Sequence[str] = (),
-    settled: Sequence[Key] = (),
-) -> tuple[str, str]:
-    """Return the draws' verdict and its grounds. Doubts about `settled` keys are passed over."""
-    if impossible := [key for key, claim in claims.items() if claim.variance < 0]:
-        return "disagree", (
-            f"The variance of {display_name(impossible[0])} is negative in {reference}, which no "
-            "posterior's is. If the formula is right, its terms cancel: sum them in mpmath."
-        )
-    stuck = [f"{display_name(key)} never moved" for key, c in claims.items() if is_stuck(c, bound)]
-    if faults or stuck:
-        return "inconclusive", f"The sampler did not converge: {'; '.join([*faults, *stuck])}."
-    z = np.array([[check.z for check in pair] for pair in checks.values()])
-    made, beyond = (~np.isnan(z)).sum(), (np.abs(z) > bound).sum()
-    if beyond and unmoved:
-        return "inconclusive", (
-            f"The draws differ from {reference}, but {', '.join(unmoved)} never moved, so the "
-            "sampler may be at fault. Sample latent counts with mixbayes.AllocationStep, or leave "
-            "a variable out of the draws if its value is certain."
-        )
-    if beyond:
-        at, moment = np.unravel_index(np.nanargmax(np.abs(z)), z.shape)
-        return "disagree", (
-            f"{beyond} of {made} moments differ from {reference} by more than "
-            f"{bound:.2f} standard errors. The worst is the {MOMENTS[moment]} of "
-            f"{display_name(list(claims)[at])}, at z = {z[at, moment]:.3g}. The draws could "
-            f"detect {_limits(_detectable(checks))}."
-        )
-    doubts = [
-        f"{display_name(key)}: {doubt}."
-        for key, claim in claims.items()
-        for doubt in claim.doubts
-        if key not in settled
+def _only_the_draws_differ(checks: Checks, bound: float, integral: IntegralCheck) -> bool:
+    """Whether the integral confirms every moment that the draws refute."""
+    confirmed = [
+        key in integral.checks and abs(integral.checks[key][at].z) <= integral.bound
+        for key, pair in checks.items()
+        for at, check in enumerate(pair)
+        if abs(check.z) > bound
     ]
-    doubts += [
-        f"{display_name(key)}: the variance looks too small in {reference}. More draws would tell."
-        for key, (_, variance) in checks.items()
-        if variance.suspicious and key not in settled
-    ]
-    if doubts or not made:
-        return "inconclusive", " ".join(doubts) or "No moment could be checked."
-    return "agree", _agreement(z, bound, _detectable(checks), reference)
-
-
-def _detectable(checks: Checks) -> dict[str, float]:
-    relative = [
-        (mean.detectable / variance.exact**0.5, variance.detectable / variance.exact)
-        for mean, variance in checks.values()
-        if variance.exact > 0
-    ]
-    worst = np.fmax.reduce([(np.nan, np.nan), *relative], axis=0)
-    return dict(zip(MOMENTS, worst.tolist(), strict=True))
+    return bool(confirmed) and all(confirmed)
 
 
 def _dataset(checks: Checks) -> xr.Dataset:
     columns = ("exact", "sampled", "mcse", "z")
     rows = [np.array([[getattr(c, n) for n in columns] for c in pair]) for pair in checks.values()]
     return Grid(list(checks)).dataset(rows, "moment", MOMENTS, columns)
-
-
-def _limits(detectable: Mapping[str, float]) -> str:
-    limits = f"an error of {detectable['mean']:.2g} standard deviations in a mean"
-    if np.isnan(percent := 100 * detectable["variance"]):
-        return limits
-    return f"{limits}, or {percent:{'.2g' if percent < 10 else ',.0f'}}% in a variance"
-
-
-def _agreement(z: Array, bound: float, detectable: Mapping[str, float], reference: str) -> str:
-    made, skipped = (~np.isnan(z)).sum(), np.isnan(z).sum()
-    return (
-        f"All {made} moments {'checked ' if skipped else ''}match {reference}: the largest |z| is "
-        f"{np.nanmax(np.abs(z)):.2f}, against a bound of {bound:.2f}. The draws could detect "
-        f"{_limits(detectable)}."
-    )
 
 
 def _not_checked(unchecked: Sequence[tuple[Key, str]]) -> str:

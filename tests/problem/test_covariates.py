@@ -60,7 +60,7 @@ def test_predictions_at_given_covariates_and_over_the_units(fit):
     life = fit.b_life(10, where={"celsius": 80, "vendor": "b"})
     expected = np.quantile(law(80, "b").ppf(0.1), [0.5, 0.05, 0.95])
     np.testing.assert_allclose(
-        life[["median", "lower", "upper"]].to_array()[:, 0], expected, rtol=0.005
+        life[["median", "lower", "upper"]].to_dataarray()[:, 0], expected, rtol=0.005
     )
     assert "extrapolation" in life.attrs["notes"][-1]
     shares = FRAME.value_counts(["celsius", "vendor"], normalize=True)
@@ -68,7 +68,7 @@ def test_predictions_at_given_covariates_and_over_the_units(fit):
     found = fit.reliability(900)
     expected = [overall.mean(), *np.quantile(overall, [0.05, 0.95])]
     np.testing.assert_allclose(
-        found[["mean", "lower", "upper"]].to_array()[:, 0], expected, atol=5e-4
+        found[["mean", "lower", "upper"]].to_dataarray()[:, 0], expected, atol=5e-4
     )
     assert fit.predictive_survival(900).item() == pytest.approx(overall.mean(), abs=5e-4)
     partly = sum(share * law(150, vendor).sf(900).mean() for (_, vendor), share in shares.items())

@@ -57,6 +57,15 @@ def test_small_slips_in_each_paper(name, shift, factor, verdict):
     assert ("integral of the model's density differs" in result.conclusion) == (verdict != "agree")
 
 
+def test_faulty_draws_are_told_from_a_faulty_closed_form():
+    run, density, stated = sampled("burr")
+    claims = claims_of(run.posterior.assign(lam=1.05 * run.posterior["lam"]), stated)
+    integrate = partial(integral_check, density, partial(scalars_of, names=stated), claims, 0.01, 1)
+    result = judge(claims, run.diagnostics, integrate=integrate)
+    assert result.verdict == "disagree"
+    assert "more likely in the sampling" in result.conclusion
+
+
 def write(tmp_path, mean, size=1):
     (tmp_path / "model.py").write_text(GAMMA.replace("MEAN", str(mean)).replace("SIZE", str(size)))
     return tmp_path / "model.py"

@@ -24,6 +24,7 @@ def test_a_status_code_does_not_unlabel_the_component_of_that_name(file, rows):
     assert rows(data) == {"1 1", "2 2", "1 3+"}
 
 
+@pytest.mark.filterwarnings("ignore::mixbayes.ReadingWarning")
 def test_the_flag_reaches_the_components_beside_a_status(file, rows):
     path = file("time,mode,event / 1,A,1 / 2,zz,0")
     assert "add --censored zz" in " ".join(read(path).reading)

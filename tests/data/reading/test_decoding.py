@@ -25,11 +25,13 @@ TEXT = "time,component\n1.5,{0}\n2,{0}\n3,\n"
         ("cp932", "ベアリングの摩耗"),
     ],
 )
+@pytest.mark.filterwarnings("ignore::mixbayes.ReadingWarning")
 def test_encodings_keep_the_label(file, rows, encoding, label):
     data = read(file(TEXT.format(label).encode(encoding)))
     assert rows(data) == {f"{label} 1.5", f"{label} 2", "? 3+"}
 
 
+@pytest.mark.filterwarnings("ignore::mixbayes.ReadingWarning")
 def test_a_guessed_encoding_is_reported_and_can_be_overridden(file):
     path = file(TEXT.format("Těsnění").encode("cp1250"))
     assert "--encoding" in " ".join(read(path).reading)

@@ -43,6 +43,7 @@ def counted(data):
     title=st.sampled_from(["", "# rig 4, run 2\r\n", "Life test\r\n\r\n"]),
     case=st.sampled_from([str.lower, str.upper, " {} ".format]),
 )
+@pytest.mark.filterwarnings("ignore::mixbayes.ReadingWarning")
 def test_any_way_of_saving_gives_the_rows_back(file, table, form, encoding, order, title, case):
     separator, mark = form
     lines = [[case(name) for name in ("time", "upper", "component", "status", "count")]]
