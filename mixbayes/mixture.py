@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from mixbayes.data.lifedata import LifeData, Rows
 from mixbayes.distributions.families import parse_family
-from mixbayes.distributions.priors import Dirichlet, Prior, parse_prior
+from mixbayes.distributions.prior_densities import Dirichlet, Prior
+from mixbayes.distributions.priors import parse_prior
 from mixbayes.errors import ConvergenceWarning, InputError
 from mixbayes.problem.binding import bind, bind_rows
 from mixbayes.problem.choices import Description, parse_choices

@@ -20,7 +20,8 @@ from mixbayes import __version__
 from mixbayes.data.lifedata import LifeData, life_data
 from mixbayes.data.origin import FrameSource
 from mixbayes.distributions.families import NEVER, parse_family
-from mixbayes.distributions.priors import Prior, parse_prior
+from mixbayes.distributions.prior_densities import Prior
+from mixbayes.distributions.priors import parse_prior
 from mixbayes.distributions.tails import Tails
 from mixbayes.errors import InputError
 from mixbayes.problem.binding import arranged

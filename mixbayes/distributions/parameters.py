@@ -9,7 +9,7 @@ import numpy as np
 
 from mixbayes.distributions import priors
 from mixbayes.distributions.pivots import Pivot
-from mixbayes.distributions.priors import Prior
+from mixbayes.distributions.prior_densities import Prior
 from mixbayes.distributions.tails import Tails
 from mixbayes.support.arrays import Array
 from mixbayes.support.numerics import exp, log, logsumexp

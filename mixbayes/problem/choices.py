@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from mixbayes.distributions import priors
 from mixbayes.distributions.families import FAMILIES, NEVER, Family
 from mixbayes.distributions.parameters import Parameter, log_typical_value
-from mixbayes.distributions.priors import Dirichlet, Prior
+from mixbayes.distributions.prior_densities import Dirichlet, Prior
 from mixbayes.errors import InputError
 from mixbayes.problem.covariates import EFFECT, ODDS, Terms
 from mixbayes.problem.formulas import Formula

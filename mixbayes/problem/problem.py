@@ -17,7 +17,7 @@ from mixbayes.distributions.parameters import (
     coefficient,
     log_typical_value,
 )
-from mixbayes.distributions.priors import Prior
+from mixbayes.distributions.prior_densities import Prior
 from mixbayes.distributions.tails import Tails
 from mixbayes.errors import ImproperPosteriorError
 from mixbayes.problem.covariates import EFFECT, Covariates

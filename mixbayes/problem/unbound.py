@@ -10,7 +10,7 @@ import numpy as np
 
 from mixbayes.data.lifedata import MAX_COMPONENTS, Rows, natural_order
 from mixbayes.distributions.families import NEVER
-from mixbayes.distributions.priors import PowerGamma
+from mixbayes.distributions.prior_densities import PowerGamma
 from mixbayes.errors import InputError
 from mixbayes.problem.binding import bind_rows
 from mixbayes.problem.choices import Description

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from mixbayes.data.lifedata import LifeData
-from mixbayes.distributions.priors import LogNormal, Normal
+from mixbayes.distributions.prior_densities import LogNormal, Normal
 from mixbayes.distributions.tails import Expectation
 from mixbayes.errors import InputError
 from mixbayes.problem import likelihood

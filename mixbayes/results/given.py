@@ -9,7 +9,7 @@ import xarray as xr
 from mixbayes.distributions.beta_prime import predictive_log_density, predictive_probabilities
 from mixbayes.distributions.families import NEVER
 from mixbayes.distributions.pivots import Pivot
-from mixbayes.distributions.priors import PowerGamma
+from mixbayes.distributions.prior_densities import PowerGamma
 from mixbayes.problem.causes import Lifetime
 from mixbayes.problem.problem import WEIGHT, Key, Problem
 from mixbayes.problem.unbound import conjugate_prior

@@ -9,7 +9,8 @@ import pandas as pd
 
 from mixbayes.data.lifedata import UNLABELLED, life_data
 from mixbayes.data.origin import FrameSource
-from mixbayes.distributions.priors import Prior, parse_prior
+from mixbayes.distributions.prior_densities import Prior
+from mixbayes.distributions.priors import parse_prior
 from mixbayes.errors import InputError
 from mixbayes.problem import covariates
 from mixbayes.problem.covariates import Covariates

@@ -13,7 +13,7 @@ from scipy.special import gammaln, log_expit
 
 from mixbayes.data.lifedata import Rows
 from mixbayes.distributions.pivots import Pivot
-from mixbayes.distributions.priors import PowerGamma, Prior
+from mixbayes.distributions.prior_densities import PowerGamma, Prior
 from mixbayes.distributions.tails import Moment, Tails
 from mixbayes.problem.problem import log_typical_time
 from mixbayes.routes.exact.conditionals import Gamma

@@ -13,7 +13,7 @@ import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.pytensorf import rvs_in_graph
 
-from mixbayes.distributions.priors import Prior
+from mixbayes.distributions.prior_densities import Prior
 from mixbayes.distributions.tails import Tails
 from mixbayes.errors import InputError
 from mixbayes.routes.mcmc.formulas import Tensor

@@ -13,7 +13,14 @@ from pymc.distributions.continuous import PositiveContinuous
 from pymc.distributions.shape_utils import change_dist_size
 from pytensor.tensor.random.op import RandomVariable
 
-from mixbayes.distributions.priors import Bounded, HalfCauchy, LogNormal, Normal, PowerGamma, Prior
+from mixbayes.distributions.prior_densities import (
+    Bounded,
+    HalfCauchy,
+    LogNormal,
+    Normal,
+    PowerGamma,
+    Prior,
+)
 from mixbayes.routes.mcmc.adapter import PyMCPrior
 from mixbayes.routes.mcmc.formulas import Tensor
 from mixbayes.support.arrays import Array
