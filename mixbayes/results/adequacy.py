@@ -68,7 +68,8 @@ def assess(problem: Problem, draws: Draws, rng: np.random.Generator) -> Adequacy
             # Expected parts vary less than counts do, which would blunt the test above.
             gap = (own.observed - own.expected)[..., None]
             distance = (gap.mT @ np.linalg.pinv(own.scatter, hermitian=True) @ gap)[:, 0, 0]
-            chances[j] = np.minimum(chances[j], chdtrc(gap.shape[1], distance))
+            # It is a second test of the same counts, so it gets half of the false alarms.
+            chances[j] = np.minimum(chances[j], 2 * chdtrc(gap.shape[1], distance))
     together = (replicated.sum(axis=0) >= seen.sum(axis=0)).mean(axis=0)
     p, error = draws.mean(np.array([together, *chances]))
     # Half of the false alarms go to the whole, and half are shared among the components.
