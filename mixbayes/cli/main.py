@@ -1,5 +1,7 @@
 """The `mixbayes` command. Commands import the library when they run, so that each starts fast."""
 
+import atexit
+import gc
 import io
 import sys
 import traceback
@@ -46,8 +48,16 @@ def _root(
     """Bayesian mixtures of censored lifetimes: exact posteriors, checked against PyMC."""
 
 
+def _collect_seldom() -> None:
+    """Spare a whole process from searching its libraries for garbage, as they load and at exit."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit with its code."""
+    if arguments is None:
+        _collect_seldom()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
