@@ -8,8 +8,9 @@ import xarray as xr
 
 from mixbayes.support.arrays import Array
 
-# After a divergence the chains start again with the next of these, and so with shorter steps.
-TARGETS = (0.8, 0.95, 0.995)
+# Acceptance rates. After a divergence the chains start again with the next, and so with shorter
+# steps. At the usual 0.8, a long run too often has to.
+TARGETS = (0.85, 0.95, 0.995)
 
 
 Point = dict[str, Array]
