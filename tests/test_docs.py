@@ -23,6 +23,7 @@ def words_of(text, sampled):
 
 
 @pytest.mark.parametrize("page", RUN, ids=lambda page: page.stem)
+@pytest.mark.slow
 def test_examples(page, command, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)

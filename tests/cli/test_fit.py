@@ -186,6 +186,7 @@ def test_a_closed_pipe_ends_quietly():
 
 
 @pytest.mark.parametrize("form", ["latent", "marginal"])
+@pytest.mark.slow
 def test_ctrl_c_ends_quietly(form):
     flags = ["--family", "exponential", "--method", "mcmc", "--form", form, "--draws", "3000000"]
     arguments = [sys.executable, "-m", "mixbayes", "fit", PUMPS, *flags]

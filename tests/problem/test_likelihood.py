@@ -109,6 +109,7 @@ def test_in_numpy(competing, cure, shape):
 
 
 @pytest.mark.parametrize(("competing", "cure"), MODELS)
+@pytest.mark.slow
 def test_in_pymc(competing, cure):
     mixture, _, _ = model_and_values(competing, cure, 1)
     model = remove_value_transforms(mixture.to_pymc(DATA, form="marginal"))

@@ -62,6 +62,7 @@ def test_components_that_the_data_do_not_separate_are_said_to_be(command, tmp_pa
         assert ranking[0]["family"] == f"exponential, {best}"
 
 
+@pytest.mark.slow
 def test_relabelled_chains_agree_with_importance_sampling():
     mixture = mb.Mixture("exponential", "lognormal(-1,1)", components=2)
     result = mb.validate(mixture, mb.read(unlabelled([1, 4], 40, 6)), seed=1, progress=False)

@@ -42,6 +42,7 @@ def moments_on_a_grid(frame):
 
 
 @pytest.mark.parametrize(("key", "route"), [("", "importance"), ('method = "mcmc"', "pymc")])
+@pytest.mark.slow
 def test_each_route_against_a_grid_with_one_compilation_at_most(path, monkeypatch, key, route):
     path.write_text(DESIGN + key)
     compiled, compile = [], mixture._Compiled

@@ -31,6 +31,7 @@ def test_a_wrong_family_is_rejected():
 
 
 @pytest.mark.parametrize("method", ["exact", "mcmc"])
+@pytest.mark.slow
 def test_a_likelihood_that_ignores_the_survivors_is_rejected(monkeypatch, method):
     simulate = calibration.simulate
 
@@ -45,6 +46,7 @@ def test_a_likelihood_that_ignores_the_survivors_is_rejected(monkeypatch, method
     assert result.attrs["verdict"] == "miscalibrated"
 
 
+@pytest.mark.slow
 def test_the_sampler_is_calibrated_and_compiles_once(command, monkeypatch):
     monkeypatch.setattr(sampling, "_compiled", {})
     result = command(

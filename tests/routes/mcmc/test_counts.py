@@ -105,6 +105,7 @@ def test_the_step_serves_a_density_whose_graph_hides_that_it_is_linear():
 
 
 @pytest.mark.parametrize("name", ["summed_counts", "collapsed_counts"])
+@pytest.mark.slow
 def test_right_closed_forms_agree(name):
     assert mb.validate_model(REFERENCE / f"{name}.py", seed=1, progress=False).verdict == "agree"
 

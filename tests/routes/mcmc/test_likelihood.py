@@ -71,6 +71,7 @@ def test_two_parameter_families_mixed_with_others():
     assert found == pytest.approx(expected + np.log(2 / 4), rel=1e-10)
 
 
+@pytest.mark.slow
 def test_latent_form_sums_to_the_marginal_form():
     rows = [*failures("A", 0.4, 1), *failures("B", 2), (1.5, inf, None, 2), (0, 0.5, None, 1)]
     mixture, data = mb.Mixture({"A": "gumbel2", "B": "maxwell"}, cure=True), make_data(rows)

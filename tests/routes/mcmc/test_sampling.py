@@ -110,12 +110,14 @@ def test_chains_start_at_both_modes_so_that_r_hat_sees_them():
     assert "more than one mode" in posterior.notes[1]
 
 
+@pytest.mark.slow
 def test_a_mode_without_mass_traps_no_chain():
     rows = [*((t, t, "A", 6) for t in (1, 2, 3, 5, 9)), (1000, inf, None, 4000)]
     mixture = mb.Mixture("exponential", cure=True)
     assert mb.validate(mixture, make_data(rows), seed=1, form="marginal").verdict == "agree"
 
 
+@pytest.mark.slow
 def test_mixed_families_priors_and_rows_agree_with_the_exact_posterior():
     families = {"A": "maxwell", "B": "inverse-rayleigh"}
     mixture = mb.Mixture(families, {"A": "lognormal(0,0.5)", "B": "uniform(0.5,3)"}, cure=True)
@@ -123,6 +125,7 @@ def test_mixed_families_priors_and_rows_agree_with_the_exact_posterior():
     assert mb.validate(mixture, make_data(rows), seed=1).verdict == "agree"
 
 
+@pytest.mark.slow
 def test_unknown_shapes_match_importance_sampling():
     rows = [*RIGHT_CENSORED, (0.9, inf, None, 1), (1.3, inf, None, 2)]
     priors = {"scale": "lognormal(0,0.4)", "shape": pm.Gamma.dist(8, 4), "mu": "normal(0.4,0.3)"}
@@ -161,6 +164,7 @@ def test_unknown_shapes_match_importance_sampling():
     assert "needs a positive parameter" in estimates.attrs["notes"][-1]
 
 
+@pytest.mark.slow
 def test_the_step_serves_pm_sample_and_refuses_what_is_not_linear():
     model = MIXTURE.to_pymc(DATA)
     step = mb.AllocationStep([model["allocation"]], model=model, rng=1)
@@ -215,6 +219,7 @@ def test_too_many_units_for_a_log_likelihood_are_said_to_be():
 
 
 @pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.slow
 def test_a_moment_too_heavy_for_the_draws_is_marked_and_named(command, seed):
     file = TWO_MODES.with_name("heavy-tailed-scale.csv")
     arguments = "fit", file, "--family", "weibull", "--cure", "--method", "mcmc", "--seed", seed
