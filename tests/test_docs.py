@@ -18,7 +18,7 @@ DEMO = re.search(r"demo:.*\n\t\$\(BIN\)/(.*)", (ROOT / "Makefile").read_text())[
 def words_of(text, sampled):
     """Draws differ between versions of PyMC, so there only the words and the layout must match."""
     if sampled:
-        text = re.sub(r"-?\d[\d,]*\.?\d*(e-\d+)?", "#", text)
+        text = re.sub(r"-?\d[\d,]*(\.\d+)?(e[-+]\d+)?", "#", text)
     return " ".join(re.sub("─+", "─", text).split())
 
 

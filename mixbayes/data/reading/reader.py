@@ -92,7 +92,7 @@ def read(
         ReadingWarning: The reading may not be the one intended, as when an ignored column might
             hold counts. The message gives the keyword or flag that settles it.
 
-    Example:
+    Examples:
         >>> import mixbayes as mb
         >>> data = mb.read("examples/pumps.csv")
         >>> data.units, data.unit

@@ -41,7 +41,7 @@ def z_scores(result: "Validation", *, ax: Axes | None = None) -> Axes:
     Raises:
         InputError: If `result` is not a validation.
 
-    Example:
+    Examples:
         >>> import mixbayes as mb
         >>> import numpy as np
         >>> draws = np.random.default_rng(1).normal(size=(4, 1000))
@@ -124,7 +124,7 @@ def ranks(
     Raises:
         InputError: If `result` is not a calibration, or has no such parameter or component.
 
-    Example:
+    Examples:
         >>> import mixbayes as mb
         >>> model = mb.Mixture("exponential", "gamma(2,1)")
         >>> result = mb.calibrate(model, replicates=50, method="exact", seed=1, progress=False)

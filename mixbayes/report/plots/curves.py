@@ -56,7 +56,7 @@ def survival(
     Raises:
         InputError: If `result` is not a posterior, or an option does not suit it.
 
-    Example:
+    Examples:
         >>> import mixbayes as mb
         >>> fit = mb.Mixture("rayleigh").exact(mb.read("examples/pumps.csv"))
         >>> mb.plots.survival(fit, until=5000).get_xlabel()
@@ -109,7 +109,7 @@ def incidence(
     Raises:
         InputError: If `result` is not a posterior, or has no such component.
 
-    Example:
+    Examples:
         >>> import mixbayes as mb
         >>> fit = mb.Mixture("rayleigh").exact(mb.read("examples/pumps.csv"))
         >>> mb.plots.incidence(fit, "Seal").get_title()
@@ -189,7 +189,7 @@ def hazard(
     Raises:
         InputError: If `result` is not a posterior, or an option does not suit it.
 
-    Example:
+    Examples:
         >>> import mixbayes as mb
         >>> fit = mb.Mixture("rayleigh").exact(mb.read("examples/pumps.csv"))
         >>> mb.plots.hazard(fit).get_ylabel()

@@ -51,7 +51,7 @@ def marginal(
     Raises:
         InputError: If `result` is of another kind, or has no such parameter or component.
 
-    Example:
+    Examples:
         >>> import mixbayes as mb
         >>> fit = mb.Mixture("rayleigh").exact(mb.read("examples/pumps.csv"))
         >>> mb.plots.marginal(fit, "scale", "Seal").get_title()
@@ -88,7 +88,7 @@ def prior(
     Raises:
         InputError: If `result` is not a posterior, or has no such parameter or component.
 
-    Example:
+    Examples:
         >>> import mixbayes as mb
         >>> fit = mb.Mixture("rayleigh").exact(mb.read("examples/pumps.csv"))
         >>> mb.plots.prior(fit, "weight").get_title()

@@ -41,7 +41,7 @@ def forecast(
     Raises:
         InputError: If `result` is not a posterior, has no such component, or has no survivors.
 
-    Example:
+    Examples:
         >>> import mixbayes as mb
         >>> fit = mb.Mixture("rayleigh").exact(mb.read("examples/pumps.csv"))
         >>> mb.plots.forecast(fit, until=1000).get_ylabel()

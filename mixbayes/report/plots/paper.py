@@ -65,7 +65,7 @@ def probability(
     Raises:
         InputError: If `result` is not a posterior, or an option does not suit it.
 
-    Example:
+    Examples:
         >>> import mixbayes as mb
         >>> fit = mb.Mixture("rayleigh").exact(mb.read("examples/pumps.csv"))
         >>> mb.plots.probability(fit, paper="lognormal").get_ylabel()
