@@ -133,7 +133,7 @@ def follows_status(column: Column, status: Column) -> bool:
     named = unmarked(column)
     share = np.bincount(status.codes, named) / np.bincount(status.codes)
     has_names = column.take(named).values.size > 1
-    return has_names and share.min() == 0 and share.max() > 0.5
+    return bool(has_names and share.min() == 0 and share.max() > 0.5)
 
 
 def of_status(column: Column, shape: Shape) -> Odds:
