@@ -227,6 +227,9 @@ class Mixture:
             InputError: The model does not suit the data.
             ImproperPosteriorError: An improper prior leaves no posterior.
 
+        Warns:
+            ConvergenceWarning: The posterior has several modes, and samplers will stay in one.
+
         Examples:
             >>> data = mb.read("examples/pumps.csv")
             >>> model = mb.Mixture("rayleigh").to_pymc(data)

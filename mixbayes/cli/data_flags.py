@@ -75,6 +75,14 @@ DateOrderOption = Annotated[
     str | None,
     Option("--date-order", metavar="ORDER", help="dmy, mdy or ymd, where the file leaves it open."),
 ]
+RoundedOption = Annotated[
+    str | None,
+    Option(
+        "--rounded",
+        metavar="WAY:STEP",
+        help="Read rounded failure times as intervals: up:100, down:100 or nearest:100.",
+    ),
+]
 SheetOption = Annotated[str | None, Option("--sheet", metavar="NAME", help="A workbook's sheet.")]
 DecimalOption = Annotated[
     str | None,
@@ -98,6 +106,7 @@ def _declared(
     end: EndOption = None,
     as_of: AsOfOption = None,
     date_order: DateOrderOption = None,
+    rounded: RoundedOption = None,
     sheet: SheetOption = None,
     decimal: DecimalOption = None,
     encoding: EncodingOption = None,

@@ -209,10 +209,12 @@ def life_data(
     unit: str = "",
     source: Source | None = None,
     position: ArrayLike | None = None,
+    retired: ArrayLike | None = None,
 ) -> LifeData:
     """Check records and merge them into rows. `label` indexes `components` as given.
 
     `position` gives each record's row of the `source`. By default they are in the same order.
+    `retired` marks the survivors that have left service.
     """
     low, high = np.asarray(lower, dtype=float), np.asarray(upper, dtype=float)
     units = np.asarray(count, dtype=float)
@@ -236,5 +238,6 @@ def life_data(
     labels, counts = relabel[np.asarray(label, dtype=int)], units.astype(np.int64)
     rows, destination = Rows(lower=low, upper=high, label=labels, count=counts, entry=ages).merged()
     places = np.arange(len(counts)) if position is None else np.asarray(position)
-    origin = Origin(destination, counts, places, source)
+    gone = np.asarray(retired, dtype=bool) if retired is not None and np.any(retired) else None
+    origin = Origin(destination, counts, places, source, gone)
     return LifeData(rows, names, tuple(reading), unit=unit, _origin=origin)

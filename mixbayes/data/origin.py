@@ -6,7 +6,7 @@ from typing import Protocol
 
 import pandas as pd
 
-from mixbayes.support.arrays import Array, Integers
+from mixbayes.support.arrays import Array, Integers, Mask
 
 
 class Source(Protocol):
@@ -60,9 +60,11 @@ class Origin:
         row: The row that each record went into, or -1 for one without units.
         count: Each record's units.
         position: Each record's row of the source.
+        retired: Which records are of survivors that have left service, if any are.
     """
 
     row: Integers
     count: Integers
     position: Integers
     source: Source | None
+    retired: Mask | None = None

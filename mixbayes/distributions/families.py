@@ -15,6 +15,7 @@ import numpy as np
 from mixbayes.distributions import laws
 from mixbayes.distributions.laws import EXTREME_VALUE, GAUSSIAN, LOGISTIC, Law
 from mixbayes.distributions.parameters import (
+    GOMPERTZ,
     MU,
     SCALE,
     SHAPE,
@@ -186,9 +187,7 @@ FAMILIES: dict[str, Callable[..., Family]] = {
     ),
     # A small shape is steep wear-out, and a large one is nearly exponential.
     "gompertz": lambda: Family(
-        "gompertz",
-        (SCALE, spread("shape", -2, narrows=False, width=3, alone=False)),
-        lambda scale, shape: Standard(laws.gompertz(shape), scale),
+        "gompertz", GOMPERTZ, lambda scale, shape: Standard(laws.gompertz(shape), scale)
     ),
     "burr12": lambda: Family(
         "burr12",

@@ -38,19 +38,40 @@ class Evidence:
 
 
 @dataclass(frozen=True)
+class Exposure:
+    """What a component's default priors are scaled to.
+
+    Attributes:
+        log_time: The mean log time of all the units.
+        rarity: -log of the share of all the units that failed as this component.
+    """
+
+    log_time: float = 0.0
+    rarity: float = 0.0
+
+    def log_lifetime(self) -> tuple[float, float]:
+        """Return a centre and a width for the logarithm of a typical lifetime.
+
+        If few units have failed, it lies far beyond the data: by `rarity` under a constant hazard,
+        by three times that under a Weibull shape of 1/3, and hardly at all under steep wear-out.
+        A prior that stayed near the data's times would decide the shape.
+        """
+        return self.log_time + self.rarity, 2 + self.rarity
+
+
+@dataclass(frozen=True)
 class Parameter:
     """One parameter of a family.
 
     Attributes:
-        default_prior: Gives the prior that is used if none is chosen. It is passed a function that
-            returns the data's mean log time.
+        default_prior: Gives the prior that is used if none is chosen.
         start: Maps some units, with at least one failure, to a rough estimate.
         tails: Maps the prior's tails and the evidence to the marginal posterior's tails.
         real: It may be negative. The others are positive, and are carried as their logarithms.
     """
 
     name: str
-    default_prior: Callable[[Callable[[], float]], Prior] = field(compare=False)
+    default_prior: Callable[[Exposure], Prior] = field(compare=False)
     start: Callable[[Units], float] = field(compare=False)
     tails: Callable[[Tails, Evidence], Tails] = field(compare=False)
     real: bool = False
@@ -88,6 +109,20 @@ def log_typical_value(pivot: Pivot, log_time: float) -> float:
     return float(-pivot.transform.log(exp(log_time)) / pivot.degree + 0)
 
 
+def proper_default(pivot: Pivot, scale_power: float, seen: Exposure) -> Prior:
+    """Return a prior for a one-parameter family that allows the lifetimes that `SCALE`'s does.
+
+    `scale_power` is how far log lifetimes move with the parameter's logarithm.
+    """
+    # Early on, the share that has failed is of order η^k if T increases. Otherwise it is exp(-ηT).
+    if pivot.transform.increasing:
+        shift = -seen.rarity / (pivot.k * pivot.degree)
+    else:
+        shift = np.log1p(seen.rarity) / pivot.degree
+    centre = log_typical_value(pivot, seen.log_time) + shift
+    return priors.lognormal(centre, 2 / abs(scale_power or 1) + abs(shift))
+
+
 def _spread_start(narrows: bool, units: Units) -> float:
     """Match the spread of the log lifetimes, if all of them were seen."""
     if not np.array_equal(units.lower, units.upper) or units.count.sum() < 5:
@@ -106,13 +141,12 @@ def _prior_tails(prior: Tails, evidence: Evidence, signed: bool = False) -> Tail
     return replace(prior, sharp=False, signed=signed)
 
 
-# Within two standard deviations: 50 times the data's scale either way, and shapes from 0.2 to 12.
 SCALE = Parameter(
-    "scale", lambda log_time: priors.lognormal(log_time(), 2), _mean_life, _prior_tails
+    "scale", lambda seen: priors.lognormal(*seen.log_lifetime()), _mean_life, _prior_tails
 )
 MU = Parameter(
     "mu",
-    lambda log_time: priors.normal(log_time(), 2),
+    lambda seen: priors.normal(*seen.log_lifetime()),
     lambda units: np.log(_mean_life(units)),
     partial(_prior_tails, signed=True),
     real=True,
@@ -176,8 +210,18 @@ def _spread_tails(narrows: bool, alone: bool, prior: Tails, evidence: Evidence) 
     return prior * Tails(zero, infinity, rate=0.0, sharp=False)
 
 
+# Within two standard deviations, shapes from 0.2 to 12.
 SHAPE = spread("shape", 0.5, narrows=True)
 SIGMA = spread("sigma", -0.5, narrows=False)
+# Gompertz's scale is the time in which the hazard grows e-fold, which rare failures do not stretch.
+# They show in its shape instead, which multiplies the hazard.
+GOMPERTZ = (
+    replace(SCALE, default_prior=lambda seen: priors.lognormal(seen.log_time, 2)),
+    replace(
+        spread("shape", -2, narrows=False, alone=False),
+        default_prior=lambda seen: priors.lognormal(-2 - seen.rarity, 3 + seen.rarity),
+    ),
+)
 # Burr XII's power: 1 is the log-logistic, and large values near the Weibull.
 TAIL = Parameter("tail", lambda _: priors.lognormal(0, 1.5), lambda _: 1.0, _prior_tails)
 # Prentice's Q: 0 is the lognormal, 1 the Weibull and -1 the Fréchet.

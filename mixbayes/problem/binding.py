@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
+from math import log
 from typing import Any
 
 import numpy as np
 
 from mixbayes.data.lifedata import UNLABELLED, LifeData, Rows
+from mixbayes.distributions.parameters import Exposure
 from mixbayes.errors import InputError
 from mixbayes.problem import covariates
 from mixbayes.problem.choices import Description, choose_components
@@ -62,11 +63,19 @@ def arranged(model: Description, data: LifeData) -> tuple[Sequence[str], Rows, d
 
 def bind_rows(model: Description, names: Sequence[str], rows: Rows, **structure: Any) -> Problem:
     """Bind a model to rows. Priors that are scaled to the data take the first replicate's."""
-
-    @cache
-    def log_time() -> float:
-        return float(log_typical_time(rows).flat[0])
-
     terms = structure["covariates"].terms if structure else {}
-    components = choose_components(model, names, log_time, terms)
+    exposures = _exposures(rows.batched().replicates(0), len(names))
+    if not model.widened:
+        exposures = [replace(seen, rarity=0.0) for seen in exposures]
+    components = choose_components(model, names, exposures, terms)
     return pose(components, rows, competing=model.competing, ordered=model.ordered, **structure)
+
+
+def _exposures(rows: Rows, size: int) -> list[Exposure]:
+    """Return each component's exposure, and then that of all together."""
+    failed = rows.count * np.isfinite(rows.upper)
+    unlabelled, *own = np.bincount(rows.label - UNLABELLED, failed, size + 1).tolist()
+    failures = [*(count + unlabelled / size for count in own), failed.sum()]
+    log_time, units = float(log_typical_time(rows)), rows.count.sum()
+    # A component without failures gets the priors that it would have with one.
+    return [Exposure(log_time, log(units / max(count, 1))) for count in failures]

@@ -3,11 +3,12 @@
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from math import log
 from typing import Any, TypeVar
 
 from mixbayes.distributions import priors
 from mixbayes.distributions.families import FAMILIES, NEVER, Family
-from mixbayes.distributions.parameters import Parameter, log_typical_value
+from mixbayes.distributions.parameters import Exposure, Parameter, proper_default
 from mixbayes.distributions.prior_densities import Dirichlet, Prior
 from mixbayes.errors import InputError
 from mixbayes.problem.covariates import EFFECT, ODDS, Terms
@@ -22,8 +23,10 @@ Choices = Sequence[tuple[str | None, T]]
 # The priors that were chosen, by parameter and component, with None for any.
 Chosen = dict[tuple[str | None, str | None], Any]
 
-# By default, one spread of a term moves log lifetimes and log odds with these standard deviations.
-_WIDTHS = {EFFECT: 2.0, ODDS: 1.5}
+# By default, one spread of a term moves the log odds with this standard deviation.
+_ODDS_WIDTH = 1.5
+# The least chance that a default prior gives to a component being as small as its failures' share.
+_CHANCE_OF_SMALL = 0.1
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class Description:
     Attributes:
         size: The number of components, for data without labels.
         formulas: The formula for each kind of coefficient.
+        widened: Default priors allow for rare failures. Only a stored study turns this off.
     """
 
     families: Choices[Family]
@@ -41,6 +45,7 @@ class Description:
     competing: bool = False
     size: int | None = None
     formulas: Mapping[str, Formula] = field(default_factory=dict)
+    widened: bool = True
 
     @property
     def ordered(self) -> bool:
@@ -62,10 +67,10 @@ def parse_choices(given: Any, parse: Callable[[Any], T]) -> Choices[T]:
 def choose_components(
     model: Description,
     names: Sequence[str],
-    log_time: Callable[[], float],
+    exposures: Sequence[Exposure],
     terms: Mapping[str, Terms],
 ) -> tuple[Component, ...]:
-    """Return the components. `log_time` gives the data's mean log time, if a prior needs it."""
+    """Return the components. `exposures` has an entry for each name, and then one for all."""
     family = _families(model, names)
     everyone = list(family)
     # The units that can fail are one part of the population under competing risks.
@@ -83,21 +88,41 @@ def choose_components(
     chosen: Chosen = _unique(
         ((_target(t, p, own, len(parts)), p) for t, p in model.priors), "prior"
     )
-    alpha = _concentration(chosen.pop((WEIGHT, None), None), parts)
+    dirichlet = chosen.pop((WEIGHT, None), None)
+    alpha = _concentration(dirichlet, parts)
     alpha = alpha[:1] * (len(everyone) - len(alpha)) + alpha
     components = []
-    for name, concentration in zip(everyone, alpha, strict=True):
+    for name, concentration, seen in zip(everyone, alpha, exposures, strict=False):
         given = [
-            _prior(chosen, name, family[name], p, log_time, model.ordered)
+            _prior(chosen, name, family[name], p, seen, model.ordered)
             for p in family[name].parameters
         ]
         coefficients = {
-            kind: _coefficients(chosen, name, kind, terms[kind])
+            kind: _coefficients(chosen, name, kind, terms[kind], seen)
             for kind in terms
             if name in owners[kind]
         }
+        # Whoever chooses the priors, or takes Jeffreys', gets the flat Dirichlet of the literature.
+        key = family[name].names[0] if given else "", name
+        if given and given[0].tails.proper and not (dirichlet or _chosen(chosen, key)):
+            concentration = _default_concentration(exposures[-1] if model.competing else seen)
         components.append(Component(name, family[name], tuple(given), concentration, coefficients))
     return tuple(components)
+
+
+def _default_concentration(seen: Exposure) -> float:
+    """Return a Dirichlet number that allows a component to be as small as its share of failures.
+
+    If 0.1% of units have failed, a flat prior lays odds of 1,000 to 1 against those being all the
+    weak units that there are. Under Beta(a, 1), a weight is below p with chance p^a.
+    """
+    return min(1.0, -log(_CHANCE_OF_SMALL) / max(seen.rarity, 1.0))
+
+
+def _chosen(chosen: Chosen, key: Key) -> Prior | None:
+    """Return the most specific prior that was given for a family's parameter."""
+    order = (key, (None, key[1]), (key[0], None), (None, None))
+    return next((chosen[target] for target in order if target in chosen), None)
 
 
 def _families(model: Description, names: Sequence[str]) -> dict[str, Family]:
@@ -118,17 +143,14 @@ def _prior(
     name: str,
     family: Family,
     parameter: Parameter,
-    log_time: Callable[[], float],
+    seen: Exposure,
     unlabelled: bool,
 ) -> Prior:
     key: Key = parameter.name, name
-    default = parameter.default_prior(log_time)
+    default = parameter.default_prior(seen)
     if unlabelled and family.pivot:
-        # As wide in time as the default for a scale.
-        width = 2 / abs(family.scale_power or 1)
-        default = priors.lognormal(log_typical_value(family.pivot, log_time()), width)
-    order = (key, (None, name), (parameter.name, None), (None, None))
-    prior: Prior = next((chosen[target] for target in order if target in chosen), default)
+        default = proper_default(family.pivot, family.scale_power, seen)
+    prior = _chosen(chosen, key) or default
     if prior.support[0] < 0 and not parameter.real:
         raise InputError(
             f"{display_name(key)} must be positive, but the prior {prior.spec} allows negative "
@@ -149,12 +171,13 @@ def _prior(
 
 
 def _coefficients(
-    chosen: Chosen, name: str, kind: str, terms: Terms
+    chosen: Chosen, name: str, kind: str, terms: Terms, seen: Exposure
 ) -> tuple[tuple[str, Prior], ...]:
-    found = []
+    # An effect may move log lifetimes as far as a scale's prior allows.
+    found, width = [], seen.log_lifetime()[1] if kind == EFFECT else _ODDS_WIDTH
     for term, spread in zip(terms.names, terms.spreads, strict=True):
         order = ((f"{kind}:{term}", name), (kind, name), (f"{kind}:{term}", None), (kind, None))
-        default = priors.normal(0, _WIDTHS[kind] / spread)
+        default = priors.normal(0, width / spread)
         prior = next((chosen[target] for target in order if target in chosen), default)
         if not prior.tails.proper:
             raise InputError(

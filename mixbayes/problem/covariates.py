@@ -71,7 +71,7 @@ class Covariates:
         return {kind: terms.values(self.table) for kind, terms in self.terms.items()}
 
     def at(self, where: Mapping[str, Any] | None) -> "Covariates":
-        """Return the same units with some columns set to given values."""
+        """Return the same patterns, in the same order, with some columns set to given values."""
         if not where:
             return self
         table, notes = dict(self.table), []
@@ -89,8 +89,7 @@ class Covariates:
                     f"{seen.max():g}, so these predictions are an extrapolation, and rest on the "
                     "formula."
                 )
-        pattern, distinct = _patterns(table)
-        result = Covariates(self.terms, distinct, np.bincount(pattern, self.units), tuple(notes))
+        result = replace(self, table=table, notes=tuple(notes))
         if not all(np.isfinite(values).all() for values in result.values.values()):
             raise InputError(
                 "a formula has no value at --where, as log has none at 0. Give another."

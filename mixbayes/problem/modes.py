@@ -12,11 +12,14 @@ import numpy as np
 from mixbayes.data.lifedata import UNLABELLED
 from mixbayes.distributions.parameters import Units
 from mixbayes.distributions.tails import Moment
+from mixbayes.errors import InputError
+from mixbayes.problem.clusters import Collapse
 from mixbayes.problem.density import Density
 from mixbayes.problem.likelihood import Group
 from mixbayes.problem.problem import WEIGHT, Key, Problem
+from mixbayes.problem.search import Search, search
 from mixbayes.support.arrays import Array
-from mixbayes.support.climbing import Peak, climb, distinct
+from mixbayes.support.climbing import Peak, climb_all, distinct
 from mixbayes.support.numerics import exp
 
 _MOST_SEARCHES = 10
@@ -24,12 +27,55 @@ _MOST_SEARCHES = 10
 _CUTS = 8
 
 
-def find_modes(density: Density, least_share: float) -> list[Peak]:
-    """Return the modes with at least this share of the largest one's mass, largest first."""
-    density = density.softened()
+def explore(density: Density) -> Search:
+    """Return points from which climbs reach the modes."""
     starts = density.coordinates(rough_estimates(density))
-    peaks = climb(lambda x, _: density(x.reshape(-1, x.shape[-1])).reshape(len(x), -1), starts)
-    return distinct(peaks, least_share)
+    if not density.problem.ordered:
+        return Search(starts)
+    found = search(density, starts)
+    if found.collapse and not found.starts.size:
+        raise InputError(refusal(density.problem, found.collapse))
+    return found
+
+
+def find_modes(density: Density, least_share: float, found: Search | None = None) -> list[Peak]:
+    """Return the modes with at least this share of the largest one's mass, largest first."""
+    starts = (found or explore(density)).starts
+    return distinct(climb_all(density.softened(), starts, tolerance=1e-3), least_share)
+
+
+def doubts(problem: Problem, found: Search) -> list[str]:
+    """Return what a reader must know of a search before any result."""
+    notes = []
+    if found.collapse:
+        outcome = "which would outweigh the fit given here. That mode is left out"
+        notes.append(
+            f"Component {found.collapse.component} {_ties(problem, found.collapse, outcome)}"
+        )
+    if not found.complete:
+        notes.append(
+            "These results are in doubt: the posterior has many modes, and the search was still "
+            "finding new ones when it ended. The Monte Carlo errors do not allow for those that it "
+            "missed. Compare with fewer components."
+        )
+    return notes
+
+
+def refusal(problem: Problem, collapse: Collapse) -> str:
+    """Say that ties leave no answer."""
+    return f"component {collapse.component} {_ties(problem, collapse, 'and no other fit holds')}"
+
+
+def _ties(problem: Problem, collapse: Collapse, outcome: str) -> str:
+    rows = problem.rows
+    times = np.unique(rows.lower[rows.has_status("failed")])
+    step = np.diff(times).min(initial=times[0])
+    return (
+        f"can collapse onto the {collapse.failures:,} failures that are tied at "
+        f"{collapse.time:,.6g}, {outcome}. Read the times as intervals: add --rounded "
+        f"up:{step:.6g} if each failure was found at the next check, or else --rounded "
+        f"nearest:{step:.6g} or --rounded down:{step:.6g}, as the times were rounded."
+    )
 
 
 def missed_modes(density: Density, modes: Sequence[Peak], draws: Mapping[Key, Array]) -> list[Key]:

@@ -20,6 +20,7 @@ from mixbayes.distributions.parameters import (
 from mixbayes.distributions.prior_densities import Prior
 from mixbayes.distributions.tails import Tails
 from mixbayes.errors import ImproperPosteriorError
+from mixbayes.problem.bounds import Bounds
 from mixbayes.problem.covariates import EFFECT, Covariates
 from mixbayes.support.arrays import Array, Integers, Mask
 
@@ -217,7 +218,7 @@ class Problem:
                         f'"{component.name}" has {_shortage(component, rows)}, so the '
                         f"{self.priors[key].spec} prior gives no posterior. Give it a proper one "
                         f'with light tails, such as --prior "{display_name(key)}='
-                        f'{self._example(component)}".'
+                        f'{self._example(component)}".{self._bound(component)}'
                     )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -227,6 +228,16 @@ class Problem:
     def take(self, replicates: Mask | Integers) -> "Problem":
         """Return some of the replicates."""
         return replace(self, rows=self.rows.replicates(replicates))
+
+    def _bound(self, component: Component) -> str:
+        """Return what the data show of a component without failures, which needs no prior."""
+        rows = self.rows.replicates(0)
+        failed = rows.label[np.isfinite(rows.upper) & (rows.count > 0)]
+        if {self.names.index(component.name), UNLABELLED} & set(failed) or not rows.lower.any():
+            return ""
+        exposed = "if every unit is exposed to it, then " if self.names[1:] else ""
+        bound = Bounds(rows, 0.9).for_known_shape(component.family)
+        return f" The data alone give a bound: with 90% confidence, {exposed}{bound}."
 
     def _example(self, component: Component) -> str:
         """Return a wide prior on the scale of the data."""

@@ -8,6 +8,7 @@ import xarray as xr
 
 from mixbayes.report.questions import Questions
 from mixbayes.report.records import Record, records
+from mixbayes.results import influence
 from mixbayes.results.nonparametric import last_recorded
 from mixbayes.results.posterior import Posterior
 from mixbayes.results.predictions import WHOLE
@@ -46,12 +47,14 @@ def answer(posterior: Posterior, asked: Questions) -> Answers:
     if asked.check:
         sources.append(check := posterior.check(asked.seed))
         results |= _check_records(posterior, check)
-    notes = [note for source in sources for note in source.attrs["notes"]]
+    # One sentence names them all, in place of a note from each result.
+    decided = [own.attrs.get("prior_decides", []) for own in (*predictions.values(), *sources)]
+    results["prior_decides"] = list(dict.fromkeys(name for names in decided for name in names))
+    separate = {influence.warning(names) for names in decided if names}
+    notes = [note for source in sources for note in source.attrs["notes"] if note not in separate]
     if 0 in asked.times:
         results.setdefault("hazard", [])
         notes.append("The hazard is given only at times after 0.")
-    if asked.where and asked.horizons:
-        notes.append("The forecast is for the file's survivors, each with its own covariates.")
     return Answers(results, list(dict.fromkeys(notes)))
 
 

@@ -1,17 +1,22 @@
 """A fit in a few plain sentences, which can be forwarded without the tables."""
 
 from collections.abc import Iterator, Mapping
-from math import inf, isinf
+from math import expm1, inf, isinf
 from typing import Any
 
+from mixbayes.problem.bounds import Bounds, safely
 from mixbayes.problem.covariates import ODDS
+from mixbayes.problem.problem import Problem
 from mixbayes.report import records
 from mixbayes.report.questions import Questions
 from mixbayes.report.records import Record
 from mixbayes.report.rounding import amounts, percentages, supported
+from mixbayes.results import influence
 from mixbayes.results.nonparametric import last_recorded
 from mixbayes.results.posterior import Posterior
 from mixbayes.results.predictions import units_at
+from mixbayes.results.unfailed import bounds_without_failures, nothing_failed, percent_lasting
+from mixbayes.results.units import retired_of
 from mixbayes.support.specs import shortest
 
 _MOST_NAMED = 6
@@ -20,30 +25,105 @@ _MOST_NAMED = 6
 def findings(posterior: Posterior, asked: Questions, results: Mapping[str, Any]) -> list[str]:
     """Say what failed, what is predicted, and how far that can be trusted."""
     unit = f" {posterior.data.unit}".rstrip()
-    sentences = [_failures(posterior), *_never_failing(posterior, results["summary"])]
-    if lifetimes := [*_lifetimes(results, unit)]:
-        if posterior._problem.covariates:
-            caveats = getattr(units_at(posterior._problem, asked.where), "notes", ())
-            sentences.append(
-                " Note that ".join([f"Predictions are for {subject(asked)}.", *caveats])
-            )
-        sentences += [*lifetimes, *_past_the_data(posterior, asked, results, unit)]
-    for horizon in asked.horizons:
-        rows = [row for row in results["forecast"] if row["horizon"] == horizon]
-        sentences.append(_forecast(rows, unit))
+    problem, caveats = posterior._problem, [*headline_caveats(posterior, asked, results)]
+    sentences = [_failures(posterior), *caveats]
+    if nothing_failed(problem):
+        sentences += _bounds(posterior, asked, results, unit)
+    else:
+        sentences += _never_failing(posterior, results["summary"])
+        if lifetimes := [*_lifetimes(results, unit)]:
+            sentences += [_about(subject(problem, asked), sentence) for sentence in lifetimes]
+            sentences += getattr(units_at(problem, asked.where), "notes", ())
+            sentences += _past_the_data(posterior, asked, results, unit)
+        for horizon in asked.horizons:
+            rows = [row for row in results["forecast"] if row["horizon"] == horizon]
+            sentences.append(_forecast(rows, _in_service(asked, rows[0]), unit))
+    if asked.horizons and (retired := retired_of(problem, posterior.data).sum()):
+        sentences.append(f"The forecast leaves out {retired:,} more that left service unfailed.")
     if check := results.get("fit_check"):
-        sentences += [check["conclusion"], check["prior_conclusion"]]
+        sentences.append(check["conclusion"])
+        if not results["prior_decides"]:
+            sentences.append(check["prior_conclusion"])
     route = records.route_words(posterior.route, getattr(posterior, "form", ""))
     how = "solved exactly" if posterior.method == "exact" else f"fitted by {route}"
     family = records.model_facts(posterior._problem)["Family"]
     return [*sentences, f"Ranges are {100 * asked.level:g}% intervals. Model: {family}, {how}."]
 
 
-def subject(asked: Questions) -> str:
-    """Say which units the predictions of a model with covariates are for."""
+def headline_caveats(
+    posterior: Posterior, asked: Questions, results: Mapping[str, Any]
+) -> Iterator[str]:
+    """Yield what a reader must know before any figure."""
+    problem = posterior._problem
+    yield from posterior._urgent
+    yield from bounds_without_failures(problem, asked.level, posterior.data.unit)
+    if results["prior_decides"] and not nothing_failed(problem):
+        yield influence.warning(results["prior_decides"])
+
+
+def subject(problem: Problem, asked: Questions) -> str:
+    """Say which units the predictions are for, or nothing if that is plain."""
+    units = "units" if problem.rows.entry is None else "new units"
+    if problem.covariates is None:
+        return "" if problem.rows.entry is None else units
+    mix = "the file's own mix of covariates"
+    if problem.rows.entry is not None:
+        mix = "the mix of covariates that the file's had when new"
     if not asked.where:
-        return "the file's own mix of covariates"
-    return "units with " + " and ".join(f"{name} = {value}" for name, value in asked.where.items())
+        return mix if problem.rows.entry is None else f"{units} in {mix}"
+    settings = " and ".join(f"{name} = {value}" for name, value in asked.where.items())
+    if len(asked.where) < len(problem.covariates.table):
+        return f"{units} with {settings}, and otherwise in {mix}"
+    return f"{units} with {settings}"
+
+
+def _about(units: str, sentence: str) -> str:
+    if not units:
+        return sentence
+    # "B10" keeps its capital.
+    start = sentence[0] if sentence[1].isdigit() else sentence[0].lower()
+    return f"For {units}, {start}{sentence[1:]}"
+
+
+def _in_service(asked: Questions, total: Record) -> str:
+    """Say which units a forecast covers. Each has its own covariates, whatever `where` sets."""
+    if asked.where:
+        columns = " and ".join(asked.where)
+        return f"all {total['survivors']:,} still working in the file, whatever their {columns}"
+    return f"the {total['survivors']:,} still working"
+
+
+def _bounds(
+    posterior: Posterior, asked: Questions, results: Mapping[str, Any], unit: str
+) -> Iterator[str]:
+    """Answer the questions as far as a test without failures can."""
+    bounds = Bounds(posterior._problem.rows.replicates(0), asked.level)
+    whose = "the file's own mix of covariates" if posterior._problem.covariates else ""
+    for percent in asked.percents:
+        if age := bounds.b_life(percent / 100):
+            yield _about(whose, f"B{percent:g} is at least {_duration(age, unit)}.")
+        else:
+            needed = bounds.units_needed(percent / 100)
+            yield f"The data alone give no bound on B{percent:g}. That takes {needed:,} units."
+    for time in filter(None, asked.times):
+        when = _duration(time, unit) if unit else f"time {shortest(time)}"
+        if bounds.reached(time):
+            yield _about(
+                whose, f"Reliability at {when} is at least {percent_lasting(bounds, time)}."
+            )
+        else:
+            yield f"No unit was watched from new to {when}, so the data alone give no reliability."
+    if asked.mean_life and bounds.constant_hazard < inf:
+        least = safely(1 / bounds.constant_hazard, is_lower=True)
+        yield _about(whose, f"If the hazard is constant, the mean life is at least {least}{unit}.")
+    for row in results.get("forecast", ()):
+        if row["component"] is None:
+            most = row["survivors"] * -expm1(-bounds.constant_hazard * row["horizon"])
+            yield (
+                f"If the hazard is constant, then of {_in_service(asked, row)}, at most "
+                f"{safely(most, is_lower=False, digits=2)} are expected to fail as each ages by "
+                f"{_duration(row['horizon'], unit)}. The data cannot rule out wear-out."
+            )
 
 
 def _failures(posterior: Posterior) -> str:
@@ -123,7 +203,7 @@ def _span(row: Record, unit: str) -> str:
     return f"{median}{unit} ({limits})"
 
 
-def _forecast(rows: list[Record], unit: str) -> str:
+def _forecast(rows: list[Record], whom: str, unit: str) -> str:
     def count(row: Record) -> str:
         width = max(row["upper"] - row["lower"], 1)
         # The limits are whole units, so only large ones have digits to lose.
@@ -133,11 +213,14 @@ def _forecast(rows: list[Record], unit: str) -> str:
             else f"{row[end]:.0f}"
             for end in ("lower", "upper")
         )
-        return f"{supported(row['mean'], width, row['mean_mcse'])} ({lower} to {upper})"
+        limits = f"{lower} to {upper}"
+        if row["mean"] > row["upper"] + 1:  # A small chance of very many failures does that.
+            limits = f"that is a mean, and there will probably be {limits}"
+        return f"{supported(row['mean'], width, row['mean_mcse'])} ({limits})"
 
     total, *each = rows
     sentence = (
-        f"Of the {total['survivors']:,} still working, {count(total)} are expected to fail as "
+        f"Of {whom}, {count(total)} are expected to fail as "
         f"each ages by {_duration(total['horizon'], unit)}"
     )
     if not 1 < len(each) <= _MOST_NAMED:

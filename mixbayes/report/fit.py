@@ -8,7 +8,7 @@ import pandas as pd
 from mixbayes.report import records
 from mixbayes.report.answers import answer
 from mixbayes.report.document import Document
-from mixbayes.report.findings import findings, subject
+from mixbayes.report.findings import findings, headline_caveats, subject
 from mixbayes.report.fit_tables import fit_tables
 from mixbayes.report.questions import Questions
 from mixbayes.results.posterior import Posterior
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _UNCONVERGED = "INCONCLUSIVE: the sampler did not converge. Do not rely on these numbers."
-_ALWAYS = {"summary", "estimates", "predictive"}
+_ALWAYS = {"summary", "estimates", "predictive", "prior_decides"}
 
 
 def fit_document(
@@ -48,16 +48,14 @@ def fit_document(
         **answers.results,
     }
     if units := units_at(problem, asked.where):
-        others = asked.where and len(asked.where) < len(units.table)
-        facts["Predictions"] = f"for {subject(asked)}" + ", and otherwise as in the file" * bool(
-            others
-        )
+        facts["Predictions"] = f"for {subject(problem, asked)}"
         payload["where"] = [{"column": name, "value": units.table[name][0]} for name in asked.where]
     if membership is not None:
         rows, error = len(membership), membership.attrs["mcse"]
         payload["membership"] = {"rows": rows, "mcse": error}
         facts["Membership"] = f"{rows:,} rows written; largest Monte Carlo error {error:.1g}"
-    if questioned or not posterior.converged:
+    caveats = [*headline_caveats(posterior, asked, answers.results)]
+    if questioned or caveats or not posterior.converged:
         payload["findings"] = findings(posterior, asked, answers.results)
 
     def figures() -> Sequence[tuple[str, "Figure"]]:
@@ -74,7 +72,7 @@ def fit_document(
         conclusion="" if posterior.converged else _UNCONVERGED,
         reading=records.reading(posterior.data),
         facts=facts,
-        notes=answers.notes,
+        notes=[note for note in answers.notes if note not in caveats],
         figures=figures,
         findings=payload.get("findings", ()),
     )

@@ -68,7 +68,7 @@ class Questions:
         """Refuse a question that this model and these data cannot answer."""
         units_at(problem, self.where)
         if self.horizons:
-            units.survivors_of(problem)
+            units.survivors_of(problem, data)
         if self.membership:  # The file may already have a column of the same name.
             blank = np.zeros((len(problem.rows.label), len(problem.names)))
             units.by_source_row(problem, data, blank)

@@ -13,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import chdtrc, xlogy
 
-from mixbayes.data.lifedata import Rows
+from mixbayes.data.lifedata import UNLABELLED
 from mixbayes.problem import likelihood
 from mixbayes.problem.likelihood import Group, Unconstrained
 from mixbayes.problem.problem import Problem
@@ -58,7 +58,7 @@ class Adequacy:
 
 def assess(problem: Problem, draws: Draws, rng: np.random.Generator) -> Adequacy:
     """Compare the failures with those of replicated tests, in all and by component."""
-    stretches = _count(problem, coarsened(problem.rows), draws)
+    stretches = _count(problem, draws)
     seen = np.array([_deviance(own.observed, own.expected) for own in stretches])
     means = [np.minimum(own.expected, 1e15) for own in stretches]
     replicated = np.array([_deviance(rng.poisson(m, (_REPLICATES, *m.shape)), m) for m in means])
@@ -85,11 +85,12 @@ def _deviance(counts: Array, means: Array) -> Array:
     return np.asarray(2 * (xlogy(counts, counts / means) - counts + means).sum(axis=-1))
 
 
-def _count(problem: Problem, rows: Rows, draws: Draws) -> list[Stretches]:
+def _count(problem: Problem, draws: Draws) -> list[Stretches]:
     z = likelihood.unconstrained(problem, draws.values)
-    groups = [group for group in likelihood.groups_of(rows) if not group.entering]
-    stretches = list(_empty_stretches(problem, groups, draws))
+    stretches = list(_empty_stretches(problem, draws))
     cuts = np.concatenate([own.ends for own in stretches])
+    rows = coarsened(problem.rows, np.sort(cuts))
+    groups = [group for group in likelihood.groups_of(rows) if not group.entering]
     if problem.competing and cuts.size:
         # The causes' hazards are taken as proportional between cuts, so these must be close.
         cuts = np.r_[
@@ -118,11 +119,14 @@ def _shares(failures: float) -> Array:
     return shares
 
 
-def _empty_stretches(problem: Problem, groups: list[Group], draws: Draws) -> Iterator[Stretches]:
+def _empty_stretches(problem: Problem, draws: Draws) -> Iterator[Stretches]:
     few = draws.take(np.arange(0, draws.size, draws.size // 16))
     z, failures = likelihood.unconstrained(problem, few.values), []
-    for group in (group for group in groups if group.status != "right"):
-        for j, chance in likelihood.responsibilities(problem, group, z).items():
+    for group in (g for g in likelihood.groups_of(problem.rows) if g.status != "right"):
+        chances = {group.label: np.ones((1, 1))}
+        if group.label == UNLABELLED:
+            chances = likelihood.responsibilities(problem, group, z)
+        for j, chance in chances.items():
             count, exact = group.count * chance.mean(axis=1), group.status == "failed"
             failures.append([np.full(len(count), j), group.high, count, count * exact])
     component, times, count, timed = np.hstack(failures) if failures else np.zeros((4, 0))

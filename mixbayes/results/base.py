@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from itertools import compress
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -11,6 +12,7 @@ import xarray as xr
 from mixbayes.data.lifedata import LifeData
 from mixbayes.distributions.tails import Expectation
 from mixbayes.problem.problem import Key, Problem
+from mixbayes.results import influence
 from mixbayes.results.grid import Grid
 from mixbayes.results.marginals import Marginal
 from mixbayes.results.monte_carlo import Draws
@@ -39,6 +41,8 @@ class Fit(ABC):
     converged = True
     # Why each route that was tried before this one could not give it.
     _declined: Sequence[str] = ()
+    # The notes that change what a reader should do, and so belong in a headline.
+    _urgent: Sequence[str] = ()
 
     def __init__(self, problem: Problem, data: LifeData, notes: Sequence[str] = ()) -> None:
         self._problem, self.data, self.notes = problem, data, tuple(notes)
@@ -74,6 +78,10 @@ class Fit(ABC):
         """Return how draws were made, as the JSON gives it. An exact posterior has nothing."""
         return {}
 
+    def _few_draws(self) -> Draws:
+        """Return enough joint draws to tell what the prior decides."""
+        return self._joint(1)
+
     def _plain_draws(self, seed: int = 1) -> Mapping[Key, Array]:
         """Return joint draws of equal weight, enough for a plot."""
         return self._joint(seed).resampled(20_000, np.random.default_rng(seed)).values
@@ -86,6 +94,17 @@ class Fit(ABC):
         """Return the joint draws, resampled to about this many if they are more."""
         draws, size = self._joint(seed), max(size, _FEWEST_DRAWS)
         return draws if draws.size <= size else draws.resampled(size, np.random.default_rng(seed))
+
+    def _weighed(
+        self, result: xr.Dataset, called: Sequence[str], answers: Array, draws: Draws
+    ) -> xr.Dataset:
+        """Record which answers the prior decides. They run over `called` first and draws last."""
+        decided = influence.prior_decides(self._problem, draws, answers).reshape(len(called), -1)
+        names = list(dict.fromkeys(compress(called, decided.any(axis=1))))
+        result.attrs["prior_decides"] = names
+        if names:
+            result.attrs["notes"].append(influence.warning(names))
+        return result
 
     @cached_property
     def _grid(self) -> Grid:

@@ -65,7 +65,10 @@ class Diagnostics:
 
 @dataclass(frozen=True)
 class Run:
-    """A finished run: its draws in ArviZ's groups, and how they were made."""
+    """A finished run: its draws in ArviZ's groups, and how they were made.
+
+    `doubts` are the notes that say that a mode is, or may be, left out.
+    """
 
     posterior: xr.Dataset
     sample_stats: xr.Dataset
@@ -73,6 +76,7 @@ class Run:
     form: str
     seed: int
     notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
 
     @classmethod
     def restored(cls, record: Mapping[str, Any], tree: xr.DataTree) -> "Run":
@@ -80,8 +84,9 @@ class Run:
         saved = record["diagnostics"]
         named = {field: tuple(saved.get(field, ())) for field in ("stuck", "missed")}
         diagnostics = Diagnostics(**saved | named)
+        doubts = tuple(record.get("doubts", ()))
         groups = tree["posterior"].to_dataset(), tree["sample_stats"].to_dataset()
-        return cls(*groups, diagnostics, record["form"], record["seed"])
+        return cls(*groups, diagnostics, record["form"], record["seed"], (), doubts)
 
 
 def labelled(

@@ -51,7 +51,7 @@ class DrawnSolution:
 
     @cached_property
     def predictive(self) -> Predictive:
-        return averaged(self.problem, self.values, self.weights, self.problem.covariates)
+        return averaged(self.problem, self.values, self.weights)
 
 
 class DrawnPosterior(Posterior):
@@ -72,7 +72,8 @@ class DrawnPosterior(Posterior):
         self.form, self.seed, self.diagnostics = run.form, run.seed, run.diagnostics
         self.converged = run.diagnostics.converged
         warning = [] if self.converged else [run.diagnostics.warning()]
-        super().__init__(problem, data, [*warning, *run.notes, *self._conflicts()])
+        super().__init__(problem, data, [*warning, *run.doubts, *run.notes, *self._conflicts()])
+        self._urgent = run.doubts
         if problem.ordered:
             some = self._affordable(8000, 0)
             z = likelihood.unconstrained(problem, some.values)
@@ -152,6 +153,7 @@ class DrawnPosterior(Posterior):
         # Format 1 has no lists of faults, so empty ones are left out.
         diagnostics = {name: own for name, own in asdict(self.diagnostics).items() if own != ()}
         record = {"seed": self.seed, "form": self.form, "diagnostics": diagnostics}
+        record["doubts"] = self._run.doubts
         return record, {"posterior": self._run.posterior, "sample_stats": self._run.sample_stats}
 
     def _conflicts(self) -> Iterator[str]:

@@ -54,6 +54,16 @@ def overflow(problem: Problem, values: Array) -> list[str]:
     ]
 
 
+def lopsided(problem: Problem, means: Array, uppers: Array) -> list[str]:
+    """Point out each mean that lies far above its own credible interval."""
+    return [
+        f"{display_name(key)}: a remote chance of huge values puts the mean far above the "
+        "interval, and the estimates with it. Quote the median."
+        for key, mean, upper in zip(problem.keys, means, uppers, strict=True)
+        if 0 < 2 * upper < mean < np.inf
+    ]
+
+
 def losses(problem: Problem, chosen: Sequence[Loss], values: Array) -> list[str]:
     """Explain each missing value, given by loss, estimate or risk, and key."""
     missing = np.argwhere(~np.isfinite(values).all(axis=1))

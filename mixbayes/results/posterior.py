@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 
 from mixbayes.distributions.tails import Expectation, Moment
 from mixbayes.errors import InputError
+from mixbayes.problem.problem import display_name
 from mixbayes.results import explanations
 from mixbayes.results.grid import mark
 from mixbayes.results.losses import DEFAULT_LOSSES, not_finite, parse_losses
 from mixbayes.results.marginals import Marginal
 from mixbayes.results.predictions import Predictions
 from mixbayes.results.questions import Questions
+from mixbayes.results.unfailed import bounds_without_failures
 from mixbayes.support.arrays import Array
 from mixbayes.support.checks import require_count, require_probability, tail_probabilities
 from mixbayes.support.notebook import notebook_table
@@ -31,7 +33,8 @@ class Posterior(Predictions, Questions):
     `attrs["notes"]`. A sampled posterior adds Monte Carlo standard errors: a variable `X_mcse`
     beside each `X` of a Dataset, and a coordinate `mcse` on a DataArray. It names in a note
     each moment or estimate whose tail is too heavy for its draws, and marks it False in
-    `X_reliable`.
+    `X_reliable`. A summary, a forecast and each answer with an interval list in
+    `attrs["prior_decides"]` whatever the data leave to the prior.
 
     Attributes:
         route: "exact", "importance" or "pymc".
@@ -137,13 +140,17 @@ class Posterior(Predictions, Questions):
 
         values, errors = self._by_key(summarise)
         notes = self._moment_notes(2) + explanations.overflow(self._problem, values)
+        notes += explanations.lopsided(self._problem, values[0], values[-1])
+        notes += bounds_without_failures(self._problem, level, self.data.unit)
         laid_out = self._scatter(values, errors)
         result = self._dataset(SUMMARY, *laid_out, self._coordinates(), notes, level=level)
         if errors is not None:
             reliable, doubts = self._reliable([Moment(1)], [Moment(2)])
             mark(result, ("mean", "variance"), reliable)
             result.attrs["notes"] += doubts
-        return result
+        draws, keys = self._few_draws(), self._problem.unknowns
+        parameters = np.array([draws.values[key] for key in keys])
+        return self._weighed(result, [*map(display_name, keys)], parameters, draws)
 
     def estimates(self, losses: str | Iterable[str] = DEFAULT_LOSSES) -> xr.Dataset:
         """Return the Bayes estimates under some losses.
@@ -273,7 +280,10 @@ class Posterior(Predictions, Questions):
             -544.9
         """
         explanations.require_marginal_likelihood(self._problem, self.data)
-        return self._plain(self._log_marginal_likelihood(), {}, "log_marginal_likelihood")
+        value, error = self._log_marginal_likelihood()
+        if self._urgent:  # A mode that is left out could add any amount.
+            error = np.array(np.nan)
+        return self._plain((value, error), {}, "log_marginal_likelihood")
 
     def _by_key(self, f: Callable[[Marginal], Array]) -> tuple[Array, Array | None]:
         """Return f of each marginal, with the keys on the last axis, and its error."""

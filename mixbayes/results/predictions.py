@@ -1,6 +1,6 @@
 """What a posterior says of lifetimes: a new unit's, and the whole population's."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from mixbayes.problem.problem import Problem
 from mixbayes.results import explanations
 from mixbayes.results.base import Fit
 from mixbayes.results.monte_carlo import Draws, batch_error
-from mixbayes.results.population import grouped
+from mixbayes.results.population import Population, grouped
 from mixbayes.results.predictive import Predictive, averaged, by_draw
 from mixbayes.support.arrays import Array
 from mixbayes.support.checks import require_probability, require_times, tail_probabilities
@@ -134,7 +134,8 @@ class Predictions(Fit):
         def question(p: Predictive) -> Array:
             return np.array([p.survival(t) for t in asked])
 
-        return self._band(question, {"time": asked}, level, seed, where, "mean", linear=True)
+        called = [f"the reliability at {t:,.6g}" for t in asked]
+        return self._band(question, {"time": asked}, called, level, seed, where, "mean", True)
 
     def incidence(
         self, times: ArrayLike, level: float = 0.9, seed: int = 1, *, where: Where = None
@@ -165,9 +166,8 @@ class Predictions(Fit):
             return np.array([p.incidence(t) for t in asked])
 
         axes, cost = {"time": asked, "component": self._problem.names}, causes.COST * competing or 1
-        return self._band(
-            question, axes, level, seed, where, "mean", linear=not competing, cost=cost
-        )
+        called = [f"the incidence at {t:,.6g}" for t in asked]
+        return self._band(question, axes, called, level, seed, where, "mean", not competing, cost)
 
     def conditional_reliability(
         self,
@@ -204,9 +204,9 @@ class Predictions(Fit):
         def question(p: Predictive) -> Array:
             return np.array([p.survival_from(start, t) for t in asked])
 
-        return self._band(question, {"time": asked}, level, seed, where, "mean").assign_attrs(
-            age=start
-        )
+        called = [f"the reliability from {start:,.6g} to {t:,.6g}" for t in asked]
+        result = self._band(question, {"time": asked}, called, level, seed, where, "mean")
+        return result.assign_attrs(age=start)
 
     def hazard(
         self, times: ArrayLike, level: float = 0.9, seed: int = 1, *, where: Where = None
@@ -236,7 +236,8 @@ class Predictions(Fit):
         def question(p: Predictive) -> Array:
             return np.array([p.hazard(t) for t in asked])
 
-        result = self._band(question, {"time": asked}, level, seed, where, "median")
+        called = [f"the hazard at {t:,.6g}" for t in asked]
+        result = self._band(question, {"time": asked}, called, level, seed, where, "median")
         if np.isinf(result["upper"]).any():
             result.attrs["notes"].append(
                 "The hazard is shown as infinite where hardly a unit survives."
@@ -276,7 +277,8 @@ class Predictions(Fit):
         def question(p: Predictive) -> Array:
             return np.array([p.quantile(share) for share in shares])
 
-        result = self._band(question, {"percent": asked}, level, seed, where, "median")
+        called = [f"B{value:g}" for value in asked]
+        result = self._band(question, {"percent": asked}, called, level, seed, where, "median")
         if np.isinf(result["upper"]).any():
             result.attrs["notes"].append(explanations.endless(self._problem))
         return result
@@ -304,9 +306,12 @@ class Predictions(Fit):
             >>> round(fit.mean_life()["median"].sel(component="").item(), -2)
             2300.0
         """
-        axes = {"component": [WHOLE, *(c.name for c in self._problem.mortal)]}
+        names = [c.name for c in self._problem.mortal]
+        several = len(self._problem.names) > 1
+        called = ["the mean life" + (f" of {n}" if n and several else "") for n in [WHOLE, *names]]
+        axes = {"component": [WHOLE, *names]}
         result = self._band(
-            lambda p: p.mean(), axes, level, seed, where, "median", cost=causes.COST
+            lambda p: p.mean(), axes, called, level, seed, where, "median", cost=causes.COST
         )
         result.attrs["notes"] += explanations.infinite_mean_life(
             self._problem, result["upper"].values
@@ -323,21 +328,23 @@ class Predictions(Fit):
         """Ask of the distribution that is averaged over the posterior."""
         if units is None:
             return self._evaluate(lambda solution: question(solution.predictive))
-        draws, answers = self._joint(None), []
+        population, answers = self._population(units, 1, _FEW_GROUPS), []
+        assert population is not None
+        draws = self._affordable(_WORK // population.cost, 1)
         for arrange in (np.atleast_2d, draws.split):
             values = {key: arrange(own) for key, own in draws.values.items()}
-            answers.append(question(averaged(self._problem, values, arrange(draws.weights), units)))
+            mean = averaged(self._problem, values, arrange(draws.weights), population)
+            answers.append(question(mean))
         return answers[0][..., 0], batch_error(answers[1])
 
+    def _population(self, units: Covariates | None, seed: int, most: int) -> Population | None:
+        return units and grouped(self._problem, units, self._joint(seed), most)
+
     def _by_draw(
-        self, question: Question, units: Covariates | None, seed: int, cost: int
+        self, question: Question, population: Population | None, seed: int, cost: int
     ) -> tuple[Array, Draws]:
         """Ask of the population under each draw. Return the answers, and those draws."""
-        population = None
-        if units is not None:
-            most = _FEW_GROUPS if cost > 1 else _MANY_GROUPS
-            population = grouped(self._problem, units, self._joint(seed), most)
-            cost *= len(population.units)
+        cost *= population.cost if population else 1
         draws = self._affordable(_WORK // cost, seed)
         answers = [
             question(by_draw(self._problem, draws.take(part).values, population))
@@ -351,6 +358,7 @@ class Predictions(Fit):
         self,
         question: Question,
         axes: Mapping[str, Any],
+        called: Sequence[str],
         level: float,
         seed: int,
         where: Where,
@@ -360,11 +368,13 @@ class Predictions(Fit):
     ) -> xr.Dataset:
         """Return the answer's mean or median, with its credible limits.
 
+        `called` names the answers along the first axis, for a warning that the prior decides them.
         The mean of a `linear` question is its answer for the averaged distribution, which an exact
         posterior has exactly.
         """
         probabilities, units = (0.5, *tail_probabilities(level)), self._units(where)
-        answers, draws = self._by_draw(question, units, seed, cost)
+        population = self._population(units, seed, _FEW_GROUPS if cost > 1 else _MANY_GROUPS)
+        answers, draws = self._by_draw(question, population, seed, cost)
         values, errors = np.stack([draws.quantiles(a, probabilities) for a in answers], axis=2)
         if centre == "mean":
             exact = linear and self.method == "exact"
@@ -373,7 +383,8 @@ class Predictions(Fit):
             )
         coordinates = xr.Coordinates({name: list(labels) for name, labels in axes.items()})
         names = centre, "lower", "upper"
-        return self._dataset(names, values, errors, coordinates, _notes(units), level=level)
+        result = self._dataset(names, values, errors, coordinates, _notes(units), level=level)
+        return self._weighed(result, called, answers, draws)
 
 
 def units_at(problem: Problem, where: Where) -> Covariates | None:

@@ -9,7 +9,6 @@ import numpy as np
 from mixbayes.distributions.families import NEVER
 from mixbayes.problem import causes, likelihood
 from mixbayes.problem.causes import Lifetime
-from mixbayes.problem.covariates import Covariates
 from mixbayes.problem.problem import Key, Problem
 from mixbayes.results.population import Population
 from mixbayes.support.arrays import Array
@@ -19,8 +18,6 @@ from mixbayes.support.numerics import exp, find_root, log, logsumexp
 _LOG_RANGE = 700.0
 # Below this log survival, a difference of two such logs keeps under three digits.
 _HOPELESS = -1e13
-# An average over draws and covariates takes about this many pairs of them.
-_MOST_PAIRS = 400_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,40 +149,27 @@ class Competition(Predictive):
 
 
 def averaged(
-    problem: Problem, values: Mapping[Key, Array], weights: Array, units: Covariates | None = None
+    problem: Problem, values: Mapping[Key, Array], weights: Array, units: Population | None = None
 ) -> Predictive:
-    """Return the mean distribution over weighted values, given by replicate and draw, and units.
-
-    Where the units have too many patterns to pair each with every draw, each draw gets a few at
-    random. The Monte Carlo error then includes that.
-    """
+    """Return the mean distribution over weighted values, given by replicate and draw, and units."""
+    z = likelihood.unconstrained(problem, values)
     share = weights / weights.sum(axis=1, keepdims=True)
     if units is None:
-        return _built(problem, values, share, {})
-    each, chance = max(_MOST_PAIRS // weights.size, 1), units.units / units.units.sum()
-    if len(chance) <= each:
-        pattern, share = (
-            np.tile(np.arange(len(chance)), share.shape[1])[None],
-            share[..., None] * chance,
-        )
-    else:
-        pattern = np.random.default_rng(0).choice(
-            len(chance), (len(share), share.shape[1] * each), p=chance
-        )
-        share = np.repeat(share[..., None] / each, each, axis=-1)
-    repeated = {key: np.repeat(own, share.shape[-1], axis=1) for key, own in values.items()}
-    terms = {kind: own[pattern] for kind, own in units.values.items()}
-    return _built(problem, repeated, share.reshape(len(share), -1), terms)
+        return _built(problem, z, share, {})
+    by_group = units.shares(problem, {key: own.ravel() for key, own in z.items()})
+    share = (share.reshape(-1, 1) * by_group).reshape(len(share), -1)
+    repeated = {key: np.repeat(own, len(units.units), axis=1) for key, own in z.items()}
+    terms = {kind: np.tile(own, (weights.shape[1], 1))[None] for kind, own in units.values.items()}
+    return _built(problem, repeated, share, terms)
 
 
 def by_draw(problem: Problem, values: Mapping[Key, Array], units: Population | None) -> Predictive:
     """Return the units' lifetime distribution under each draw, as one replicate each."""
-    columns = {key: own[:, None] for key, own in values.items()}
-    share = np.ones(1) if units is None else units.units / units.units.sum()
-    size = len(next(iter(values.values())))
-    return _built(
-        problem, columns, np.broadcast_to(share, (size, len(share))), units.values if units else {}
-    )
+    z = likelihood.unconstrained(problem, values)
+    columns = {key: own[:, None] for key, own in z.items()}
+    if units is None:
+        return _built(problem, columns, np.ones((len(next(iter(z.values()))), 1)), {})
+    return _built(problem, columns, units.shares(problem, z), units.values)
 
 
 def log_column(time: Array | float) -> Array:
@@ -197,9 +181,8 @@ def _log_total(terms: Sequence[Array]) -> Array:
 
 
 def _built(
-    problem: Problem, values: Mapping[Key, Array], share: Array, terms: Mapping[str, Array]
+    problem: Problem, z: likelihood.Unconstrained, share: Array, terms: Mapping[str, Array]
 ) -> Predictive:
-    z = likelihood.unconstrained(problem, values)
     lifetimes = [*likelihood.lifetimes_of(problem, z, terms), Lifetime(NEVER, ())]
     pairs = zip(lifetimes, likelihood.log_weights_of(problem, z, terms), strict=False)
     kind = Competition if problem.competing else Predictive

@@ -24,7 +24,7 @@ class Questions(Fit):
         """Return how many of the survivors will fail, as each ages by a horizon.
 
         The limits hold both the posterior's uncertainty and chance. A unit that fails is not
-        replaced.
+        replaced, and one that has left service is not counted.
 
         Args:
             horizon: One span of time or several, in the data's unit.
@@ -43,17 +43,18 @@ class Questions(Fit):
             6
         """
         horizons, tails, problem = require_times(horizon), tail_probabilities(level), self._problem
-        groups = units.survivors_of(problem)
+        groups = units.survivors_of(problem, self.data)
         draws = self._affordable(
             units.WORK // (units.cost_of(problem, groups) * len(horizons)), seed
         )
-        results = []
+        results, totals = [], []
         for own in horizons:
             # The same random numbers for every horizon keep the limits from jumping about.
             rng = np.random.default_rng([seed, 3])
             expected, simulated = units.future_failures(problem, groups, draws, own, rng)
             mean, limits = np.array(draws.mean(expected)), draws.quantiles(simulated, tails)
             results.append(np.concatenate([mean[:, None], limits], axis=1))
+            totals.append(simulated[0])
         values, errors = np.stack(results, axis=2)
         axes = {"horizon": horizons, "component": [WHOLE, *(c.name for c in problem.mortal)]}
         survivors = int(sum(group.count.sum() for group in groups))
@@ -66,9 +67,13 @@ class Questions(Fit):
             f"end at {seen:.4g}. Past that it rests on the family's shape."
         ] * bool(oldest + horizons.max() > 1.5 * seen)
         names, coordinates = ("mean", "lower", "upper"), xr.Coordinates(axes)
-        return self._dataset(
+        result = self._dataset(
             names, values, errors, coordinates, notes, level=level, survivors=survivors
         )
+        called = [
+            f"the forecast for {own:,.6g}" if results[1:] else "the forecast" for own in horizons
+        ]
+        return self._weighed(result, called, np.array(totals), draws)
 
     def membership(self, seed: int = 1) -> pd.DataFrame:
         """Return the probability of each component, for each row of the source.

@@ -1,5 +1,6 @@
 """What a posterior says of the data's own units: how many will fail, and whose each is."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from mixbayes.problem.causes import COST
 from mixbayes.problem.likelihood import Group, Unconstrained
 from mixbayes.problem.problem import Problem
 from mixbayes.results.monte_carlo import Draws
-from mixbayes.support.arrays import Array
+from mixbayes.support.arrays import Array, Integers
 from mixbayes.support.numerics import log
 
 # The evaluations of a family that an answer may take: about a second's worth.
@@ -20,32 +21,62 @@ WORK = 2 * 10**7
 _MOST_ROWS = 2000
 
 
-def coarsened(rows: Rows) -> Rows:
-    """Round the times of very many rows, by a thousandth of their spread, and merge them."""
+def coarsened(rows: Rows, cuts: Sequence[float] | Array = ()) -> Rows:
+    """Merge very many rows into bins of time, at most 0.2% wide, that cross none of the log `cuts`.
+
+    A bin stands at its units' mean time and mean entry. So it keeps their time under observation,
+    however short that is, and the error is of second order in its width.
+    """
     if len(rows.label) <= _MOST_ROWS:
         return rows
     one = rows.replicates(0)
-    step = (
-        np.ptp(np.quantile(log(one.lower[one.lower > 0]), [0.25, 0.75])) / 500
-        if one.lower.any()
-        else 0
-    )
-    step = min(step, 0.002) or 1e-12
+    timed = log(one.lower[one.lower > 0])
+    spread = np.ptp(np.quantile(timed, [0.25, 0.75])) if timed.size else 0
+    step = min(spread / 500, 0.002) or 1e-12
 
-    def rounded(times: Array) -> Array:
-        return np.asarray(np.exp(np.round(log(times) / step) * step))
+    def binned(times: Array) -> Array:
+        return np.asarray(np.floor(log(times) / step) + np.searchsorted(cuts, log(times)))
 
-    # An interval's ends stay, lest they meet.
-    point = one.has_status("failed") | one.has_status("right")
-    lower, upper = (np.where(point, rounded(ends), ends) for ends in (one.lower, one.upper))
-    entry = None if one.entry is None else np.minimum(rounded(one.entry), lower)
-    return replace(one, lower=lower, upper=upper, entry=entry).merged()[0].batched()
+    # An interval's ends stay as they are.
+    failed, right = one.has_status("failed"), one.has_status("right")
+    traits = {
+        "lower": np.where(failed | right, binned(one.lower), one.lower),
+        "upper": np.where(failed, -1.0, one.upper),
+        "entry": None if one.entry is None else binned(one.entry),
+    }
+    bins, destination = replace(one, **traits).merged()
+    kept = destination >= 0
+
+    def mean(times: Array) -> Array:
+        return np.asarray(np.bincount(destination[kept], (times * one.count)[kept]) / bins.count)
+
+    point = (bins.upper == -1) | np.isinf(bins.upper)
+    lower = np.where(point, mean(one.lower), bins.lower)
+    upper = np.where(bins.upper == -1, lower, bins.upper)
+    entry = None if one.entry is None else np.minimum(mean(one.entry), lower)
+    return replace(bins, lower=lower, upper=upper, entry=entry).batched()
 
 
-def survivors_of(problem: Problem) -> list[Group]:
-    """Return the units that are still working."""
-    rows = coarsened(problem.rows.take(problem.rows.has_status("right")[0]))
-    groups = [group for group in likelihood.groups_of(rows) if not group.entering]
+def retired_of(problem: Problem, data: LifeData) -> Integers:
+    """Return how many of each row's survivors have left service."""
+    origin, size = data._origin, len(problem.rows.label)
+    if origin is None or origin.retired is None:
+        return np.zeros(size, int)
+    row = origin.row if problem.record_rows is None else problem.record_rows
+    gone = origin.retired & (row >= 0)
+    return np.bincount(row[gone], origin.count[gone], size).astype(int)
+
+
+def survivors_of(problem: Problem, data: LifeData) -> list[Group]:
+    """Return the units that are still in service."""
+    retired = retired_of(problem, data)
+    rows = replace(problem.rows, count=problem.rows.count - retired, entry=None)
+    groups = likelihood.groups_of(coarsened(rows.take(rows.has_status("right")[0])))
+    if not groups and retired.any():
+        raise InputError(
+            "every survivor left service before the records closed, so none is left to forecast. "
+            "If some are still in service, leave their end dates blank, or correct --as-of."
+        )
     if not groups:
         raise InputError(
             "every unit has failed, so none is left to forecast. For new units, give --at a time."

@@ -81,6 +81,15 @@ def climb(surface: Surface, starts: Array, tolerance: float = 1e-3) -> list[Peak
     return [Peak(*own) for own in zip(x, root, height, is_maximum, strict=True)]
 
 
+def climb_all(density: Callable[[Array], Array], starts: Array, tolerance: float) -> list[Peak]:
+    """Climb one density, of points by point and coordinate, from each start."""
+
+    def surface(x: Array, _: Integers) -> Array:
+        return density(x.reshape(-1, x.shape[-1])).reshape(len(x), -1)
+
+    return climb(surface, starts, tolerance)
+
+
 def distinct(peaks: list[Peak], least_share: float) -> list[Peak]:
     """Return the separate maxima with this share of the largest one's mass, largest first."""
     kept: list[Peak] = []

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from mixbayes.data.reading.numerals import decimal_mark
 from mixbayes.data.reading.table import Column, Table, folded, listed, quoted
 from mixbayes.data.reading.vocabulary import Kind, kind
-from mixbayes.support.arrays import Integers, Mask
+from mixbayes.support.arrays import Array, Integers, Mask
 
 ROLES = ("time", "upper", "component", "status", "count", "entry")
 
@@ -20,6 +20,7 @@ class Roles:
         unit: The unit of time, or "" if the table does not give one.
         position: Each record's row of the table, where they differ.
         running: Which records have no end date, if there are any such.
+        ended: Each record's last day, month or year, counted from the closing date if one is given.
         are_intervals: Whether the user has named both bounds of an interval.
     """
 
@@ -33,6 +34,7 @@ class Roles:
     unit: str
     position: Integers | None = None
     running: Mask | None = None
+    ended: Array | None = None
     are_intervals: bool = False
 
 

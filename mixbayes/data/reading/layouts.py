@@ -51,9 +51,10 @@ class Layout:
         assign_roles(columns, notes)
         notes.append(columns.described())
         if "start" in taken:
-            time, entry, running, unit = read_spans(columns, self.as_of, self.date_order, notes)
+            spans = read_spans(columns, self.as_of, self.date_order, notes)
+            time, entry, running, ended, unit = spans
         else:
-            time, entry, running = taken["time"], taken.get("entry"), None
+            time, entry, running, ended = taken["time"], taken.get("entry"), None, None
             unit = unit_of(time.name)
         return Roles(
             time=time,
@@ -65,6 +66,7 @@ class Layout:
             declined=frozenset(columns.declined),
             unit=unit,
             running=running if running is not None and running.any() else None,
+            ended=ended,
             are_intervals={"time", "upper"} <= columns.flagged,
         )
 

@@ -1,5 +1,6 @@
 """Combine the status and component columns into each row's status and label."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -10,7 +11,7 @@ from mixbayes.data.reading.components import Labels
 from mixbayes.data.reading.lifetimes import Times
 from mixbayes.data.reading.status import FAILED, RIGHT, read_statuses
 from mixbayes.data.reading.table import Caution, flag, listed, quoted
-from mixbayes.data.reading.vocabulary import MISSING, Kind, kind
+from mixbayes.data.reading.vocabulary import IN_SERVICE, LEFT_SERVICE, MISSING, Kind, kind
 from mixbayes.errors import InputError
 from mixbayes.support.arrays import Array, Integers, Mask
 
@@ -56,6 +57,32 @@ def read_outcomes(
     elif labels:
         return statuses, *labels.indexed(unlabelled, units, notes)
     return statuses, np.zeros_like(statuses), []
+
+
+def find_retired(
+    roles: Roles, survived: Mask, units: Array, closed: bool, notes: list[str]
+) -> Mask:
+    """Return which survivors have left service, by their own word or else by their end date.
+
+    `closed`: --as-of is given. Otherwise the records close when the last survivor was seen.
+    """
+
+    def say(words: re.Pattern[str]) -> Mask:
+        found = np.zeros_like(survived)
+        for column in filter(None, (roles.status, roles.component)):
+            found |= column.holds([k for k in column.keys if words.match(re.sub(r"[\W_]", "", k))])
+        return found
+
+    retired = say(LEFT_SERVICE)
+    if roles.ended is not None and survived.any():
+        close = 0 if closed else roles.ended[survived].max()
+        retired |= (roles.ended < close) & ~say(IN_SERVICE)
+    if number := int(units[retired & survived].sum()):
+        notes.append(
+            f"{number:,} of the survivors left service before the records closed. They count in "
+            "the fit, and not in a forecast."
+        )
+    return np.asarray(retired & survived)
 
 
 def _check_censored(

@@ -15,7 +15,8 @@ from mixbayes.data.reading.delimited import text_table
 from mixbayes.data.reading.layouts import Layout
 from mixbayes.data.reading.lifetimes import Times, read_counts
 from mixbayes.data.reading.numerals import decimal_mark
-from mixbayes.data.reading.outcomes import read_outcomes
+from mixbayes.data.reading.outcomes import find_retired, read_outcomes
+from mixbayes.data.reading.rounded import Rounding
 from mixbayes.data.reading.rules import account_for_the_rest
 from mixbayes.data.reading.source import TableSource
 from mixbayes.data.reading.table import (
@@ -54,6 +55,7 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     covariates: Iterable[str] = (),
+    rounded: str | float | None = None,
 ) -> LifeData:
     """Read a life test. The result's `reading` says what was decided on the way.
 
@@ -81,6 +83,8 @@ def read(
         decimal: "." or ",", for numbers such as 1,234 that can be read two ways.
         encoding: The encoding of a text file that has no byte-order mark.
         covariates: The columns that a formula uses. They get no role, and raise no question.
+        rounded: How failure times were rounded: "up:100", "down:100" or "nearest:100". Each is
+            then read as an interval.
 
     Returns:
         The lifetimes, with their components and counts.
@@ -105,6 +109,7 @@ def read(
     flags = {role: str(name).strip() for role, name in named if name is not None}
     if decimal is not None and decimal not in _DECIMAL_MARKS:
         raise InputError(f'--decimal is {quoted(str(decimal))}; give "." or ",".')
+    rounding = None if rounded is None else Rounding.parsed(str(rounded))
     chosen = Layout(layout, None if as_of is None else as_text(as_cell(as_of)).strip(), date_order)
     form: list[str] = []
     table = _table(source, None if sheet is None else str(sheet), encoding, flags, form)
@@ -112,13 +117,15 @@ def read(
         raise table.error("there are no rows of data. Give a header, such as time, and rows below.")
     used = [covariates] if isinstance(covariates, str) else covariates
     columns = Columns(table, flags, used, _values(censored), _DECIMAL_MARKS.get(decimal or ""))
-    data, cautions = _life_data(columns, chosen, form)
+    data, cautions = _life_data(columns, chosen, rounding, form)
     for caution in cautions:
         warnings.warn(caution, ReadingWarning, stacklevel=2)
     return data
 
 
-def _life_data(columns: Columns, layout: Layout, form: list[str]) -> tuple[LifeData, list[str]]:
+def _life_data(
+    columns: Columns, layout: Layout, rounding: Rounding | None, form: list[str]
+) -> tuple[LifeData, list[str]]:
     """Return a table's data and the warnings about it. `form` has the notes on the file's form."""
     table = columns.table
     notes: list[str] = []
@@ -137,6 +144,9 @@ def _life_data(columns: Columns, layout: Layout, form: list[str]) -> tuple[LifeD
     lower, upper = times.bounds(statuses, notes)
     ages = times.entries(lower, upper, mark, notes)
     account_for_the_rest(columns, roles, lower, upper, notes)
+    retired = find_retired(roles, np.isinf(upper), units, layout.as_of is not None, notes)
+    if rounding:
+        lower, upper = rounding.undone(lower, upper, notes)
     upper = times.without_zeros(lower, upper, units, notes)
     if not names:
         # Survivors stay unlabelled, so that a cure model can count some as never failing.
@@ -153,6 +163,7 @@ def _life_data(columns: Columns, layout: Layout, form: list[str]) -> tuple[LifeD
         unit=roles.unit,
         source=TableSource(table, columns.decimal, parsed),
         position=roles.position,
+        retired=retired,
     )
     return data, [str(note) for note in notes if isinstance(note, Caution)]
 

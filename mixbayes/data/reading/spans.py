@@ -33,8 +33,11 @@ def date_flags(dated: Sequence[Column]) -> str:
 
 def read_spans(
     columns: Columns, as_of: Cell | None, order: str | None, notes: list[str]
-) -> tuple[Column, Column | None, Mask, str]:
-    """Return the lifetimes, the ages at entry, which rows have no end date, and the unit."""
+) -> tuple[Column, Column | None, Mask, Array, str]:
+    """Return the lifetimes, the ages at entry, which rows have no end date, the ends and the unit.
+
+    The ends are whole days, months or years, counted from `as_of` if that is given.
+    """
     places, entry = columns.table.places, columns.taken.get("entry")
     first, last = columns.taken["start"], columns.taken["end"]
     dated = [first, last, *([entry] if entry and holds_dates(entry) else [])]
@@ -54,7 +57,7 @@ def read_spans(
             f"{as_text(first.cell(row))}. Correct the dates, or swap --start and --end."
         ),
     )
-    running = np.isnan(end)
+    running, close = np.isnan(end), 0.0
     if as_of is None:
         places.refuse(
             running,
@@ -80,7 +83,7 @@ def read_spans(
         # A unit that started after observation began was observed from new.
         entry = Column.of_numbers(np.fmax(entered[0] - start, 0).round(10))
     # Rounding removes the error of storing a time of day as a fraction of a large number.
-    return Column.of_numbers((end - start).round(10)), entry, running, unit
+    return Column.of_numbers((end - start).round(10)), entry, running, np.floor(end) - close, unit
 
 
 def _is_blank(cell: Cell) -> bool:

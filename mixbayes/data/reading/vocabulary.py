@@ -34,6 +34,12 @@ _MAY_MARK_CENSORING = re.compile(
     r"|completed?|timeout|emigrated|moved|movedaway|transferred|administrative|no|nil"
     r"|sold|scrapped|discharged|notreturned)$"
 )
+# Words for a survivor that say whether it can still fail.
+LEFT_SERVICE = re.compile(
+    r"(retired|removed|withdr[ae]wn?|scrapped|decommissioned|discarded|destroyed|disposed"
+    r"|replaced|writtenoff|outofservice|leftservice)"
+)
+IN_SERVICE = re.compile(r"(still|in(service|use|operation)|running|working|operating|active|alive)")
 TRUE, FALSE = _set("1 true t yes y"), _set("0 false f no n")
 # How programs and people write an empty cell.
 MISSING = _set("na n/a n.a. #n/a <na> nan null none - -- – — . *") | {""}

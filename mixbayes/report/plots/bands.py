@@ -7,9 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from mixbayes.problem.covariates import Covariates
 from mixbayes.report.plots.canvas import Entries, line
-from mixbayes.report.plots.groups import Group, effects, some_of
+from mixbayes.report.plots.groups import Group
 from mixbayes.report.plots.lettering import literal
 from mixbayes.results.posterior import Posterior
 from mixbayes.results.predictive import Predictive
@@ -45,13 +44,14 @@ class Bands:
             return np.array([quantity(p, time) for time in times])
 
         result, probabilities = self.result, (0.5, *tail_probabilities(self.level))
-        units = self._typical(group.units, _PATTERNS if cost == 1 else _COSTLY_PATTERNS)
+        most = _PATTERNS if cost == 1 else _COSTLY_PATTERNS
+        units = result._population(group.units, self.seed, most)
         thinning = _THINNING // (1 if units is None else min(len(units.units), 8))
         answers, draws = result._by_draw(question, units, self.seed, cost * thinning)
         values = draws.quantiles(answers, probabilities)[0]
         if mean:
             exact = result.method == "exact" and cost == 1
-            values[0] = result._predicted(question, units)[0] if exact else draws.mean(answers)[0]
+            values[0] = result._predicted(question, None)[0] if exact else draws.mean(answers)[0]
         return values
 
     def entries(self, color: str, banded: bool = True) -> Entries:
@@ -60,15 +60,6 @@ class Bands:
         if banded:
             entries[f"{100 * self.level:g}% band"] = Patch(color=color, alpha=_ALPHA, linewidth=0)
         return entries
-
-    def _typical(self, units: Covariates | None, most: int) -> Covariates | None:
-        """Return a few patterns that stand for many, spaced evenly through their total effect."""
-        if units is None or len(units.units) <= most:
-            return units
-        order = np.argsort(effects(self.result, units).sum(axis=0), kind="stable")
-        marks = (np.arange(most) + 0.5) / most * units.units.sum()
-        chosen = order[np.searchsorted(units.units[order].cumsum(), marks)]
-        return some_of(units, np.bincount(chosen, minlength=len(order)).astype(float))
 
 
 def draw_band(ax: Axes, times: Array, values: Array, color: str, banded: bool = True) -> None:

@@ -52,7 +52,7 @@ def forecast(
     chosen = WHOLE if component is None else canvas.choose("component", component, names)
     parts = names if component is None and names[1:] else []
     end = curves.last_time(result, until) / (2 if until is None else 1)
-    affordable = _WORK // units.cost_of(problem, units.survivors_of(problem))
+    affordable = _WORK // units.cost_of(problem, units.survivors_of(problem, result.data))
     horizons = np.linspace(0, end, np.clip(affordable, _FEWEST_HORIZONS, _MOST_HORIZONS) + 1)
     found = result.forecast(horizons[1:], level, seed)
     from_zero = found[["mean", "lower", "upper"]].reindex(horizon=horizons, fill_value=0)

@@ -53,18 +53,12 @@ def groups_of(result: Posterior, where: Where = None, by: str | None = None) -> 
         column = canvas.choose("covariate", column, [*table])
         parts = [*_split(column, table[column], covariates.units)]
     return [
-        Group(name, some_of(covariates, covariates.units * chosen), _data(result, chosen))
+        Group(name, replace(covariates, units=covariates.units * chosen), _data(result, chosen))
         for name, chosen in parts
     ]
 
 
-def some_of(covariates: Covariates, units: Array) -> Covariates:
-    """Return the patterns with these numbers of units, without those that have none."""
-    table = {column: values[units > 0] for column, values in covariates.table.items()}
-    return replace(covariates, table=table, units=units[units > 0])
-
-
-def effects(result: Posterior, units: Covariates) -> Array:
+def _effects(result: Posterior, units: Covariates) -> Array:
     """Return how far each pattern moves each component's log lifetimes and log odds."""
     draws = result._affordable(0, seed=1).values
     return np.array(
@@ -79,7 +73,7 @@ def effects(result: Posterior, units: Covariates) -> Array:
 
 def _strongest(result: Posterior, covariates: Covariates) -> str:
     """Return the column whose groups differ most in their mean effects."""
-    units, moved = covariates.units, effects(result, covariates)
+    units, moved = covariates.units, _effects(result, covariates)
     moved = moved - np.average(moved, axis=1, weights=units)[:, None]
 
     def explained(column: str) -> float:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from mixbayes.data.lifedata import LifeData
 from mixbayes.problem.problem import Key, Problem
+from mixbayes.results import influence
 from mixbayes.results.base import Solution
 from mixbayes.results.chains import as_dataset
 from mixbayes.results.marginals import Marginal
@@ -52,6 +53,9 @@ class ExactPosterior(Posterior):
         if seed not in self._interval_draws:
             self._interval_draws = {seed: Draws.equal(self._draws(_DRAWS_FOR_INTERVALS, seed))}
         return self._interval_draws[seed]
+
+    def _few_draws(self) -> Draws:
+        return Draws.equal(self._draws(influence.DRAWS, 1))
 
     def _draws(self, size: int, seed: int | None) -> Mapping[Key, Array]:
         return self._solution.draw(np.random.default_rng(choose_seed(seed)), size)

@@ -1,15 +1,16 @@
 """The importance route: weighted quasi-random points from an adapted proposal."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from mixbayes.data.lifedata import LifeData
-from mixbayes.errors import OverBudgetError
+from mixbayes.errors import InputError, OverBudgetError
 from mixbayes.problem.density import Density
+from mixbayes.problem.modes import doubts, refusal
 from mixbayes.problem.problem import Problem, display_name
 from mixbayes.results.chains import Diagnostics, Run, as_dataset, labelled
 from mixbayes.results.drawn import DrawnPosterior
@@ -76,6 +77,9 @@ class IntegratedPosterior(DrawnPosterior):
 def solve(problem: Problem, data: LifeData, settings: Settings) -> IntegratedPosterior:
     integral = integrate_problem(problem, settings.seed, TOLERANCE)
     draws, sample = integral.draws, integral.sample
+    if sample.fault and integral.search.collapse:
+        # Chains would fall into the same funnel, so no other route is tried.
+        raise InputError(refusal(problem, integral.search.collapse))
     if sample.fault:
         raise _declined(sample.fault)
     path = chains_through(draws.weights, _CHAINS, _DRAWS, np.random.default_rng([settings.seed, 1]))
@@ -91,6 +95,7 @@ def solve(problem: Problem, data: LifeData, settings: Settings) -> IntegratedPos
     ) * bool(errors.max() > TOLERANCE)
     stats = labelled({"diverging": np.zeros(path.shape, bool)}, {}, {})
     run = Run(as_dataset(problem, chains), stats, diagnostics, "marginal", settings.seed, notes)
+    run = replace(run, doubts=tuple(doubts(problem, integral.search)))
     log_total = (
         float(logsumexp(sample.log_weights) - np.log(draws.size))
         + Density(problem, ()).log_normaliser

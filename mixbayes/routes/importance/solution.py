@@ -10,7 +10,9 @@ from mixbayes.distributions.tails import Moment
 from mixbayes.errors import OverBudgetError
 from mixbayes.problem.density import Density
 from mixbayes.problem.likelihood import Group, Unconstrained, cost, groups_of, log_likelihood
+from mixbayes.problem.modes import explore
 from mixbayes.problem.problem import Problem
+from mixbayes.problem.search import Search
 from mixbayes.results.monte_carlo import Draws
 from mixbayes.routes.importance.condensing import condensed
 from mixbayes.routes.importance.engine import (
@@ -34,14 +36,16 @@ REPLICATE_TOLERANCE = 0.015
 _WIDTHS = (0.7, 0.7 / 4, 0.7 / 16, 0.7 / 64, None)
 # How far the condensed log likelihood may be from the full one.
 _SLACK = 3e-4
+_MOST_CHECKED = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Integral:
-    """A problem's weighted draws, with the sample that they are from."""
+    """A problem's weighted draws, with the sample and the search for modes that they are from."""
 
     draws: Draws
     sample: Sample
+    search: Search
 
 
 def require_integrable(problem: Problem) -> None:
@@ -54,18 +58,30 @@ def require_integrable(problem: Problem) -> None:
         )
 
 
-def integrate_problem(problem: Problem, seed: int, tolerance: float) -> Integral:
-    """Integrate a proper posterior. The caller must heed the sample's `fault`."""
+def integrate_problem(
+    problem: Problem, seed: int, tolerance: float, found: Search | None = None
+) -> Integral:
+    """Integrate a proper posterior. The caller must heed the sample's `fault`.
+
+    `found` gives starts, in place of a search for them.
+    """
     require_integrable(problem)
     rng, full = np.random.default_rng(seed), groups_of(problem.rows)
     orders = [
         sum(Moment(k).is_finite(problem.tails[key]).all() for k in (1, 2)) for key in problem.keys
     ]
+    whole = Density(problem, full)
+    found = found or explore(whole)
     for width in _WIDTHS:
         groups = [condensed(group, width) for group in full] if width else full
+        # Rows that are condensed too far would hide a narrow component from the climbs below.
+        if problem.ordered and not _same_likelihood(
+            problem, groups, full, whole.locate(found.starts[:_MOST_CHECKED])[0]
+        ):
+            continue
         density = Straightened(Density(problem, groups))
         searched = Straightened(density.density.softened())
-        modes = modes_of(searched)
+        modes = modes_of(searched, found.starts)
         if not np.isfinite(modes[0].height):
             raise OverBudgetError("the search for a mode found no point of positive density.")
         if not _same_likelihood(problem, groups, full, density(modes[0].centre[:, None])[1]):
@@ -77,7 +93,7 @@ def integrate_problem(problem: Problem, seed: int, tolerance: float) -> Integral
         if _same_likelihood(problem, groups, full, density(points)[1]):
             break
     values = dict(zip(problem.keys, sample.values, strict=True))
-    return Integral(Draws(values, sample.weights, SETS), sample)
+    return Integral(Draws(values, sample.weights, SETS), sample, found)
 
 
 def _evaluate(density: Straightened, u: Array) -> tuple[Array, Array]:

@@ -8,11 +8,11 @@ from mixbayes.problem.problem import Problem
 from mixbayes.routes.importance.proposal import Proposal
 from mixbayes.routes.importance.straightening import Straightened
 from mixbayes.support.arrays import Array, Integers
-from mixbayes.support.climbing import Peak, climb, distinct
+from mixbayes.support.climbing import Peak, climb, climb_all, distinct
 
 # A mode with so little mass can still hold much of a variance, if it is far enough away.
 _LEAST_SHARE = 1e-30
-_MOST_MODES = 12
+_MOST_MODES = 16
 # The steps along a weight, and how firmly a climb is held to each, on the log-odds scale.
 _SPACING, _SLACK, _MOST_STEPS = 1.5, 0.7, 6
 # A posterior that is narrower than this in a logarithm has no tail or ridge along it to explore.
@@ -20,15 +20,10 @@ _NARROW = 0.05
 _TOLERANCE = 0.05
 
 
-def modes_of(density: Straightened) -> list[Peak]:
-    """Return the modes, largest first."""
-    base = density.density
-
-    def surface(u: Array, _: Integers) -> Array:
-        return density(u.reshape(-1, base.size).T)[0].reshape(len(u), -1)
-
-    starts = density.near(base.coordinates(rough_estimates(base)))
-    return distinct(climb(surface, starts, _TOLERANCE), _LEAST_SHARE)[:_MOST_MODES]
+def modes_of(density: Straightened, starts: Array) -> list[Peak]:
+    """Return the modes that these points lead to, largest first."""
+    peaks = climb_all(lambda u: density(u.T)[0], density.near(starts), _TOLERANCE)
+    return distinct(peaks, _LEAST_SHARE)[:_MOST_MODES]
 
 
 def starting_proposal(density: Straightened, modes: list[Peak]) -> Proposal:

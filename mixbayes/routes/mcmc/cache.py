@@ -12,7 +12,7 @@ import pytensor
 from mixbayes.errors import InputError
 from mixbayes.problem.density import Density
 from mixbayes.problem.likelihood import Values
-from mixbayes.problem.modes import find_modes, missed_modes
+from mixbayes.problem.modes import doubts, explore, find_modes, missed_modes
 from mixbayes.problem.problem import WEIGHT, Problem, display_name
 from mixbayes.results.chains import Run, by_key, labelled, variable_name
 from mixbayes.routes.mcmc import relabelling
@@ -73,7 +73,8 @@ def sample_problem(problem: Problem, settings: Settings) -> tuple[Run, OwnDensit
             "their pm.Model, and sample that."
         )
     layout, density = Layout(problem, settings.form), Density(problem)
-    every_mode = find_modes(density, _NO_INFLUENCE)
+    found = explore(density)
+    every_mode = find_modes(density, _NO_INFLUENCE, found)
     modes = distinct(every_mode, _NEGLIGIBLE)
     keep_counts = 0 < layout.counts <= MOST_KEPT_ELEMENTS
     structure = layout.structure, keep_counts
@@ -108,7 +109,8 @@ def sample_problem(problem: Problem, settings: Settings) -> tuple[Run, OwnDensit
         )
     stats = labelled(trace.stats, {}, {})
     own = relabelling.within_order(problem, own) if problem.ordered else own
-    return Run(posterior, stats, diagnostics, settings.form, settings.seed, tuple(notes)), own
+    run = Run(posterior, stats, diagnostics, settings.form, settings.seed, tuple(notes))
+    return replace(run, doubts=tuple(doubts(problem, found))), own
 
 
 def _near(density: Density, mode: Peak, rng: np.random.Generator | None) -> Values:

@@ -1,0 +1,168 @@
+"""Simulated field tests with known answers. They use SciPy's distributions, not the library's."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import exp, inf, log
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, stats
+
+import mixbayes as mb
+from mixbayes.data.lifedata import LifeData
+from mixbayes.support.arrays import Array
+
+# The oldest units have been in service for this long. Questions look as far again ahead.
+END = 1000.0
+_SCIPY = {"weibull": stats.weibull_min, "lognormal": stats.lognorm, "gamma": stats.gamma}
+
+
+@dataclass(frozen=True)
+class Mode:
+    """A way of failing: its shape (or sigma), the share of its units failed by END, its weight."""
+
+    shape: float
+    failed: float
+    weight: float = 1.0
+
+
+@dataclass(frozen=True)
+class Field:
+    """A population, and how it is watched.
+
+    Attributes:
+        modes: In a mixture, any weight that they leave never fails.
+        staggered: Units were sold in twelve equal lots, and not all at once.
+        inspections: Failures are found at so many evenly spaced checks.
+        late: Three quarters of the units were first seen at a later age, if they got there.
+        effect: Half of the units are from a vendor whose lives are exp(effect) times as long.
+    """
+
+    family: str
+    units: int
+    modes: Sequence[Mode]
+    competing: bool = False
+    labelled: bool = True
+    staggered: bool = False
+    inspections: int = 0
+    late: bool = False
+    effect: float = 0.0
+
+    @property
+    def mixture(self) -> mb.Mixture:
+        """The right model, with the default priors."""
+        return mb.Mixture(
+            self.family,
+            cure=not self.competing and sum(mode.weight for mode in self.modes) < 0.9999999,
+            competing=self.competing,
+            components=None if self.labelled else len(self.modes),
+            formula="vendor" if self.effect else None,
+        )
+
+    def failed_by(self, age: float) -> float:
+        """Return the true share of new units that fail by an age."""
+        ages = age / np.exp([0, self.effect])
+        each = np.array([life.cdf(ages) for life in self._lives])
+        if self.competing:
+            return float(np.mean(-np.expm1(np.log1p(-each).sum(axis=0))))
+        return float(np.mean([mode.weight for mode in self.modes] @ each))
+
+    def b_life(self, share: float) -> float:
+        return exp(optimize.brentq(lambda y: self.failed_by(exp(y)) - share, -50, log(2 * END)))
+
+    def test(self, rng: np.random.Generator) -> tuple[LifeData, int]:
+        """Return the data, and how many survivors will fail as each ages by END."""
+        unit = np.arange(self.units)
+        vendor = unit % 2 if self.effect else 0 * unit
+        age = END * (1 + unit // 2 % 12) / 12 if self.staggered else np.full(self.units, END)
+        entry = age * (unit // 24 % 4) / 4 * self.late
+        life, mode = self._lifetimes(rng, np.exp(self.effect * vendor))
+        failed = (life <= age) & (life > entry)
+        lower = upper = life[failed]
+        if self.inspections:
+            step = END / self.inspections
+            lower = np.floor(lower / step) * step
+            upper = np.minimum(lower + step, age[failed])
+        columns = {"lower": age, "entry": entry, "vendor": vendor}
+        failures = pd.DataFrame({name: own[failed] for name, own in columns.items()})
+        failures = failures.assign(lower=lower, upper=upper, mode=mode[failed] + 1, count=1)
+        survivors = pd.DataFrame(columns)[life > age].value_counts().reset_index()
+        # A row without units names each mode, even if it has no failures.
+        named = pd.DataFrame({"mode": 1 + np.arange(len(self.modes))})
+        named = named.assign(lower=END, upper=END, entry=0, vendor=0, count=0)
+        frame = pd.concat([failures, survivors.assign(upper=inf), named], ignore_index=True)
+        frame["status"] = np.select(
+            [frame["upper"] == inf, frame["lower"] == frame["upper"]],
+            ["right", "failed"],
+            "interval",
+        )
+        frame["vendor"] = frame["vendor"].map({0: "a", 1: "b"})
+        component = "mode" if self.labelled else "none"
+        data = mb.read(frame, component=component, entry="entry", covariates=["vendor"])
+        return data, int(((life > age) & (life <= age + END)).sum())
+
+    def _lifetimes(self, rng: np.random.Generator, factor: Array) -> tuple[Array, Array]:
+        """Return each unit's lifetime and mode. A life that no question reaches is infinite."""
+        lives = np.full((len(self.modes), self.units), inf)
+        bounds, lot = np.cumsum([0, *(mode.weight for mode in self.modes)]), rng.random(self.units)
+        for j, life in enumerate(self._lives):
+            chance = rng.random(self.units)
+            exposed = self.competing | ((bounds[j] <= lot) & (lot < bounds[j + 1]))
+            soon = exposed & (chance < life.cdf(2 * END / factor.min()))
+            lives[j, soon] = life.ppf(chance[soon]) * factor[soon]
+        return lives.min(axis=0), lives.argmin(axis=0)
+
+    @cached_property
+    def _lives(self) -> list[Any]:
+        law = _SCIPY[self.family]
+        return [law(m.shape, scale=END / law(m.shape).ppf(m.failed)) for m in self.modes]
+
+
+def _one(family: str, shape: float, failures: float, units: int, **watch: Any) -> Field:
+    return Field(family, units, [Mode(shape, failures / units)], **watch)
+
+
+FIELDS = {
+    "Weibull(0.5), 50,000 units": _one("weibull", 0.5, 25, 50_000),
+    "Weibull(0.35), 1,000,000 units": _one("weibull", 0.35, 10, 1_000_000),
+    "Weibull(0.5), 100,000 units": _one("weibull", 0.5, 1000, 100_000),
+    "Weibull(1), 500 units": _one("weibull", 1, 4, 500),
+    "Weibull(3), 20,000 units": _one("weibull", 3, 8, 20_000),
+    "Weibull(5), 30 units": _one("weibull", 5, 15, 30),
+    "Weibull(0.7), 60,000 staggered": _one("weibull", 0.7, 60, 60_000, staggered=True),
+    "Weibull(2), 5,000 inspected 6 times": _one("weibull", 2, 50, 5000, inspections=6),
+    "Weibull(0.8), 20,000 entering late": _one("weibull", 0.8, 80, 20_000, late=True),
+    "Weibull(0.6), 40,000 of two vendors": _one("weibull", 0.6, 80, 40_000, effect=2),
+    "Weibull(2), 400 of two vendors, late": _one("weibull", 2, 380, 400, effect=1.4, late=True),
+    "Lognormal(3), 50,000 units": _one("lognormal", 3, 25, 50_000),
+    "Lognormal(0.4), 200 units": _one("lognormal", 0.4, 40, 200),
+    "Lognormal(1.5), 30,000 staggered": _one("lognormal", 1.5, 120, 30_000, staggered=True),
+    "Gamma(0.5), 50,000 units": _one("gamma", 0.5, 25, 50_000),
+    "Gamma(4), 2,000 inspected 8 times": _one("gamma", 4, 100, 2000, inspections=8),
+    "Competing Weibulls(0.6, 3), 50,000 units": Field(
+        "weibull", 50_000, [Mode(0.6, 6e-4), Mode(3, 4e-4)], competing=True
+    ),
+    "Competing lognormals(2, 0.5), 300 units": Field(
+        "lognormal", 300, [Mode(2, 0.1), Mode(0.5, 0.3)], competing=True
+    ),
+    "Mixed Weibulls(1, 3), 200 units": Field(
+        "weibull", 200, [Mode(1, 0.99, 0.3), Mode(3, 0.7, 0.7)]
+    ),
+    "Mixed Weibulls(1.2, 3), 50,000 units": Field(
+        "weibull", 50_000, [Mode(1.2, 0.999, 0.001), Mode(3, 6e-4, 0.999)]
+    ),
+    "Mixed Weibulls(0.6, 2), 50,000 units": Field(
+        "weibull", 50_000, [Mode(0.6, 2e-3, 0.3), Mode(2, 8e-4, 0.7)]
+    ),
+    "Weibull(1.5) with cure, 50,000 units": Field("weibull", 50_000, [Mode(1.5, 0.999, 8e-4)]),
+    "Weibull(0.7) with cure, 20,000 units": Field("weibull", 20_000, [Mode(0.7, 0.3, 0.008)]),
+    "Lognormal(1) with cure, 300 units": Field("lognormal", 300, [Mode(1, 0.97, 0.4)]),
+    "Unlabelled Weibulls(1.5, 4), 200 units": Field(
+        "weibull", 200, [Mode(1.5, 1 - 1e-12, 0.3), Mode(4, 0.8, 0.7)], labelled=False
+    ),
+    "Unlabelled Weibulls(2, 4), 50,000 units": Field(
+        "weibull", 50_000, [Mode(2, 1 - 1e-12, 0.001), Mode(4, 2e-3, 0.999)], labelled=False
+    ),
+}

@@ -1,0 +1,84 @@
+"""Are the default fit's answers true? `python -m benchmarks.truth [TESTS [TEXT]]`
+
+The routes show that a posterior is computed rightly. This simulates field tests from known values,
+and counts how often each 90% interval holds the truth. TEXT picks the designs whose names have it.
+"""
+
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from itertools import repeat
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks.fields import END, FIELDS, Field
+from benchmarks.timing import markdown
+from mixbayes.results.unfailed import nothing_failed
+from mixbayes.support.arrays import Array
+
+QUANTITIES = ("Shape", "B-life", "Reliability", "Forecast")
+LEAST_COVERAGE, MOST_COVERAGE = 0.85, 0.96
+
+
+def one_test(field: Field, seed: int) -> tuple[Array, int]:
+    """Return, by quantity, its coverage, relative error and warning. Also return the failures.
+
+    The shape is the first mode's. The B-life is for the share that fails by END/2. The reliability
+    is at 2·END, with the error that of the share failed. The forecast is for END more.
+    """
+    data, to_come = field.test(np.random.default_rng(seed))
+    fit, share = field.mixture.fit(data, seed=seed, progress=False), field.failed_by(END / 2)
+    parameter, summary = "sigma" if field.family == "lognormal" else "shape", fit.summary()
+    shape = summary.sel(parameter=parameter).isel(component=0)
+    life, lasting = fit.b_life(100 * share).squeeze(), fit.reliability(2 * END).squeeze()
+    forecast = fit.forecast(END).isel(horizon=0, component=0)
+    truths = field.modes[0].shape, field.b_life(share), 1 - field.failed_by(2 * END), to_come
+    answers = shape, life, lasting, forecast
+    # The forecast's limits are whole numbers, so a count on a limit is half inside.
+    covered = [
+        (np.sign(truth - own["lower"].item()) + np.sign(own["upper"].item() - truth)) / 2
+        for truth, own in zip(truths, answers, strict=True)
+    ]
+    errors = [
+        shape["median"].item() / truths[0] - 1,
+        life["median"].item() / truths[1] - 1,
+        (1 - lasting["mean"].item()) / (1 - truths[2]) - 1,
+        forecast["mean"].item() / max(to_come, 1) - 1,
+    ]
+    named = f"{parameter}[{shape['component'].item()}]" in summary.attrs["prior_decides"]
+    warned = np.array([named, *(bool(own.attrs["prior_decides"]) for own in answers[1:])])
+    warned |= nothing_failed(fit._problem) or bool(fit._urgent) or not fit.converged
+    return np.array([covered, errors, warned]), data.units - forecast.attrs["survivors"]
+
+
+def _quietly(name: str, seed: int) -> tuple[Array, int]:
+    with threadpool_limits(1):
+        return one_test(FIELDS[name], seed)
+
+
+def _cell(covered: Array, errors: Array, warned: Array) -> str:
+    cell = f"{covered.mean():.0%}, {np.median(errors):+.0%}"
+    if warned.mean() >= 0.1:
+        return f"{cell}, warned {warned.mean():.0%}"
+    return cell if LEAST_COVERAGE <= round(covered.mean(), 2) <= MOST_COVERAGE else f"**{cell}**"
+
+
+def main(tests: int, text: str) -> None:
+    rows, silent = [], {}
+    with ProcessPoolExecutor() as pool:
+        for name in (name for name in FIELDS if text in name):
+            results, failures = zip(*pool.map(_quietly, repeat(name), range(tests)), strict=True)
+            by_quantity = np.transpose(results)
+            rows.append([name, f"{np.mean(failures):,.0f}", *(_cell(*own) for own in by_quantity)])
+            print(*rows[-1], sep=" | ", file=sys.stderr)
+            for quantity, (covered, _, warned) in zip(QUANTITIES, by_quantity, strict=True):
+                silent[f"{quantity.lower()} of {name}"] = np.mean((1 - covered) * (1 - warned))
+    print(markdown(["Design", "Failures", *QUANTITIES], rows))
+    worst = max(silent, key=silent.__getitem__)
+    print(
+        f"\nMisses without a warning are commonest for the {worst}: {silent[worst]:.1%} of tests."
+    )
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if sys.argv[1:] else 200, "".join(sys.argv[2:]))

@@ -1,0 +1,90 @@
+"""Which answers the prior decides, from the posterior's own draws.
+
+Multiplying the prior by exp(t·h) moves the posterior mean of an answer at the rate Cov(answer, h).
+Two such rates are taken, with the answer as its normal score, so that any scale will do.
+
+- Move each parameter's prior by its own spread. For a normal posterior, the squares of these moves
+  add up to the share of the answer's variance that the prior leaves and the data do not reduce.
+- Raise the whole prior to a power. That shows how far it pulls the answer away from the data.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtri, polygamma
+
+from mixbayes.errors import InputError
+from mixbayes.problem.density import Density
+from mixbayes.problem.problem import Problem
+from mixbayes.results.monte_carlo import Draws
+from mixbayes.support.arrays import Array, Mask
+
+# Under the usual vague priors, a rate with under four failures passes this share.
+_MOST_SHARE = 0.27
+# In posterior standard deviations. If the prior is wrong, a 90% interval then covers 80%.
+_MOST_PULL = 0.8
+DRAWS = 4000
+_MOST_NAMED = 8
+
+
+def prior_decides(problem: Problem, draws: Draws, answers: Array) -> Mask:
+    """Return whether the prior decides each answer. Their last axis is over the draws."""
+    totals = draws.weights.cumsum()
+    size = min(DRAWS, draws.size)
+    chosen = np.searchsorted(totals, (np.arange(size) + 0.5) / size * totals[-1])
+    try:
+        tilts = _tilts(problem, draws.take(chosen))
+    except InputError:  # A saved fit holds no code for a PyMC prior.
+        return np.zeros(answers.shape[:-1], bool)
+    # A draw that rounds to the edge of its range has no logarithm.
+    usable = np.isfinite(tilts).all(axis=0)
+    if usable.mean() < 0.9:  # Only a prior lets a parameter stray past the range of a float.
+        return np.ones(answers.shape[:-1], bool)
+    tilts = tilts[:, usable] - tilts[:, usable].mean(axis=1, keepdims=True)
+    scores = np.apply_along_axis(_normal_scores, -1, answers[..., chosen[usable]])
+    moves = scores @ tilts.T / usable.sum()
+    share, pull = (moves[..., 1:] ** 2).sum(axis=-1), np.abs(moves[..., 0])
+    return np.asarray((share > _MOST_SHARE) | (pull > _MOST_PULL))
+
+
+def warning(names: Sequence[str]) -> str:
+    """Say that the prior decides these answers."""
+    shown = list(names)
+    if len(shown) > _MOST_NAMED:
+        shown[_MOST_NAMED - 1 :] = [f"{len(names) - _MOST_NAMED + 1} more"]
+    listed = f"{', '.join(shown[:-1])} and {shown[-1]}" if shown[1:] else shown[0]
+    them = "them" if shown[1:] else "it"
+    return (
+        f"The prior decides {listed}: the data do not settle {them}, and another reasonable prior "
+        f"would change {them}."
+    )
+
+
+@np.errstate(all="ignore")
+def _tilts(problem: Problem, draws: Draws) -> Array:
+    """Return the log prior, and then each unknown over its prior's spread, by that and draw."""
+    density = Density(problem, ())
+    x = density.coordinates(draws.values)
+    size, rng = len(problem.priors), np.random.default_rng(0)
+    spreads = np.full(size, np.inf)
+    proper = {key: prior for key, prior in problem.priors.items() if prior.tails.proper}
+    from_prior = {key: prior.draw(rng, len(x)) for key, prior in proper.items()}
+    quartiles = np.quantile(density.coordinates({**draws.values, **from_prior}), [0.25, 0.75], 0)
+    degrees = {c.keys[0]: c.family.pivot.degree for c in problem.mortal if c.family.pivot}
+    for at, key in enumerate(problem.priors):
+        if key in proper:
+            spreads[at] = (quartiles[1, at] - quartiles[0, at]) / 1.349
+        if key in degrees:
+            # A flat prior has no spread. The usual vague ones differ by one power of the rate.
+            spreads[at] = np.fmin(spreads[at], 1 / abs(degrees[key]))
+    # Dirichlet weights are independent gamma variables over their sum.
+    ratios = np.column_stack([x[:, size:], np.zeros(len(x))])
+    log_weights = ratios - np.logaddexp.reduce(ratios, axis=1, keepdims=True)
+    moved = np.hstack([x[:, :size] / spreads, log_weights / np.sqrt(polygamma(1, problem.alpha))])
+    return np.vstack([density.locate(x)[1], moved.T])
+
+
+def _normal_scores(values: Array) -> Array:
+    """Return the normal quantile of each value's rank. Equal values share their mean rank."""
+    _, which, ties = np.unique(values, return_inverse=True, return_counts=True)
+    return np.asarray(ndtri((ties.cumsum() - ties / 2) / len(values))[which])
