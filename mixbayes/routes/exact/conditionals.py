@@ -4,7 +4,6 @@ Arrays run over replicates and cells. Quantiles are sought in a coordinate z tha
 line, and in which these distributions are nearly Gaussian.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -140,18 +139,6 @@ class Beta:
     @cached_property
     def _log_beta(self) -> Array:
         return np.asarray(betaln(self.a, self.b))
-
-
-def joined(parts: Sequence[Gamma | Beta]) -> Gamma | Beta | None:
-    """Return the parts as the replicates of one distribution, or None if they differ in kind."""
-    betas = [(part.a, part.b) for part in parts if isinstance(part, Beta)]
-    if len(betas) == len(parts):
-        return Beta(*map(np.concatenate, zip(*betas, strict=True)))
-    gammas = [part for part in parts if isinstance(part, Gamma)]
-    if len(gammas) < len(parts) or len({part.degree for part in gammas}) > 1:
-        return None
-    fields = [(part.shape, part.log_rate, part.growth) for part in gammas]
-    return Gamma(gammas[0].degree, *map(np.concatenate, zip(*fields, strict=True)))
 
 
 def _log_gamma_cumulants(shape: Array, t: Array) -> Cumulants:

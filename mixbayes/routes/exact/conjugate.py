@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from mixbayes.distributions.tails import ExponentialMoment, Moment
 from mixbayes.routes.exact.conditionals import Beta, Cumulants, Gamma
-from mixbayes.routes.exact.parameter import DEPTH, CellMixture, ExactMarginal
+from mixbayes.routes.exact.parameter import DEPTH, ExactMarginal
 from mixbayes.routes.exact.remainders import exp_remainder
 from mixbayes.support.arrays import Array
 from mixbayes.support.numerics import logsumexp
@@ -25,73 +25,60 @@ _MOST_STEPS = 8
 
 @dataclass(frozen=True, eq=False)
 class ConjugateMarginal(ExactMarginal):
-    """An exact marginal that tries the closed forms first, and quadrature if they decline."""
+    """An exact marginal that tries the closed forms first.
+
+    It turns to quadrature where a closed form does not exist, would lose digits, or would be slow.
+    """
 
     make_conditional: Callable[[], Gamma | Beta]
 
     def quantile(self, probability: float) -> Array:
-        found = self._closed.quantile(probability)
+        found = None if self._few is None else _quantile(*self._few, probability)
         return super().quantile(probability) if found is None else found
 
     def absolute_deviation(self, about: Array) -> Array:
-        found = self._closed.absolute_deviation(about)
-        return super().absolute_deviation(about) if found is None else found
+        if self._few is not None:
+            (conditional, shares), means = self._few, self.means[:, self.kept]
+            with np.errstate(all="ignore"):
+                found: Array = np.vecdot(
+                    shares, conditional.absolute_deviation(about[:, None], means)
+                )
+            if np.isfinite(found).all():
+                return found
+        return super().absolute_deviation(about)
 
     def cumulant(self, t: float, of_log: bool) -> tuple[Array, Array]:
-        return self._closed.cumulant(t, of_log) or super().cumulant(t, of_log)
-
-    @cached_property
-    def _closed(self) -> "ClosedForms":
-        return ClosedForms(self, self.make_conditional())
-
-
-class ClosedForms:
-    """The methods of a `Marginal`, from the parameter's distribution in each cell.
-
-    Each returns None where its closed form does not exist, would lose digits, or would be slow.
-    """
-
-    def __init__(self, mixture: CellMixture, conditional: Gamma | Beta | None) -> None:
-        if isinstance(conditional, Beta) and mixture.mean.max() > _LARGEST_WEIGHT:
-            conditional = None
-        # The mixture holds this object. Pointing back at it would delay freeing its large arrays.
-        self._mixture = CellMixture(mixture.tails, mixture.shares, mixture.means, mixture.variances)
-        self._conditional = conditional
-
-    def quantile(self, probability: float) -> Array | None:
-        return None if self._few is None else _quantile(*self._few, probability)
+        return self._closed_cumulant(t, of_log) or super().cumulant(t, of_log)
 
     @np.errstate(all="ignore")
-    def absolute_deviation(self, about: Array) -> Array | None:
-        if self._few is None:
-            return None
-        (conditional, shares), means = self._few, self._mixture.means[:, self._mixture.kept]
-        deviation: Array = np.vecdot(shares, conditional.absolute_deviation(about[:, None], means))
-        return deviation if np.isfinite(deviation).all() else None
-
-    @np.errstate(all="ignore")
-    def cumulant(self, t: float, of_log: bool) -> tuple[Array, Array] | None:
+    def _closed_cumulant(self, t: float, of_log: bool) -> tuple[Array, Array] | None:
         if self._conditional is None:
             return None
-        mixture = self._mixture
-        finite = (Moment(t) if of_log else ExponentialMoment(t)).is_finite(mixture.tails)
+        finite = (Moment(t) if of_log else ExponentialMoment(t)).is_finite(self.tails)
         # Where the expectation is infinite any answer will do, and t = 0 is safe to compute.
-        tilt = (t * finite * np.ones(len(mixture.means)))[:, None]
+        tilt = (t * finite * np.ones(len(self.means)))[:, None]
         given = self._conditional.cumulants(tilt, of_log)
         if given is None or not np.isfinite(reach := np.ptp(given.cumulant, axis=1).max()):
             return None
         # exp(tX) can give weight to allocations that were left out as negligible.
-        cumulant, excess = _mixed(given, mixture.shares.log_probability(DEPTH + reach), tilt)
+        cumulant, excess = _mixed(given, self.shares.log_probability(DEPTH + reach), tilt)
         return (cumulant, excess) if np.isfinite(cumulant + excess).all() else None
+
+    @cached_property
+    def _conditional(self) -> Gamma | Beta | None:
+        """The parameter's distribution in each cell, unless its closed forms would lose digits."""
+        conditional = self.make_conditional()
+        if isinstance(conditional, Beta) and self.mean.max() > _LARGEST_WEIGHT:
+            return None
+        return conditional
 
     @cached_property
     def _few(self) -> tuple[Gamma | Beta, Array] | None:
         """The cells that matter and their probabilities, unless a grid would serve better."""
-        mixture = self._mixture
-        if self._conditional is None or len(mixture.means) * len(mixture.kept) > _MOST_CELLS:
+        if self._conditional is None or len(self.means) * len(self.kept) > _MOST_CELLS:
             return None
-        conditional = self._conditional.take(mixture.kept)
-        shares = mixture.shares.probability[:, mixture.kept]
+        conditional = self._conditional.take(self.kept)
+        shares = self.shares.probability[:, self.kept]
         return (conditional, shares) if conditional.moderate else None
 
 

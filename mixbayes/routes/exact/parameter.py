@@ -47,13 +47,17 @@ class Tabulated:
 
 
 @dataclass(frozen=True, eq=False)
-class CellMixture:
-    """The mixture of one density per cell. `means` and `variances` are theirs."""
+class ExactMarginal:
+    """A `Marginal` that mixes one density per cell. `means` and `variances` are those of the cells.
+
+    All but its own mean and variance come from quadrature.
+    """
 
     tails: Tails
     shares: Shares
     means: Array
     variances: Array
+    make_integrand: Callable[[], Integrand]
 
     @cached_property
     def mean(self) -> Array:
@@ -76,13 +80,6 @@ class CellMixture:
             leverage = np.fmax(1, np.where(has_mean, self.means / self.mean[:, None], 1))
             influence = self.shares.probability * leverage**2
         return np.flatnonzero((influence > np.exp(-DEPTH) / len(self.shares.cells)).any(axis=0))
-
-
-@dataclass(frozen=True, eq=False)
-class ExactMarginal(CellMixture):
-    """The mixture as a `Marginal`. All but its mean and variance come from quadrature."""
-
-    make_integrand: Callable[[], Integrand]
 
     @cached_property
     def _integrand(self) -> Integrand:

@@ -1,7 +1,6 @@
 """The exact route: a sum over every allocation of the unlabelled units."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,12 +11,10 @@ from mixbayes.problem.problem import Key, Problem
 from mixbayes.results import influence
 from mixbayes.results.base import Solution
 from mixbayes.results.chains import as_dataset
-from mixbayes.results.marginals import Marginal
 from mixbayes.results.monte_carlo import Draws
 from mixbayes.results.posterior import Posterior
 from mixbayes.routes.exact.competing import FactorisedSolution
 from mixbayes.routes.exact.solution import ExactSolution
-from mixbayes.routes.exact.stack import stacked
 from mixbayes.routes.settings import Settings
 from mixbayes.support.arrays import Array
 from mixbayes.support.checks import choose_seed
@@ -41,13 +38,6 @@ class ExactPosterior(Posterior):
 
     def _evaluate(self, f: Callable[[Solution], Array]) -> tuple[Array, None]:
         return f(self._solution)[..., 0], None
-
-    def _by_key(self, f: Callable[[Marginal], Array]) -> tuple[Array, None]:
-        return np.concatenate([f(marginal) for marginal in self._stacks], axis=-1), None
-
-    @cached_property
-    def _stacks(self) -> list[Marginal]:
-        return stacked(self._solution.marginals, self._problem.keys)
 
     def _joint(self, seed: int | None) -> Draws:
         if seed not in self._interval_draws:

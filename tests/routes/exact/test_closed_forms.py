@@ -197,7 +197,7 @@ def test_a_tilt_reaches_allocations_that_were_dropped():
 
 
 @pytest.mark.parametrize("family", ["burr", "rayleigh", {"A": "burr", "B": "maxwell"}])
-def test_batches_and_stacks_equal_their_members_one_by_one(family):
+def test_a_batch_equals_its_members_one_by_one(family):
     rng = np.random.default_rng(1)
     times, count = rng.uniform(0.5, 2, (4, 4)), rng.integers(3, 12, (4, 4))
     # The first replicate has no survivors, and the second has infinite moments.
