@@ -1,5 +1,6 @@
 """What the user chooses of a run."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from mixbayes.errors import InputError
@@ -34,6 +35,10 @@ class Settings:
         chains = cls.chains if chains is None else require_count("chains", chains, least=2)
         form = cls.form if form is None else require_form(form)
         return cls(choose_seed(seed), draws, chains, progress, form)
+
+
+# The settings of each replicate of a batch, by its place. A route asks when it reaches one.
+SettingsOf = Callable[[int], Settings]
 
 
 def require_form(form: str) -> str:

@@ -50,6 +50,11 @@ class FactorisedSolution:
         return {key: drawn[key] for key in self.problem.keys}
 
 
+def exact_solution(problem: Problem) -> ExactSolution | FactorisedSolution:
+    """Return the exact posterior, however the components combine."""
+    return FactorisedSolution(problem) if problem.competing else ExactSolution(problem)
+
+
 @dataclass(frozen=True, eq=False)
 class _Independent(Predictive):
     """The causes are independent given the data too, so their predictive survivals multiply."""

@@ -13,7 +13,7 @@ from mixbayes.results.base import Solution
 from mixbayes.results.chains import as_dataset
 from mixbayes.results.monte_carlo import Draws
 from mixbayes.results.posterior import Posterior
-from mixbayes.routes.exact.competing import FactorisedSolution
+from mixbayes.routes.exact.competing import exact_solution
 from mixbayes.routes.exact.solution import ExactSolution
 from mixbayes.routes.settings import Settings
 from mixbayes.support.arrays import Array
@@ -33,7 +33,7 @@ class ExactPosterior(Posterior):
 
     def __init__(self, problem: Problem, data: LifeData, notes: Sequence[str] = ()) -> None:
         super().__init__(problem, data, notes)
-        self._solution = (FactorisedSolution if problem.competing else ExactSolution)(problem)
+        self._solution = exact_solution(problem)
         self._interval_draws: dict[int | None, Draws] = {}
 
     def _evaluate(self, f: Callable[[Solution], Array]) -> tuple[Array, None]:
