@@ -14,7 +14,7 @@ from mixbayes.support.checks import require_count
 from mixbayes.support.specs import split_target
 
 
-class Method(StrEnum):
+class CheckedMethod(StrEnum):
     exact = "exact"
     importance = "importance"
     mcmc = "mcmc"
@@ -56,7 +56,8 @@ def calibrate(
         int | None, Option(help="Simulated tests: by default 2,000, 400 or 200, by method.")
     ] = None,
     method: Annotated[
-        Method | None, Option(help="The route to check: by default exact, or else importance.")
+        CheckedMethod | None,
+        Option(help="The route to check: by default exact, or else importance."),
     ] = None,
     form: flags.FormOption = flags.Form.marginal,
     level: flags.LevelOption = 0.9,
@@ -100,7 +101,7 @@ def calibrate(
             seed=seed,
         )
     except OverBudgetError as reason:
-        others = "--method importance or " * (method == Method.exact)
+        others = "--method importance or " if method == CheckedMethod.exact else ""
         raise InputError(f"{reason} Use {others}--method mcmc.") from None
     columns = trials.columns_for(mixture, covariates)
     emit(calibration_document(result, model, form.value, columns), format, report)

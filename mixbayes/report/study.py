@@ -156,7 +156,8 @@ def _cell_tables(cells: Sequence[Record]) -> Iterator[Table]:
     for cell in cells:
         groups.setdefault((cell["scenario"], cell["prior"], cell["loss"]), []).append(cell)
     measures = ["estimate", "risk", "bias", "rmse"]
-    measures += ["coverage"] * any(isfinite(cell["coverage"]) for cell in cells)
+    if any(isfinite(cell["coverage"]) for cell in cells):
+        measures.append("coverage")
     for (scenario, prior, loss), own in groups.items():
         title = f"Scenario {scenario}, {prior} prior, {loss} loss"
         labels: list[list[Cell]] = [[cell["n"], display_name(key_of(cell))] for cell in own]
@@ -198,7 +199,7 @@ def _beside_print(
             rows.append([*first, *(cell for name in measures for cell in beside(record, name))])
     if rows:
         columns = headings + [heading for name in measures for heading in (name, "printed", "z")]
-        title += f", beside Table{'s' * (len(tables) > 1)} {' and '.join(tables)}"
+        title += f", beside {'Tables' if len(tables) > 1 else 'Table'} {' and '.join(tables)}"
         yield Table(title, columns, rows, column_digits={"z": 2})
 
 
@@ -208,7 +209,7 @@ def _measure(record: Record, name: str) -> str:
     if name == "coverage" and "no_lower" in record:
         own = "no_lower"
     short = name != "censoring_rate" and any(map(record.get, ("improper", "unconverged", own)))
-    return with_error(record[name], record[f"{name}_mcse"]) + _MARK * short
+    return with_error(record[name], record[f"{name}_mcse"]) + (_MARK if short else "")
 
 
 def _left_out_tables(cells: Sequence[Record], predictive: Sequence[Record]) -> Iterator[Table]:

@@ -8,9 +8,9 @@ import numpy as np
 from mixbayes.data.lifedata import Rows
 from mixbayes.results.losses import DEFAULT_LOSSES
 from mixbayes.study.design import Design
-from mixbayes.study.extended import ExtendedModel
-from mixbayes.study.histories import stacked
-from mixbayes.study.simulation import simulate
+from mixbayes.study.histories import draw_lifetimes, observe, stacked
+from mixbayes.study.simulation import TrueMixture, simulate
+from mixbayes.support.arrays import Integers
 
 # Replicates are drawn in batches of one of these sizes, each from its own stream. Each size
 # divides the one before, so no block straddles two batches. Changing them changes every result.
@@ -32,7 +32,7 @@ class Block:
 def plan(design: Design) -> list[Block]:
     """Split a study into blocks that repay their overhead, fit in memory and end in seconds."""
     on_grid = design.intervals or not set(design.losses) <= set(DEFAULT_LOSSES)
-    longest = 5 if design.model.sampled else 100 if on_grid else 1000
+    longest = 5 if design.sampled else 100 if on_grid else 1000
     blocks = []
     for scenario, n in product(range(len(design.scenarios)), design.n):
         size = min(longest, _batch(n))
@@ -47,14 +47,13 @@ def draw_block(design: Design, block: Block, seed: int, condensed: bool) -> Rows
     The whole batch is drawn and then cut, which costs little beside fitting. So a replicate is the
     same whatever the priors, the losses, the size of the blocks and the number of replicates.
     """
-    scenario, length = design.scenarios[block.scenario], _batch(block.n)
-    if isinstance(model := design.model, ExtendedModel):
-        streams = (own_stream(block, seed, at) for at in range(block.size))
-        return stacked([model.draw(scenario, block.n, design.fixed, rng)[0] for rng in streams])
+    model, scenario, length = design.model, design.scenarios[block.scenario], _batch(block.n)
+    if not model.plain:
+        return stacked([draw_by_unit(design, block, seed, at)[0] for at in range(block.size)])
     batch, first = divmod(block.first, length)
     stream = np.random.SeedSequence(seed, spawn_key=(_DATA, block.scenario, block.n, batch))
     rows = simulate(
-        design.model.population(scenario),
+        TrueMixture.of(model.blank, model.values(scenario.truth)),
         block.n,
         scenario.censoring,
         np.random.default_rng(stream),
@@ -65,10 +64,14 @@ def draw_block(design: Design, block: Block, seed: int, condensed: bool) -> Rows
     return rows.replicates(np.arange(first, first + block.size))
 
 
-def own_stream(block: Block, seed: int, at: int) -> np.random.Generator:
-    """Return the generator of one replicate, for a model whose tests are drawn one at a time."""
+def draw_by_unit(design: Design, block: Block, seed: int, at: int) -> tuple[Rows, Integers]:
+    """Return one test from a stream of its own, and a unit that each of its rows stands for."""
     key = (_HISTORIES, block.scenario, block.n, block.first + at)
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+    model, scenario = design.model, design.scenarios[block.scenario]
+    truth, cohort = model.values(scenario.truth), model.cohort(block.n)
+    time, label = draw_lifetimes(model.blank, truth, cohort, rng, design.fixed)
+    return observe(model.blank, time, label, cohort, scenario.censoring)
 
 
 def sampler_seed(block: Block, seed: int, at: int) -> int:

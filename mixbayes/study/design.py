@@ -3,17 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
-
-from mixbayes.data.lifedata import Rows
-from mixbayes.distributions.families import NEVER, Family, parse_family
-from mixbayes.mixture import Mixture, problem_of_rows
 from mixbayes.papers.findings import Slips
-from mixbayes.problem.causes import Lifetime
-from mixbayes.problem.problem import WEIGHT, Key, Problem
-from mixbayes.results.predictive import Nodes, Predictive
-from mixbayes.study.simulation import Censoring, Population
-from mixbayes.support.arrays import Array
+from mixbayes.routes.choice import EXACT
+from mixbayes.study.model import Model, TrueValues
+from mixbayes.study.simulation import Censoring
 
 
 @dataclass(frozen=True)
@@ -22,91 +15,11 @@ class Scenario:
 
     Attributes:
         population: The number of the true values in the design, from 1.
-        truth: For each parameter, a value for each component that has it.
     """
 
     population: int
-    truth: Mapping[str, tuple[float, ...]]
+    truth: TrueValues
     censoring: Censoring
-
-
-@dataclass(frozen=True)
-class Model:
-    """The families that data are drawn from and fitted with, one for each component that fails."""
-
-    families: tuple[str, ...]
-    cure: bool
-
-    @property
-    def components(self) -> dict[str, Family]:
-        mortal = {str(j): parse_family(spec) for j, spec in enumerate(self.families, 1)}
-        return mortal | ({NEVER.spec: NEVER} if self.cure else {})
-
-    @property
-    def keys(self) -> list[Key]:
-        """Every parameter that is estimated. A lone component's weight is not."""
-        components = self.components
-        own = [(p, name) for name, family in components.items() for p in family.names]
-        return own + [(WEIGHT, name) for name in components if len(components) > 1]
-
-    @property
-    def owners(self) -> dict[str, list[str]]:
-        """For each parameter, the components that have it."""
-        owners: dict[str, list[str]] = {}
-        for parameter, component in self.keys:
-            owners.setdefault(parameter, []).append(component)
-        return owners
-
-    @property
-    def sampled(self) -> bool:
-        """Whether there is no exact posterior."""
-        return any(parse_family(spec).pivot is None for spec in self.families)
-
-    @property
-    def predicts(self) -> bool:
-        """Whether all new units are alike, so that there is one predictive interval."""
-        return True
-
-    @property
-    def flags(self) -> list[str]:
-        """The arguments that give `fit` this model."""
-        own = [f"{j}={spec}" for j, spec in enumerate(self.families, 1)]
-        specs = self.families[:1] if len(set(self.families)) == 1 else own
-        return [word for spec in specs for word in ("--family", spec)] + ["--cure"] * self.cure
-
-    def truth(self, scenario: Scenario) -> Array:
-        """Return the true values, in the order of `keys`."""
-        values = {parameter: iter(given) for parameter, given in scenario.truth.items()}
-        return np.array([next(values[parameter]) for parameter, _ in self.keys])
-
-    def population(self, scenario: Scenario) -> Population:
-        truth = dict(zip(self.keys, self.truth(scenario), strict=True))
-        components = self.components
-        return Population(
-            list(components.values()),
-            [[truth[p, name] for p in family.names] for name, family in components.items()],
-            scenario.truth.get(WEIGHT, (1.0,)),
-        )
-
-    def lifetime(self, scenario: Scenario) -> Predictive:
-        """Return the true distribution of a new unit's lifetime."""
-        true = self.population(scenario)
-        return Predictive(
-            [
-                Nodes(Lifetime(family, true.unconstrained(j)), np.full((1, 1), true.weights[j]))
-                for j, family in enumerate(true.families)
-            ]
-        )
-
-    def without_data(self, prior: tuple[str, ...]) -> Problem:
-        """Bind a prior to the model alone, which checks it."""
-        one = np.ones(1, int)
-        return self.problem(prior, Rows(lower=1.0 * one, upper=1.0 * one, label=0 * one, count=one))
-
-    def problem(self, prior: tuple[str, ...], rows: Rows) -> Problem:
-        """Bind simulated rows to the mixture that a user would fit under this prior."""
-        families = {str(j): spec for j, spec in enumerate(self.families, 1)}
-        return problem_of_rows(Mixture(families, prior, cure=self.cure), list(families), rows)
 
 
 @dataclass(frozen=True)
@@ -136,3 +49,8 @@ class Design:
     title: str
     notes: tuple[str, ...]
     slips: Slips | None = None
+
+    @property
+    def sampled(self) -> bool:
+        """Whether each replicate is fitted by itself, from draws."""
+        return self.route != EXACT

@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 
 from mixbayes import papers
-from mixbayes.data.lifedata import MAX_COMPONENTS
-from mixbayes.distributions.families import NEVER, parse_family
+from mixbayes.distributions.families import NEVER
 from mixbayes.errors import InputError
 from mixbayes.problem.problem import WEIGHT
 from mixbayes.results.losses import DEFAULT_LOSSES, parse_loss
-from mixbayes.routes.choice import EXACT, IMPORTANCE, PYMC
-from mixbayes.study import extended_file
-from mixbayes.study.design import Design, Model, Scenario
+from mixbayes.routes.choice import EXACT, IMPORTANCE, MCMC, default_route, route_of
+from mixbayes.study import model_keys
+from mixbayes.study.design import Design, Scenario
 from mixbayes.study.entries import Entry
+from mixbayes.study.model import Model
 from mixbayes.study.simulation import Censoring, apportion
 from mixbayes.support.checks import require_probability
 
@@ -31,9 +31,9 @@ MAX_N = 10**7
 # The Monte Carlo error of a variance involves a true value's fourth power, which must be a float.
 _SMALLEST, _LARGEST = 1e-50, 1e50
 _KEYS = (
-    *("title", "notes", "family", "cure", "population", "censoring", "n", "sizes"),
+    *("title", "notes", "population", "censoring", "n", "sizes"),
     *("priors", "losses", "replicates", "level", "intervals", "draws", "method"),
-    *extended_file.KEYS,
+    *model_keys.KEYS,
 )
 
 
@@ -47,18 +47,16 @@ def read_design(source: Source) -> Design:
     root = _load(source)
     root.table(_KEYS)
     _refuse_misplaced(root)
-    model = _model(root)
     n = root["n"].distinct(lambda entry: entry.count(1, MAX_N))
-    model = extended_file.extended(root, model, n, _has_start(root, min(n)))
+    model = model_keys.read_model(root, n)
     fixed = root["sizes"].default("random").choice("random", "fixed") == "fixed"
     level = root["level"].default(0.9).number(0, 1)
     with root["level"].blamed():
         require_probability("the level", level)
-    if root["draws"].given and not model.sampled:
-        root["draws"].refuse("these families are fitted exactly, with no draws. Remove it.")
+    scenarios = tuple(_scenarios(root, model, n, fixed))
     return Design(
         model=model,
-        scenarios=tuple(_scenarios(root, model, n, fixed)),
+        scenarios=scenarios,
         n=n,
         fixed=fixed,
         priors=_priors(root["priors"], model),
@@ -67,27 +65,27 @@ def read_design(source: Source) -> Design:
         level=level,
         intervals=root["intervals"].default(True).flag(),
         draws=root["draws"].count(20, 10**6) if root["draws"].given else None,
-        route=_route(root, model),
+        route=_route(root, model, scenarios),
         title=root["title"].default("Monte Carlo study").text("Seal wear"),
         notes=(
-            *extended_file.model_notes(model),
+            *model_keys.model_notes(model),
             *(e.text("A caveat.") for e in root["notes"].items() if root["notes"].given),
         ),
     )
 
 
-def _route(root: Entry, model: Model) -> str:
+def _route(root: Entry, model: Model, scenarios: tuple[Scenario, ...]) -> str:
     """Read the method. Giving `draws` asks for PyMC, as it does in a fit."""
-    if not model.sampled:
-        return root["method"].default(EXACT).choice(EXACT)
-    if root["draws"].given:
-        root["method"].default("mcmc").choice("mcmc")
-        return PYMC
-    return (
-        PYMC
-        if root["method"].default(IMPORTANCE).choice(IMPORTANCE, "mcmc") == "mcmc"
-        else IMPORTANCE
-    )
+    # Failures that are counted but not timed tie competing risks together.
+    tied = model.options.competing and any(s.censoring.start for s in scenarios)
+    summable = not (tied or model.entry or model.options.components)
+    if default_route(model.blank, summable) == EXACT:
+        if root["draws"].given:
+            root["draws"].refuse("these families are fitted exactly, with no draws. Remove it.")
+        methods = [EXACT]
+    else:
+        methods = [MCMC] if root["draws"].given else [IMPORTANCE, MCMC]
+    return route_of(root["method"].default(methods[0]).choice(*methods))
 
 
 def _load(source: Source) -> Entry:
@@ -120,47 +118,11 @@ def _refuse_misplaced(root: Entry) -> None:
                 )
 
 
-def _model(root: Entry) -> Model:
-    """Read the families. A single one is for as many components as the first population has."""
-    cure = root["cure"].default(False).flag()
-    families = []
-    for entry in root["family"].items():
-        spec = entry.text("weibull(shape=2)")
-        with entry.blamed():
-            families.append(parse_family(spec))
-    if not root["population"].given:
-        root["population"].refuse("it is missing. Add a [[population]] table of true values.")
-    if isinstance(root["family"].value, str):
-        first = root["population"].items()[0]
-        # Coefficients, such as "effect:volts", are checked once the formulas have been read.
-        coefficients = [key for key in first.table() if ":" in key]
-        first.table([*families[0].names, WEIGHT, *coefficients, "censoring"])
-        values = first[families[0].names[0]]
-        if not values.given:
-            values.refuse("it is missing. Give a list with a true value for each component.")
-        families *= len(values.items())
-    if len(families) > MAX_COMPONENTS:
-        root["population"].refuse(
-            f"it has {len(families)} components; give up to {MAX_COMPONENTS}."
-        )
-    return Model(tuple(family.spec for family in families), cure)
-
-
-def _has_start(root: Entry, n: int) -> bool:
-    """Whether any scenario leaves its early failures untimed."""
-    tables = [entry["censoring"] for entry in root["population"].items() if entry.table()]
-    return any(
-        censoring.start > 0
-        for own in tables
-        for censoring in _censorings(own if own.given else root["censoring"], n)
-    )
-
-
 def _scenarios(root: Entry, model: Model, n: tuple[int, ...], fixed: bool) -> Iterator[Scenario]:
     shared = _censorings(root["censoring"], min(n))
     for number, entry in enumerate(root["population"].items(), 1):
         entry.table([*dict.fromkeys([*model.owners, WEIGHT]), "censoring"])
-        if WEIGHT not in model.owners and entry[WEIGHT].given and root["competing"].value:
+        if WEIGHT not in model.owners and entry[WEIGHT].given and model.options.competing:
             entry[WEIGHT].refuse("competing risks have no weights without cure = true. Remove it.")
         if WEIGHT not in model.owners and entry[WEIGHT].given:  # A lone component's, which is 1.
             _true_values(entry[WEIGHT], WEIGHT, model)
@@ -171,12 +133,12 @@ def _scenarios(root: Entry, model: Model, n: tuple[int, ...], fixed: bool) -> It
             )
         own = entry["censoring"]
         for censoring in _censorings(own, min(n)) if own.given else shared:
-            if model.cure and censoring.stop == inf:
+            if model.options.cure and censoring.stop == inf:
                 (own if own.given else root["censoring"])["stop"].refuse(
                     "with cure = true some units never fail, so the test needs a finite stop."
                 )
             scenario = Scenario(number, truth, censoring)
-            extended_file.check_scenario(root, entry, model, scenario)
+            model_keys.check_scenario(root, entry, model, scenario)
             yield scenario
 
 

@@ -1,37 +1,22 @@
 """Fitting a block of replicates under every prior and loss, with the code of a single fit."""
 
 from collections.abc import Iterator
-from contextlib import suppress
-from typing import TYPE_CHECKING
+from functools import partial
 
 import numpy as np
 
 from mixbayes.data.lifedata import Rows
 from mixbayes.errors import OverBudgetError
-from mixbayes.problem.problem import Problem
-from mixbayes.results.chains import by_key
-from mixbayes.results.drawn import DrawnSolution
 from mixbayes.results.losses import parse_loss
-from mixbayes.results.monte_carlo import Draws
 from mixbayes.results.predictive import Predictive
-from mixbayes.routes.choice import IMPORTANCE
-from mixbayes.routes.exact.competing import FactorisedSolution
-from mixbayes.routes.exact.solution import ExactSolution
-from mixbayes.routes.importance.solution import REPLICATE_TOLERANCE, integrate_problem
+from mixbayes.routes.choice import solve_batch, with_fallback
 from mixbayes.routes.settings import Settings
+from mixbayes.routes.solved import Solved
 from mixbayes.study.blocks import Block, sampler_seed
 from mixbayes.study.design import Design
 from mixbayes.study.slips import draw_with_slips, problem_with_slips
 from mixbayes.study.tally import Tallies, tally
 from mixbayes.support.arrays import Array, Integers
-
-if TYPE_CHECKING:
-    from mixbayes.results.base import Solution
-
-_BARE_BATCH = 25
-
-# Some replicates, and their solution: None where the posterior is proper but was not found.
-_Fits = Iterator[tuple[Integers | slice, "Solution | None"]]
 
 
 def evaluate_block(design: Design, block: Block, seed: int) -> Tallies:
@@ -45,22 +30,21 @@ def replicate_values(design: Design, block: Block, seed: int) -> dict[str, Array
     The leading axes are those of prior, loss and parameter that the quantity depends on.
     """
     model, scenario = design.model, design.scenarios[block.scenario]
-    keys, truth = model.keys, model.truth(scenario)
+    keys, truth = model.keys, model.truth(scenario.truth)
     losses = [parse_loss(spec) for spec in design.losses]
-    rows = draw_with_slips(design, block, seed, condensed=not model.sampled)
+    rows = draw_with_slips(design, block, seed, condensed=not design.sampled)
     priors, size = len(design.priors), block.size
     estimate, risk = np.full((2, priors, len(losses), len(keys), size), np.nan)
     covered = np.full((priors, len(keys), size), np.nan)
     lower, upper, proper, converged = np.full((4, priors, size), np.nan)
     tail = (1 - design.level) / 2
-    fits = _sampled_fits if model.sampled else _exact_fits
     for p, (name, prior) in enumerate(design.priors.items()):
         try:
-            for which, solution in fits(design, prior, rows, block, seed):
+            for which, solved in _fits(design, prior, rows, block, seed):
                 proper[p, which] = 1
-                if solution is None:
+                if not solved.sound:
                     continue
-                converged[p, which] = 1
+                converged[p, which], solution = 1, solved.solution
                 for k, key in enumerate(keys):
                     marginal = solution.marginals[key]
                     for at, loss in enumerate(losses):
@@ -91,52 +75,28 @@ def replicate_values(design: Design, block: Block, seed: int) -> dict[str, Array
         values["coverage"] = covered
     if design.intervals and model.predicts:
         values["predictive_lower"], values["predictive_upper"] = lower, upper
-        values["predictive_coverage"] = _share_between(model.lifetime(scenario), lower, upper)
+        true = model.lifetime(scenario.truth)
+        values["predictive_coverage"] = _share_between(true, lower, upper)
     return values
 
 
-def _exact_fits(
+def _fits(
     design: Design, prior: tuple[str, ...], rows: Rows, block: Block, seed: int
-) -> _Fits:
-    problem = problem_with_slips(design, prior, rows)
-    proper, solve = problem.proper(), FactorisedSolution if problem.competing else ExactSolution
-    mortal = problem.labelled[: len(design.model.families)]
-    informed = np.all([own.count.any(axis=1) for own in mortal], axis=0)
-    if (proper & informed).all():
-        yield slice(None), solve(problem)
-        return
-    # A component without failures keeps its prior's tails, which can need a grid a hundred times
-    # the usual length. A batch shares its longest grid, so those replicates go a few at a time.
-    bare = np.flatnonzero(proper & ~informed)
-    few = np.split(bare, range(_BARE_BATCH, len(bare), _BARE_BATCH))
-    for which in filter(len, [np.flatnonzero(proper & informed), *few]):
-        yield which, solve(problem.take(which))
+) -> Iterator[tuple[Integers | slice, Solved]]:
+    """Yield the replicates whose posterior is proper, after their places in the block."""
 
+    def settings(first: int, at: int) -> Settings:
+        return Settings(sampler_seed(block, seed, first + at), design.draws, progress=False)
 
-def _sampled_fits(
-    design: Design, prior: tuple[str, ...], rows: Rows, block: Block, seed: int
-) -> _Fits:
-    for at in range(block.size):
-        # Bound one at a time, since the default priors are scaled to each data set.
-        # Empty columns stay, so that every replicate fits the one compiled model.
-        problem = design.model.problem(prior, rows.replicates(at))
-        if not problem.proper().all():
-            continue
-        draws = _draws(problem, design, sampler_seed(block, seed, at))
-        yield slice(at, at + 1), None if draws is None else DrawnSolution.of(problem, draws)
-
-
-def _draws(problem: Problem, design: Design, seed: int) -> Draws | None:
-    """Return one replicate's draws by the first route that vouches for them, if any does."""
-    if design.route == IMPORTANCE:
-        with suppress(OverBudgetError):
-            integral = integrate_problem(problem, seed, REPLICATE_TOLERANCE)
-            if not integral.sample.fault:
-                return integral.draws
-    from mixbayes.routes.mcmc.cache import sample_problem
-
-    run = sample_problem(problem, Settings(seed, design.draws, progress=False))[0]
-    return Draws.equal(by_key(problem, run.posterior)) if run.diagnostics.converged else None
+    # A sampled model's default priors are scaled to each data set, so each is bound by itself.
+    # Its empty columns stay, so that every replicate fits the one compiled model.
+    parts = [rows.replicates(at) for at in range(block.size)] if design.sampled else [rows]
+    routes = with_fallback(design.route)
+    for first, part in enumerate(parts):
+        problem = problem_with_slips(design, prior, part)
+        for solved in solve_batch(problem, problem.proper(), routes, partial(settings, first)):
+            # A slice is quicker to assign to than a thousand indices.
+            yield slice(None) if len(solved.which) == block.size else first + solved.which, solved
 
 
 def _share_between(true: Predictive, lower: Array, upper: Array) -> Array:

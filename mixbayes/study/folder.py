@@ -8,25 +8,35 @@ import hashlib
 import json
 import zlib
 from collections.abc import Iterable
-from dataclasses import asdict, replace
+from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from zipfile import BadZipFile
 
 import numpy as np
 
 from mixbayes import __version__
 from mixbayes.errors import InputError
-from mixbayes.routes.choice import IMPORTANCE, PYMC
+from mixbayes.study import migration
 from mixbayes.study.blocks import Block
 from mixbayes.study.design import Design
 from mixbayes.study.tally import Tallies, Tally
 from mixbayes.support.files import replacing
 
 # Raise this with any change to the files, to the plan of blocks or to the random streams.
-FORMAT = 1
+FORMAT = 2
 _MANIFEST = "study.json"
 _STAMP = "stamp"
+
+
+class _Manifest(NamedTuple):
+    """`study` is in the present format. `digest` is of the study as written, and stamps blocks."""
+
+    format: int
+    software: str
+    study: dict[str, Any]
+    digest: str
 
 
 class Folder:
@@ -40,7 +50,6 @@ class Folder:
         self.path = path
         self.notes: list[str] = []
         study = _identity(design, seed)
-        self._digest = hashlib.sha256(json.dumps(study).encode()).hexdigest()
         software = f"mixbayes {__version__}, NumPy {np.__version__}"
         try:
             path.mkdir(parents=True, exist_ok=True)
@@ -51,10 +60,13 @@ class Folder:
                 f"cannot use {path} as a folder: {error.strerror}. Choose another."
             ) from None
         if _MANIFEST in names:
-            self._require_same(study, software)
+            held = _read_manifest(path, design)
+            self._require_same(held, study, software)
+            self._digest = held.digest
         elif names:
             raise InputError(f"{path} holds other files, and no study. Give a new or empty folder.")
         else:
+            self._digest = _digest(study)
             manifest = {"format": FORMAT, "software": software, "study": study}
             with replacing(path / _MANIFEST) as file:
                 file.write_text(json.dumps(manifest, indent=2) + "\n", encoding="utf-8")
@@ -83,20 +95,8 @@ class Folder:
             fault = "is damaged"
         raise InputError(f"{path} {fault}. Delete that file, and it will be computed again.")
 
-    def _require_same(self, study: dict[str, Any], software: str) -> None:
-        path = self.path / _MANIFEST
-        try:
-            manifest = json.loads(path.read_text(encoding="utf-8"))
-            version = manifest["format"]
-            if version == FORMAT:
-                held, begun_with = dict(manifest["study"]), manifest["software"]
-        except (OSError, ValueError, KeyError, TypeError):
-            raise InputError(f"{path} is not a study's manifest. Give another folder.") from None
-        if version != FORMAT:
-            raise InputError(
-                f"{self.path} is in format {version}, and this mixbayes reads format {FORMAT}. "
-                "Use the version that wrote it, or give another folder."
-            )
+    def _require_same(self, manifest: _Manifest, study: dict[str, Any], software: str) -> None:
+        path, held, begun_with = self.path / _MANIFEST, manifest.study, manifest.software
         if different := [key for key in study | held if study.get(key) != held.get(key)]:
             raise InputError(
                 f"{self.path} holds a study that differs in: {', '.join(different)}. Give another "
@@ -115,28 +115,42 @@ class Folder:
         return f"{self._digest} {block.scenario} {block.n} {block.first} {block.size}"
 
 
-def begun_with_chains(path: Path, design: Design, seed: int) -> bool:
-    """Whether a folder holds this very study, but sampled by PyMC."""
-    return holds(path, replace(design, route=PYMC), seed)
+def as_begun(path: Path, design: Design, paper: str | None) -> Design:
+    """Return the design that goes on with a folder, which an earlier release may have begun."""
+    with suppress(InputError):  # Opening the folder makes it, or reports what is wrong with it.
+        held = _read_manifest(path, design)
+        if held.format != FORMAT:
+            return migration.continued(design, held.study, paper)
+    return design
 
 
-def holds(path: Path, design: Design, seed: int) -> bool:
-    """Whether a folder holds this very study."""
+def _read_manifest(folder: Path, design: Design) -> _Manifest:
+    path = folder / _MANIFEST
     try:
-        held = json.loads((path / _MANIFEST).read_text(encoding="utf-8"))["study"]
+        manifest = json.loads(path.read_text(encoding="utf-8"))
+        if (version := manifest["format"]) in (1, FORMAT):
+            written = dict(manifest["study"])
+            study = written if version == FORMAT else migration.migrated(written, design.sampled)
+            return _Manifest(version, manifest["software"], study, _digest(written))
     except (OSError, ValueError, KeyError, TypeError):
-        return False  # Opening the folder reports what is wrong with it.
-    return bool(held == _identity(design, seed))
+        raise InputError(f"{path} is not a study's manifest. Give another folder.") from None
+    raise InputError(
+        f"{folder} is in format {version}, and this mixbayes reads formats up to {FORMAT}. "
+        "Use the version that wrote it, or give another folder."
+    )
 
 
 def _identity(design: Design, seed: int) -> dict[str, Any]:
     """Return all that the numbers depend on, as it reads back from strict JSON."""
-    study = asdict(design) | {"seed": seed}
-    del study["title"], study["notes"]
-    if slips := study.pop("slips"):  # Named as its flag is, for the message that refuses a folder.
-        study["as_printed"] = slips
-    if design.route != IMPORTANCE:  # Folders from before there was such a route name none.
-        del study["route"]
+    study: dict[str, Any] = asdict(design) | {"seed": seed}
+    del study["title"], study["notes"], study["model"]["least_n"]
+    study["model"]["options"] = design.model.options.given
+    # Named as its flag is, for the message that refuses a folder.
+    study["as_printed"] = study.pop("slips")
     # A list, since the blocks hold the priors in order and mappings are equal in any order.
     study["priors"] = list(design.priors.items())
     return dict(json.loads(json.dumps(study), parse_constant=lambda _: None))
+
+
+def _digest(study: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(study).encode()).hexdigest()

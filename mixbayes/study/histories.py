@@ -111,7 +111,9 @@ def observe(
 
 def stacked(tests: Sequence[Rows]) -> Rows:
     """Return one cohort's tests as a batch of replicates."""
-    names = ["lower", "upper", "count", *["entry"] * (tests[0].entry is not None)]
+    names = ["lower", "upper", "count"]
+    if tests[0].entry is not None:
+        names.append("entry")
     return replace(tests[0], **{n: np.array([getattr(rows, n) for rows in tests]) for n in names})
 
 

@@ -38,7 +38,7 @@ def measures(design: Design, finished: Mapping[Block, Tallies]) -> xr.Dataset:
         put(name, dims, total[name].mean)
         put(f"{name}_mcse", dims, total[name].error)
 
-    truth = np.array([model.truth(scenario) for scenario in design.scenarios])
+    truth = np.array([model.truth(scenario.truth) for scenario in design.scenarios])
     put("truth", ("scenario", *_PER_KEY), truth)
     put_mean("estimate", _PER_CELL)
     put_mean("risk", _PER_CELL)

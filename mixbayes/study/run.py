@@ -9,14 +9,13 @@ import xarray as xr
 
 from mixbayes.errors import ConvergenceWarning, InputError
 from mixbayes.problem.problem import WEIGHT
-from mixbayes.routes.choice import IMPORTANCE, PYMC
+from mixbayes.routes.choice import method_of
 from mixbayes.study.blocks import plan
 from mixbayes.study.design_file import MAX_REPLICATES, Source, paper_of, read_design
-from mixbayes.study.folder import Folder, begun_with_chains
+from mixbayes.study.folder import Folder, as_begun
 from mixbayes.study.measures import measures, shortfalls
 from mixbayes.study.printed import with_printed
 from mixbayes.study.slips import with_slips
-from mixbayes.study.superseded import as_begun
 from mixbayes.study.workers import workers
 from mixbayes.support.checks import choose_seed, require_count
 from mixbayes.support.progress import stage
@@ -79,11 +78,8 @@ def run_study(
     if intervals is not None:
         study = replace(study, intervals=bool(intervals))
     seed, blocks = choose_seed(seed), plan(study)
-    if study.route == IMPORTANCE and out is not None and begun_with_chains(Path(out), study, seed):
-        note = "This study was begun with PyMC, so it goes on with PyMC."
-        study = replace(study, route=PYMC, notes=(*study.notes, note))
     if out is not None:
-        study = as_begun(Path(out), study, paper, seed)
+        study = as_begun(Path(out), study, paper)
     with workers(study, seed, jobs, scheduler) as pool:
         folder = None if out is None else Folder(Path(out), study, seed)
         finished = folder.load(blocks) if folder else {}
@@ -107,7 +103,7 @@ def run_study(
         )
     result.attrs = {
         "title": study.title,
-        "method": "mcmc" if study.model.sampled else "exact",
+        "method": method_of(study.route),
         "route": study.route,
         "sizes": "fixed" if study.fixed else "random",
         "replicates": study.replicates,

@@ -7,10 +7,9 @@ import pandas as pd
 
 from mixbayes.data.lifedata import UNLABELLED, LifeData, Rows
 from mixbayes.errors import InputError
-from mixbayes.study.blocks import Block, draw_block, own_stream
+from mixbayes.study.blocks import Block, draw_block, draw_by_unit
 from mixbayes.study.design import Design
 from mixbayes.study.design_file import MAX_N
-from mixbayes.study.extended import ExtendedModel
 from mixbayes.study.simulation import replicate
 from mixbayes.support.checks import require_count
 
@@ -29,16 +28,13 @@ def one_sample(
     if not (least := chosen.censoring.failures or 1) <= n <= MAX_N:
         raise InputError(f"n is {n:,}; this scenario takes from {least:,} to {MAX_N:,} units.")
     block = Block(scenario - 1, n, require_count("the replicate", number) - 1, size=1)
-    if isinstance(model := design.model, ExtendedModel):
-        frame = _extended_frame(design, model, block, seed)
-    else:
-        frame = _plain_frame(design, block, seed)
+    frame = (_plain_frame if design.model.plain else _frame_by_unit)(design, block, seed)
     frame = frame.sort_values(["time", "status"], kind="stable", ignore_index=True)
-    pairs = zip(design.model.keys, design.model.truth(chosen), strict=True)
+    pairs = zip(design.model.keys, design.model.truth(chosen.truth), strict=True)
     truth = ", ".join(f"{name}[{component}] = {value:g}" for (name, component), value in pairs)
     return frame, (
         f"Scenario {scenario}, replicate {number}, seed {seed}: {n:,} units with {truth}. "
-        f"Fit it with {shlex.join(model.flags)}"
+        f"Fit it with {shlex.join(design.model.flags)}"
     )
 
 
@@ -51,9 +47,8 @@ def _plain_frame(design: Design, block: Block, seed: int) -> pd.DataFrame:
     return LifeData(rows, tuple(design.model.components)).to_frame()
 
 
-def _extended_frame(design: Design, model: ExtendedModel, block: Block, seed: int) -> pd.DataFrame:
-    scenario, rng = design.scenarios[block.scenario], own_stream(block, seed, 0)
-    rows, unit = model.draw(scenario, block.n, design.fixed, rng)
+def _frame_by_unit(design: Design, block: Block, seed: int) -> pd.DataFrame:
+    model, (rows, unit) = design.model, draw_by_unit(design, block, seed, 0)
     kept = rows.count > 0
     for unseen in np.setdiff1d(rows.label[rows.label != UNLABELLED], rows.label[kept]):
         kept[np.argmax(rows.label == unseen)] = True  # An empty row, as above.
@@ -63,4 +58,4 @@ def _extended_frame(design: Design, model: ExtendedModel, block: Block, seed: in
     # Early failures come one to a row, and many of those rows are alike.
     traits = [name for name in frame if name != "count"]
     frame = frame.groupby(traits, dropna=False, as_index=False)["count"].sum()[frame.columns]
-    return frame.drop(columns=["component"] * model.unlabelled)
+    return frame.drop(columns="component") if model.options.components else frame

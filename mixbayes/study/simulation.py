@@ -1,6 +1,6 @@
 """Simulated life tests, many replicates at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf
@@ -10,6 +10,7 @@ import numpy as np
 from mixbayes.data.lifedata import UNLABELLED, Rows
 from mixbayes.distributions.families import NEVER, Family
 from mixbayes.errors import InputError
+from mixbayes.problem.problem import WEIGHT, Key, Problem
 from mixbayes.support.arrays import Array, Integers, Mask
 from mixbayes.support.numerics import exp, log
 
@@ -18,7 +19,7 @@ _PLACEHOLDER = 1.0
 
 
 @dataclass(frozen=True, eq=False)
-class Population:
+class TrueMixture:
     """The mixture that units are drawn from.
 
     Attributes:
@@ -31,6 +32,13 @@ class Population:
     families: Sequence[Family]
     parameters: Sequence[Sequence[Array | float]]
     weights: Array | Sequence[float]
+
+    @classmethod
+    def of(cls, model: Problem, values: Mapping[Key, Array | float]) -> "TrueMixture":
+        """Return a model's components at these values."""
+        parameters = [[values[key] for key in c.keys] for c in model.components]
+        weights = np.stack([values[WEIGHT, name] for name in model.names], axis=-1)
+        return cls([c.family for c in model.components], parameters, weights)
 
     def unconstrained(self, j: int) -> list[Array]:
         """Return component j's parameters as its family takes them, each as a column."""
@@ -55,7 +63,7 @@ class Censoring:
 
 
 def simulate(
-    population: Population,
+    population: TrueMixture,
     n: int,
     censoring: Censoring,
     rng: np.random.Generator,

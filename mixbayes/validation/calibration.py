@@ -14,23 +14,19 @@ from scipy import stats
 
 from mixbayes.errors import InputError
 from mixbayes.mixture import Mixture
-from mixbayes.problem.problem import WEIGHT, Key, Problem, display_name, pose
-from mixbayes.results.chains import by_key
+from mixbayes.problem.problem import Key, Problem, display_name, pose
 from mixbayes.results.grid import Grid
-from mixbayes.results.monte_carlo import Draws
-from mixbayes.routes.choice import PYMC
-from mixbayes.routes.exact.budget import obstacle
-from mixbayes.routes.exact.competing import FactorisedSolution
-from mixbayes.routes.exact.solution import ExactSolution
-from mixbayes.routes.importance.solution import REPLICATE_TOLERANCE, integrate_problem
+from mixbayes.routes import choice
+from mixbayes.routes.choice import EXACT, IMPORTANCE, MCMC, PYMC
 from mixbayes.routes.settings import Settings, require_form
-from mixbayes.study.simulation import Censoring, Population, simulate
+from mixbayes.routes.solved import Solved
+from mixbayes.study.simulation import Censoring, TrueMixture, simulate
 from mixbayes.support.arrays import Array
 from mixbayes.support.checks import choose_seed, require_count, require_probability
 from mixbayes.support.progress import stage
 from mixbayes.validation import FALSE_ALARM_RATE, trials
 
-_DEFAULT_REPLICATES = {"exact": 2000, "importance": 400, "mcmc": 200}
+_DEFAULT_REPLICATES = {EXACT: 2000, IMPORTANCE: 400, MCMC: 200}
 _BLOCK = 250
 # A rank needs far fewer draws than a variance does.
 _DRAWS, _CHAINS, _MAX_RHAT = 1000, 2, 1.05
@@ -97,10 +93,12 @@ def calibrate(
     model, _ = trials.model_of(mixture, components, n, unlabelled, covariates)
     names = [component.name for component in model.mortal]
     source, cohort = trials.model_of(truth or mixture, names, n, model.ordered, covariates)
-    method = method or ("importance" if entry or obstacle(model) else "exact")
+    method = method or choice.default_route(model, summable=not entry)
     if method not in _DEFAULT_REPLICATES:
         raise InputError(f'unknown method "{method}". Choose from: exact, importance, mcmc.')
     replicates = _DEFAULT_REPLICATES[method] if replicates is None else replicates
+    if (route := choice.route_of(method)) == PYMC:
+        require_form(form)
     require_count("replicates", replicates, least=20)
     require_probability("level", level)
     if (source.keys, source.ordered) != (model.keys, model.ordered):
@@ -123,6 +121,9 @@ def calibrate(
         cohort = replace(cohort, entry=scale_rng.uniform(0, entry * stop, n))
     structure = {name: getattr(model, name) for name in ("competing", "ordered", "covariates")}
 
+    def settings(_: int) -> Settings:
+        return Settings(int(rng.integers(2**31)), _DRAWS, _CHAINS, False, form)
+
     # Failures can be reduced to ΣT only if they are fitted with the T that they were drawn with.
     condensed, blocks, doubtful, set_aside = truth is None, [], 0, 0
     with stage(f"Fitting {replicates:,} simulated tests", replicates, progress) as advance:
@@ -132,26 +133,18 @@ def calibrate(
                 rows, values, others = trials.draw_tests(source, cohort, stop, rng, size)
                 set_aside += others
             else:
-                population, values = _populations(source, rng, size)
+                values = trials.from_prior(source, rng, size)
+                population = TrueMixture.of(source, values)
                 rows = simulate(population, n, Censoring(stop), rng, size, condensed=condensed)
             problem = pose(model.components, rows, **structure)
-            if method == "exact":
-                solve = FactorisedSolution if model.competing else ExactSolution
-                marginals = solve(problem).marginals
-                blocks.append([marginals[key].cdf(values[key]) for key in model.unknowns])
-                advance(size)
-            else:
-                ranks = []
-                for at in range(size):
-                    one = problem.take(np.array([at]))
-                    draws, sound = _draws(one, method, form, int(rng.integers(2**31)))
-                    ranks.append(
-                        [_rank(draws, key, values[key][at], rng) for key in model.unknowns]
-                    )
-                    doubtful += not sound
-                    advance(1)
-                blocks.append(list(np.transpose(ranks)))
-    route = PYMC if method == "mcmc" else method
+            ranks = np.empty((len(model.unknowns), size))
+            # Doubtful runs count all the same: leaving them out would bias the ranks.
+            for solved in choice.solve_batch(problem, np.ones(size, bool), [route], settings):
+                for own, key in zip(ranks, model.unknowns, strict=True):
+                    own[solved.which] = _rank(solved, key, values[key][solved.which], rng)
+                doubtful += _in_doubt(solved)
+                advance(len(solved.which))
+            blocks.append(ranks)
     result = _assess(model, np.concatenate(blocks, axis=1), level, doubtful)
     if set_aside:
         result.attrs["notes"].append(
@@ -159,7 +152,7 @@ def calibrate(
             "for floating point. That depends only on their data, so it does not bias the ranks."
         )
     return result.assign_attrs(
-        method="exact" if method == "exact" else "mcmc",
+        method=choice.method_of(route),
         route=route,
         n=n,
         stop=stop,
@@ -169,38 +162,26 @@ def calibrate(
     )
 
 
-def _populations(
-    model: Problem, rng: np.random.Generator, size: int
-) -> tuple[Population, dict[Key, Array]]:
-    """Draw plain mixtures from the prior, in the form that simulates them all at once."""
-    values = trials.from_prior(model, rng, size)
-    parameters = [[values[key] for key in c.keys] for c in model.components]
-    weights = np.column_stack([values[WEIGHT, name] for name in model.names])
-    return Population([c.family for c in model.components], parameters, weights), values
-
-
 def _typical_lifetimes(model: Problem, rng: np.random.Generator) -> Array:
     """Return lifetimes of units that fail, one from each of many plain mixtures."""
-    rows = simulate(_populations(model, rng, 4000)[0], 1, Censoring(stop=1e300), rng, 4000)
+    population = TrueMixture.of(model, trials.from_prior(model, rng, 4000))
+    rows = simulate(population, 1, Censoring(stop=1e300), rng, 4000)
     return rows.upper[(rows.count > 0) & (rows.upper < inf)]
 
 
-def _draws(problem: Problem, method: str, form: str, seed: int) -> tuple[Draws, bool]:
-    """Return a replicate's draws, and whether they are sound. Unsound ones count all the same."""
-    if method == "importance":
-        integral = integrate_problem(problem, seed, REPLICATE_TOLERANCE)
-        return integral.draws, not integral.sample.fault
-    from mixbayes.routes.mcmc.cache import sample_problem
-
-    run = sample_problem(problem, Settings(seed, _DRAWS, _CHAINS, False, require_form(form)))[0]
-    sound = run.diagnostics.rhat < _MAX_RHAT and not run.diagnostics.divergences
-    return Draws.equal(by_key(problem, run.posterior)), sound
+def _in_doubt(solved: Solved) -> bool:
+    """Whether a run is too poor even for a rank, which asks less of chains than a fit does."""
+    if (chains := solved.diagnostics) is None:
+        return not solved.sound
+    return not chains.rhat < _MAX_RHAT or chains.divergences > 0
 
 
-def _rank(draws: Draws, key: Key, truth: float, rng: np.random.Generator) -> float:
+def _rank(solved: Solved, key: Key, truth: Array, rng: np.random.Generator) -> Array:
+    if (draws := solved.draws) is None:
+        return solved.solution.marginals[key].cdf(truth)
     below = draws.weights[draws.values[key] < truth].sum() / draws.weights.mean()
     # Spreading each rank over its step makes it continuous, as the test assumes.
-    return float((below + rng.random()) / (draws.size + 1))
+    return np.asarray((below + rng.random()) / (draws.size + 1))
 
 
 def _assess(model: Problem, ranks: Array, level: float, doubtful: int) -> xr.Dataset:
@@ -221,10 +202,12 @@ def _assess(model: Problem, ranks: Array, level: float, doubtful: int) -> xr.Dat
         f"against a threshold of {threshold:.2g}."
     )
     verdict = "calibrated" if least.min() > threshold else "miscalibrated"
-    notes = [
-        f"{doubtful} of {replicates} runs are in doubt: they diverged, had an R-hat of "
-        f"{_MAX_RHAT} or more, or had poor weights."
-    ] * (doubtful > 0)
+    notes = []
+    if doubtful:
+        notes.append(
+            f"{doubtful} of {replicates} runs are in doubt: they diverged, had an R-hat of "
+            f"{_MAX_RHAT} or more, or had poor weights."
+        )
     if doubtful > replicates / 10:
         verdict, grounds = "inconclusive", "Too many runs did not converge."
     grid = Grid(keys, model.names)

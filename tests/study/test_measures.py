@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import mixbayes as mb
-from mixbayes.study import evaluation
+from mixbayes.routes.exact import batch
 from mixbayes.study.design_file import read_design
 from mixbayes.study.sample import one_sample
 from mixbayes.study.tally import merge, tally
@@ -143,10 +143,10 @@ def test_no_replicate_comes_twice(design):
 
 
 def test_a_block_is_one_exact_solution_for_each_prior(design, monkeypatch):
-    sizes, solve = [], evaluation.ExactSolution
+    sizes, solve = [], batch.exact_solution
     monkeypatch.setattr(
-        evaluation,
-        "ExactSolution",
+        batch,
+        "exact_solution",
         lambda problem: sizes.append(problem.replicates) or solve(problem),
     )
     run(design | {"n": 100}, replicates=1000, intervals=False)

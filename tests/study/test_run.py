@@ -139,16 +139,22 @@ def test_a_damaged_or_foreign_block_is_never_used(design, tmp_path, evaluated):
     assert evaluated == [Block(0, 20, 0, 5)]
 
 
-def test_the_manifest_is_format_one(design, tmp_path):
+def test_the_manifest_is_format_two(design, tmp_path):
     """Users keep these folders. A change here needs a new format number."""
     design |= {"replicates": 5, "censoring": {"failures": 15}}
     run(design, out=tmp_path)
     path = tmp_path / "study.json"
     manifest = json.loads(path.read_text())
     censoring = {"stop": None, "failures": 15, "start": 0}
-    assert manifest["format"] == 1
+    assert manifest["format"] == 2
     assert manifest["study"] == {
-        "model": {"families": ["exponential"] * 2, "cure": False},
+        "model": {
+            "families": ["exponential"] * 2,
+            "options": {},
+            "columns": [],
+            "entry": None,
+            "widened": True,
+        },
         "scenarios": [{"population": 1, "truth": design["population"], "censoring": censoring}],
         "n": [20, 30],
         "fixed": False,
@@ -158,12 +164,14 @@ def test_the_manifest_is_format_one(design, tmp_path):
         "level": 0.9,
         "intervals": True,
         "draws": None,
+        "route": "exact",
         "seed": 1,
+        "as_printed": None,
     }
     path.write_text(json.dumps(manifest | {"software": "mixbayes 0.0"}))
     assert "begun with mixbayes 0.0" in run(design, out=tmp_path).attrs["notes"][-1]
-    path.write_text(json.dumps({"format": 2}))
-    with pytest.raises(mb.InputError, match="is in format 2"):
+    path.write_text(json.dumps({"format": 3}))
+    with pytest.raises(mb.InputError, match="is in format 3"):
         run(design, out=tmp_path)
 
 

@@ -1,7 +1,6 @@
 """A design with no exact posterior."""
 
 import json
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -14,15 +13,7 @@ from mixbayes.routes.mcmc import cache as mixture
 from mixbayes.study.design_file import read_design
 from mixbayes.study.sample import one_sample
 
-DESIGN = """
-family = "weibull"
-n = 30
-replicates = 2
-losses = "squared"
-censoring.failures = 22
-population = {scale = 3, shape = 2}
-priors.wide = "lognormal(0,1)"
-"""
+DESIGN = (Path(__file__).parents[1] / "stored" / "1-study.toml").read_text()
 
 
 @pytest.fixture
@@ -72,11 +63,3 @@ def test_runs_that_did_not_converge_are_counted_and_give_no_numbers(path, tmp_pa
     assert {(c["unconverged"], c["improper"], c["estimate"]) for c in payload["cells"]} == {
         (2, 0, None)
     }
-
-
-def test_a_folder_from_before_the_importance_route_opens_whole(path, tmp_path, command):
-    stored = Path(__file__).parents[1] / "stored" / "1-study"
-    shutil.copytree(stored, tmp_path / "out")
-    result = command("study", path, "--out", tmp_path / "out", "--format", "json").json()
-    assert result["route"] == "pymc"
-    assert result["cells"] == json.loads(stored.with_suffix(".json").read_text())["cells"]

@@ -8,7 +8,7 @@ from mixbayes.distributions.families import NEVER, parse_family
 from mixbayes.errors import InputError
 from mixbayes.mixture import Mixture, problem_of_rows
 from mixbayes.routes.exact.solution import ExactSolution
-from mixbayes.study.simulation import Censoring, Population, apportion, simulate
+from mixbayes.study.simulation import Censoring, TrueMixture, apportion, simulate
 
 LAWS = {
     "exponential": ([2], stats.expon(scale=0.5)),
@@ -25,7 +25,7 @@ SCHEMES = [Censoring(), Censoring(2.5), Censoring(2.5, start=1), Censoring(3, fa
 
 
 def population(specs, weights):
-    return Population([parse_family(s) for s in specs], [LAWS[s][0] for s in specs], weights)
+    return TrueMixture([parse_family(s) for s in specs], [LAWS[s][0] for s in specs], weights)
 
 
 def units(rows, status, label=None):
@@ -85,7 +85,7 @@ def test_fixed_sizes_add_up(n, weights, sizes):
 
 def test_each_replicate_may_have_its_own_truth():
     rates, weights = np.array([1.0, 1000.0]), np.array([[0.25, 0.75], [0.9, 0.1]])
-    varying = Population([parse_family("exponential"), NEVER], [[rates], []], weights)
+    varying = TrueMixture([parse_family("exponential"), NEVER], [[rates], []], weights)
     rows = simulate(varying, 4000, Censoring(100), rng(), 2, fixed=True, condensed=True)
     assert rows.count.tolist() == [[1000, 3000], [3600, 400]]
     assert np.all(np.abs(rows.lower[:, 0] * rates - 1) < 4 / np.sqrt([1000, 3600]))
@@ -106,7 +106,7 @@ def test_condensing_leaves_the_posterior_as_it_is(censoring):
 
 
 def test_a_lifetime_past_the_largest_float_is_not_passed_off_as_censored():
-    heavy = Population([parse_family("burr")], [[1e-4]], [1])
+    heavy = TrueMixture([parse_family("burr")], [[1e-4]], [1])
     with pytest.raises(InputError, match="too long or too short"):
         simulate(heavy, 10, Censoring(), rng(), 3)
     assert simulate(heavy, 10, Censoring(5), rng(), 3).count.sum() == 30

@@ -1,6 +1,5 @@
 """The papers' studies as printed."""
 
-import tomllib
 from dataclasses import replace
 from math import inf
 
@@ -9,7 +8,6 @@ import pytest
 from mixbayes.models import gumbel2, rayleigh
 
 import mixbayes as mb
-from mixbayes import papers
 from mixbayes.routes.exact.solution import ExactSolution
 from mixbayes.study.blocks import Block
 from mixbayes.study.design_file import read_design
@@ -75,15 +73,3 @@ def test_a_folder_holds_one_of_the_two_studies(tmp_path, first):
     assert result.identical(mb.run_study("burr", as_printed=first, **options))
     with pytest.raises(mb.InputError, match="differs in: as_printed"):
         mb.run_study("burr", as_printed=not first, **options)
-
-
-def test_a_folder_with_the_misread_prior_goes_on_with_it_and_says_so(tmp_path):
-    text = papers.data_file("inverse-rayleigh", "-study.toml").read_text()
-    misread = text.replace("0.9965,0.4334", "0.9965,0.2554").replace("gamma(3,", "gamma(3.04334,")
-    options = {"replicates": 2, "out": tmp_path, **QUICK}
-    begun = mb.run_study(tomllib.loads(misread), **options)
-    next(tmp_path.glob("*.npz")).unlink()
-    resumed = mb.run_study("inverse-rayleigh", **options)
-    assert resumed["estimate"].equals(begun["estimate"])
-    assert "misread gamma prior" in resumed.attrs["title"]
-    assert any("give a new folder" in note for note in resumed.attrs["notes"])

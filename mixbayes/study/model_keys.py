@@ -1,4 +1,4 @@
-"""The keys of a design file for covariates, late entry, competing risks and no labels."""
+"""The keys of a design file that describe its model."""
 
 import re
 import shlex
@@ -7,52 +7,67 @@ from math import inf
 
 import numpy as np
 
+from mixbayes.data.lifedata import MAX_COMPONENTS
 from mixbayes.data.reading.vocabulary import MISSING
+from mixbayes.distributions.families import parse_family
 from mixbayes.problem.formulas import parse_formula
 from mixbayes.problem.likelihood import unconstrained
 from mixbayes.problem.ordering import log_medians
+from mixbayes.problem.problem import WEIGHT
 from mixbayes.study.columns import Column, distribution
-from mixbayes.study.design import Model, Scenario
+from mixbayes.study.design import Scenario
 from mixbayes.study.entries import Entry
-from mixbayes.study.extended import ExtendedModel
+from mixbayes.study.model import Model, Options
 
-KEYS = ("competing", "unlabelled", "entry", "formula", "weight_formula", "covariates")
+KEYS = (
+    "family",
+    "cure",
+    "competing",
+    "unlabelled",
+    "entry",
+    "formula",
+    "weight_formula",
+    "covariates",
+)
 # The headers of a simulated file.
 _RESERVED = ("time", "upper", "component", "status", "count", "entry")
 _LARGEST = 1e50
 
 
-def extended(root: Entry, model: Model, n: tuple[int, ...], untimed: bool) -> Model:
-    """Return the model with whatever these keys add to it, or as it is if they add nothing."""
-    competing, unlabelled = (root[key].default(False).flag() for key in KEYS[:2])
+def read_model(root: Entry, n: tuple[int, ...]) -> Model:
+    """Return the model, checked at each sample size."""
+    families = _families(root)
     formula, weight_formula = (
-        root[key].text("vendor + log(volts)") if root[key].given else None for key in KEYS[3:5]
+        root[key].text("vendor + log(volts)") if root[key].given else None
+        for key in ("formula", "weight_formula")
+    )
+    options = Options(
+        cure=root["cure"].default(False).flag(),
+        competing=root["competing"].default(False).flag(),
+        formula=formula,
+        weight_formula=weight_formula,
+        components=len(families) if root["unlabelled"].default(False).flag() else None,
     )
     columns = tuple(_covariates(root))
     entry = _column(root["entry"], least=0) if root["entry"].given else None
-    if not (competing or unlabelled or columns or entry):
-        return model
-    if root["sizes"].value == "fixed" and (competing or entry or weight_formula):
+    if root["sizes"].value == "fixed" and (options.competing or entry or weight_formula):
         root["sizes"].refuse(
             "under competing risks, late entry or a weight formula, a component's share of the "
             'units is not its weight. Use sizes = "random".'
         )
-    features = competing, unlabelled, formula, weight_formula, columns, entry
-    result = ExtendedModel(model.families, model.cure, *features, untimed, min(n))
+    model = Model(families, options, min(n), columns, entry)
     with root["covariates"].blamed():
         for size in n if columns else ():
-            result.cohort(size)
+            model.cohort(size)
     with root["weight_formula" if weight_formula else "unlabelled"].blamed():
-        result.without_data(())
-    return result
+        model.without_data(())
+    return model
 
 
 def check_scenario(root: Entry, population: Entry, model: Model, scenario: Scenario) -> None:
     """Refuse true values or censoring that do not go with the model."""
-    if not isinstance(model, ExtendedModel):
-        return
-    if model.unlabelled:
-        values = {key: np.array(value) for key, value in model.values(scenario).items()}
+    if model.options.components:
+        values = {key: np.array(value) for key, value in model.values(scenario.truth).items()}
         medians = np.exp(log_medians(model.blank, unconstrained(model.blank, values)))
         if not np.all(np.diff(medians) > 0):
             population.refuse(
@@ -76,18 +91,41 @@ def check_scenario(root: Entry, population: Entry, model: Model, scenario: Scena
         )
 
 
-def model_notes(model: Model) -> list[str]:
+def model_notes(model: Model) -> Iterator[str]:
     """Say what the study fits, which its families alone do not."""
-    if not isinstance(model, ExtendedModel):
-        return []
-    centred = (
-        "At each n all replicates have the same covariates. The true values are for a unit at "
-        "their centre, as a fit's parameters are."
-    )
-    return [
-        f"Each test is fitted with {shlex.join(model.flags)}.",
-        *[centred] * bool(model.columns),
-    ]
+    if model.plain:
+        return
+    yield f"Each test is fitted with {shlex.join(model.flags)}."
+    if model.columns:
+        yield (
+            "At each n all replicates have the same covariates. The true values are for a unit at "
+            "their centre, as a fit's parameters are."
+        )
+
+
+def _families(root: Entry) -> tuple[str, ...]:
+    """Read the families. A single one is for as many components as the first population has."""
+    families = []
+    for entry in root["family"].items():
+        spec = entry.text("weibull(shape=2)")
+        with entry.blamed():
+            families.append(parse_family(spec))
+    if not root["population"].given:
+        root["population"].refuse("it is missing. Add a [[population]] table of true values.")
+    if isinstance(root["family"].value, str):
+        first = root["population"].items()[0]
+        # Coefficients, such as "effect:volts", are checked once the formulas have been read.
+        coefficients = [key for key in first.table() if ":" in key]
+        first.table([*families[0].names, WEIGHT, *coefficients, "censoring"])
+        values = first[families[0].names[0]]
+        if not values.given:
+            values.refuse("it is missing. Give a list with a true value for each component.")
+        families *= len(values.items())
+    if len(families) > MAX_COMPONENTS:
+        root["population"].refuse(
+            f"it has {len(families)} components; give up to {MAX_COMPONENTS}."
+        )
+    return tuple(family.spec for family in families)
 
 
 def _covariates(root: Entry) -> Iterator[tuple[str, Column]]:

@@ -1,0 +1,155 @@
+"""The model that a study draws its life tests from, and fits to them."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from mixbayes.data.lifedata import UNLABELLED, Rows
+from mixbayes.distributions.families import Family
+from mixbayes.errors import InputError
+from mixbayes.mixture import Mixture
+from mixbayes.problem.binding import bind_rows
+from mixbayes.problem.choices import Description
+from mixbayes.problem.problem import Key, Problem
+from mixbayes.results.predictive import Predictive, averaged
+from mixbayes.study.columns import Cohort, Column, cohort_of
+from mixbayes.support.arrays import Array
+
+# For each parameter, a true value for each component that has it.
+TrueValues = Mapping[str, tuple[float, ...]]
+
+
+@dataclass(frozen=True)
+class Options:
+    """Keywords of `Mixture`. Each is also the flag of `fit` that has its name."""
+
+    cure: bool = False
+    competing: bool = False
+    formula: str | None = None
+    weight_formula: str | None = None
+    components: int | None = None
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """Those that are in use. A folder records only these, so a new one leaves it valid."""
+        return {name: value for name, value in asdict(self).items() if value}
+
+
+@dataclass(frozen=True)
+class Model:
+    """A mixture without its priors, and what is known of the units before their test.
+
+    Attributes:
+        families: One for each component that fails.
+        least_n: The smallest sample size, whose units give the formulas' terms their names.
+        columns: Each covariate's name, with its distribution or levels.
+        entry: The same for the ages at entry, if units enter late.
+        widened: The rule for default priors that are scaled to the data, as in `Description`.
+    """
+
+    families: tuple[str, ...]
+    options: Options
+    least_n: int
+    columns: tuple[tuple[str, Column], ...] = ()
+    entry: Column | None = None
+    widened: bool = True
+
+    @property
+    def plain(self) -> bool:
+        """Whether it is a labelled mixture of like units, whose tests can be drawn in batches."""
+        return not (self.options.competing or self.options.components or self.columns or self.entry)
+
+    @property
+    def predicts(self) -> bool:
+        """Whether all new units are alike, so that there is one predictive interval."""
+        return not self.columns
+
+    @cached_property
+    def blank(self) -> Problem:
+        """The model under its default priors, bound to no real data."""
+        return self.without_data(())
+
+    @property
+    def components(self) -> dict[str, Family]:
+        return {component.name: component.family for component in self.blank.components}
+
+    @property
+    def keys(self) -> list[Key]:
+        """Every parameter that is estimated. A lone component's weight is not."""
+        return self.blank.unknowns
+
+    @property
+    def owners(self) -> dict[str, list[str]]:
+        """For each parameter, the components that have it."""
+        owners: dict[str, list[str]] = {}
+        for parameter, component in self.keys:
+            owners.setdefault(parameter, []).append(component)
+        return owners
+
+    @property
+    def flags(self) -> list[str]:
+        """The arguments that give `fit` this model."""
+        own = [f"{j}={spec}" for j, spec in enumerate(self.families, 1)]
+        specs = self.families[:1] if len(set(self.families)) == 1 else own
+        flags = [word for spec in specs for word in ("--family", spec)]
+        for name, value in self.options.given.items():
+            flags.append("--" + name.replace("_", "-"))
+            if value is not True:
+                flags.append(str(value))
+        return [*flags, "--entry", "entry"] if self.entry else flags
+
+    def truth(self, given: TrueValues) -> Array:
+        """Return the true values, in the order of `keys`."""
+        values = {parameter: iter(own) for parameter, own in given.items()}
+        return np.array([next(values[parameter]) for parameter, _ in self.keys])
+
+    def values(self, given: TrueValues) -> dict[Key, float]:
+        """Return the true values by key, with a lone component's weight of 1."""
+        estimated = zip(self.keys, self.truth(given).tolist(), strict=True)
+        return dict.fromkeys(self.blank.keys, 1.0) | dict(estimated)
+
+    def lifetime(self, given: TrueValues) -> Predictive:
+        """Return the true distribution of a new unit's lifetime."""
+        values = {key: np.full((1, 1), value) for key, value in self.values(given).items()}
+        return averaged(self.blank, values, np.ones((1, 1)))
+
+    def without_data(self, prior: tuple[str, ...]) -> Problem:
+        """Bind a prior to the model alone, which checks it."""
+        one, label = np.ones(1), np.array([UNLABELLED])
+        rows = Rows(lower=one, upper=one * np.inf, label=label, count=np.array([self.least_n]))
+        return self.problem(prior, rows)
+
+    def problem(self, prior: tuple[str, ...], rows: Rows) -> Problem:
+        """Bind simulated rows to the mixture that a user would fit under this prior."""
+        names = [str(j + 1) for j in range(len(self.families))]
+        cohort = self.cohort(int(rows.batched().count[0].sum()))
+        return bind_rows(_description(self, prior), names, rows, **cohort.structure)
+
+    def cohort(self, n: int) -> Cohort:
+        """Return the units of every test of this size."""
+        cohort = _cohort(self, n)
+        if (names := _terms(cohort)) != (expected := _terms(_cohort(self, self.least_n))):
+            raise InputError(
+                f"{n:,} units have the terms {', '.join(names)}, and {self.least_n:,} have "
+                f"{', '.join(expected)}. Use enough units for every level to occur, and give a "
+                "category a list of levels."
+            )
+        return cohort
+
+
+def _description(model: Model, prior: tuple[str, ...]) -> Description:
+    families = {str(j): spec for j, spec in enumerate(model.families, 1)}
+    return Mixture(families, prior, **model.options.given)._model
+
+
+@lru_cache(maxsize=4)
+def _cohort(model: Model, n: int) -> Cohort:
+    return cohort_of(n, _description(model, ()).formulas, dict(model.columns), model.entry)
+
+
+def _terms(cohort: Cohort) -> list[str]:
+    terms = cohort.covariates.terms.values() if cohort.covariates else ()
+    return [name for own in terms for name in own.names]
