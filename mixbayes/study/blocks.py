@@ -20,7 +20,7 @@ _DATA, _CHAINS, _HISTORIES = 0, 1, 2
 
 
 @dataclass(frozen=True)
-class Block:
+class StudyBlock:
     """A run of one scenario's replicates at one sample size. Indices count from 0."""
 
     scenario: int
@@ -29,7 +29,7 @@ class Block:
     size: int
 
 
-def plan(design: Design) -> list[Block]:
+def plan(design: Design) -> list[StudyBlock]:
     """Split a study into blocks that repay their overhead, fit in memory and end in seconds."""
     on_grid = design.intervals or not set(design.losses) <= set(DEFAULT_LOSSES)
     longest = 5 if design.sampled else 100 if on_grid else 1000
@@ -37,11 +37,11 @@ def plan(design: Design) -> list[Block]:
     for scenario, n in product(range(len(design.scenarios)), design.n):
         size = min(longest, _batch(n))
         for first in range(0, design.replicates, size):
-            blocks.append(Block(scenario, n, first, min(size, design.replicates - first)))
+            blocks.append(StudyBlock(scenario, n, first, min(size, design.replicates - first)))
     return blocks
 
 
-def draw_block(design: Design, block: Block, seed: int, condensed: bool) -> Rows:
+def draw_block(design: Design, block: StudyBlock, seed: int, condensed: bool) -> Rows:
     """Return a block's life tests.
 
     The whole batch is drawn and then cut, which costs little beside fitting. So a replicate is the
@@ -64,7 +64,7 @@ def draw_block(design: Design, block: Block, seed: int, condensed: bool) -> Rows
     return rows.replicates(np.arange(first, first + block.size))
 
 
-def draw_by_unit(design: Design, block: Block, seed: int, at: int) -> tuple[Rows, Integers]:
+def draw_by_unit(design: Design, block: StudyBlock, seed: int, at: int) -> tuple[Rows, Integers]:
     """Return one test from a stream of its own, and a unit that each of its rows stands for."""
     key = (_HISTORIES, block.scenario, block.n, block.first + at)
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
@@ -74,7 +74,7 @@ def draw_by_unit(design: Design, block: Block, seed: int, at: int) -> tuple[Rows
     return observe(model.blank, time, label, cohort, scenario.censoring)
 
 
-def sampler_seed(block: Block, seed: int, at: int) -> int:
+def sampler_seed(block: StudyBlock, seed: int, at: int) -> int:
     """Return the seed of the chains for one replicate of a block."""
     key = (_CHAINS, block.scenario, block.n, block.first + at)
     return int(np.random.SeedSequence(seed, spawn_key=key).generate_state(1)[0])

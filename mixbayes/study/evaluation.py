@@ -12,19 +12,19 @@ from mixbayes.results.predictive import Predictive
 from mixbayes.routes.choice import solve_batch, with_fallback
 from mixbayes.routes.settings import Settings
 from mixbayes.routes.solved import Solved
-from mixbayes.study.blocks import Block, sampler_seed
+from mixbayes.study.blocks import StudyBlock, sampler_seed
 from mixbayes.study.design import Design
 from mixbayes.study.slips import draw_with_slips, problem_with_slips
 from mixbayes.study.tally import Tallies, tally
 from mixbayes.support.arrays import Array, Integers
 
 
-def evaluate_block(design: Design, block: Block, seed: int) -> Tallies:
+def evaluate_block(design: Design, block: StudyBlock, seed: int) -> Tallies:
     """Simulate a block, fit it and summarise it."""
     return {name: tally(values) for name, values in replicate_values(design, block, seed).items()}
 
 
-def replicate_values(design: Design, block: Block, seed: int) -> dict[str, Array]:
+def replicate_values(design: Design, block: StudyBlock, seed: int) -> dict[str, Array]:
     """Return each quantity, with replicates on the last axis and NaN where one has no value.
 
     The leading axes are those of prior, loss and parameter that the quantity depends on.
@@ -81,7 +81,7 @@ def replicate_values(design: Design, block: Block, seed: int) -> dict[str, Array
 
 
 def _fits(
-    design: Design, prior: tuple[str, ...], rows: Rows, block: Block, seed: int
+    design: Design, prior: tuple[str, ...], rows: Rows, block: StudyBlock, seed: int
 ) -> Iterator[tuple[Integers | slice, Solved]]:
     """Yield the replicates whose posterior is proper, after their places in the block."""
 

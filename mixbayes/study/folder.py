@@ -19,7 +19,7 @@ import numpy as np
 from mixbayes import __version__
 from mixbayes.errors import InputError
 from mixbayes.study import migration
-from mixbayes.study.blocks import Block
+from mixbayes.study.blocks import StudyBlock
 from mixbayes.study.design import Design
 from mixbayes.study.tally import Tallies, Tally
 from mixbayes.support.files import replacing
@@ -71,18 +71,18 @@ class Folder:
             with replacing(path / _MANIFEST) as file:
                 file.write_text(json.dumps(manifest, indent=2) + "\n", encoding="utf-8")
 
-    def load(self, blocks: Iterable[Block]) -> dict[Block, Tallies]:
+    def load(self, blocks: Iterable[StudyBlock]) -> dict[StudyBlock, Tallies]:
         """Return those of the blocks that are finished."""
         return {block: self._read(block) for block in blocks if self._file(block).exists()}
 
-    def save(self, block: Block, tallies: Tallies) -> None:
+    def save(self, block: StudyBlock, tallies: Tallies) -> None:
         arrays: dict[str, Any] = {_STAMP: self._stamp(block)}
         for name, tally in tallies.items():
             arrays |= {f"{name}.{field}": values for field, values in tally._asdict().items()}
         with replacing(self._file(block)) as path, path.open("wb") as file:
             np.savez(file, **arrays)
 
-    def _read(self, block: Block) -> Tallies:
+    def _read(self, block: StudyBlock) -> Tallies:
         path = self._file(block)
         try:
             with path.open("rb") as file:
@@ -108,10 +108,10 @@ class Folder:
                 "blocks are used as they are, so a fresh run may give other numbers."
             )
 
-    def _file(self, block: Block) -> Path:
+    def _file(self, block: StudyBlock) -> Path:
         return self.path / f"scenario{block.scenario + 1}-n{block.n}-from{block.first + 1}.npz"
 
-    def _stamp(self, block: Block) -> str:
+    def _stamp(self, block: StudyBlock) -> str:
         return f"{self._digest} {block.scenario} {block.n} {block.first} {block.size}"
 
 

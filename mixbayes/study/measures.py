@@ -8,7 +8,7 @@ from math import inf
 import numpy as np
 import xarray as xr
 
-from mixbayes.study.blocks import Block, plan
+from mixbayes.study.blocks import StudyBlock, plan
 from mixbayes.study.design import Design
 from mixbayes.study.tally import Tallies, Tally, merge
 from mixbayes.support.arrays import Array
@@ -19,7 +19,7 @@ _PER_KEY = ("parameter", "component")
 _PER_CELL = (*_PER_PRIOR, "loss", *_PER_KEY)
 
 
-def measures(design: Design, finished: Mapping[Block, Tallies]) -> xr.Dataset:
+def measures(design: Design, finished: Mapping[StudyBlock, Tallies]) -> xr.Dataset:
     """Return every measure. A parameter that a component lacks has NaN, and counts of zero."""
     model, total = design.model, _totals(design, finished)
     parameters, components = list(model.owners), list(model.components)
@@ -111,7 +111,7 @@ def shortfalls(result: xr.Dataset, replicates: int) -> Iterator[str]:
         )
 
 
-def _totals(design: Design, finished: Mapping[Block, Tallies]) -> Tallies:
+def _totals(design: Design, finished: Mapping[StudyBlock, Tallies]) -> Tallies:
     """Join the blocks by scenario and n, in the plan's order, as rounding depends on the order."""
     samples = [
         [finished[block] for block in blocks]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from mixbayes.data.lifedata import UNLABELLED, LifeData, Rows
 from mixbayes.errors import InputError
-from mixbayes.study.blocks import Block, draw_block, draw_by_unit
+from mixbayes.study.blocks import StudyBlock, draw_block, draw_by_unit
 from mixbayes.study.design import Design
 from mixbayes.study.design_file import MAX_N
 from mixbayes.study.simulation import replicate
@@ -27,7 +27,7 @@ def one_sample(
     chosen = design.scenarios[scenario - 1]
     if not (least := chosen.censoring.failures or 1) <= n <= MAX_N:
         raise InputError(f"n is {n:,}; this scenario takes from {least:,} to {MAX_N:,} units.")
-    block = Block(scenario - 1, n, require_count("the replicate", number) - 1, size=1)
+    block = StudyBlock(scenario - 1, n, require_count("the replicate", number) - 1, size=1)
     frame = (_plain_frame if design.model.plain else _frame_by_unit)(design, block, seed)
     frame = frame.sort_values(["time", "status"], kind="stable", ignore_index=True)
     pairs = zip(design.model.keys, design.model.truth(chosen.truth), strict=True)
@@ -38,7 +38,7 @@ def one_sample(
     )
 
 
-def _plain_frame(design: Design, block: Block, seed: int) -> pd.DataFrame:
+def _plain_frame(design: Design, block: StudyBlock, seed: int) -> pd.DataFrame:
     rows = replicate(draw_block(design, block, seed, condensed=False), 0)
     # A component with no failures gets an empty row, or `fit` would never hear of it.
     unseen = np.setdiff1d(np.arange(len(design.model.families)), rows.label)
@@ -47,7 +47,7 @@ def _plain_frame(design: Design, block: Block, seed: int) -> pd.DataFrame:
     return LifeData(rows, tuple(design.model.components)).to_frame()
 
 
-def _frame_by_unit(design: Design, block: Block, seed: int) -> pd.DataFrame:
+def _frame_by_unit(design: Design, block: StudyBlock, seed: int) -> pd.DataFrame:
     model, (rows, unit) = design.model, draw_by_unit(design, block, seed, 0)
     kept = rows.count > 0
     for unseen in np.setdiff1d(rows.label[rows.label != UNLABELLED], rows.label[kept]):

@@ -10,7 +10,7 @@ from mixbayes.data.lifedata import UNLABELLED, Rows
 from mixbayes.errors import InputError
 from mixbayes.papers.findings import Findings
 from mixbayes.problem.problem import WEIGHT, Problem
-from mixbayes.study.blocks import Block, draw_block
+from mixbayes.study.blocks import StudyBlock, draw_block
 from mixbayes.study.design import Design
 from mixbayes.support.arrays import Array
 
@@ -38,7 +38,7 @@ def with_slips(design: Design, paper: str | None) -> Design:
     )
 
 
-def draw_with_slips(design: Design, block: Block, seed: int, condensed: bool) -> Rows:
+def draw_with_slips(design: Design, block: StudyBlock, seed: int, condensed: bool) -> Rows:
     """Return a block's life tests, with the components' sizes that the design's paper took."""
     if not (design.slips and design.slips.rounded_apart):
         return draw_block(design, block, seed, condensed)

@@ -16,13 +16,13 @@ from threadpoolctl import ThreadpoolController
 
 from mixbayes import __version__
 from mixbayes.errors import InputError
-from mixbayes.study.blocks import Block
+from mixbayes.study.blocks import StudyBlock
 from mixbayes.study.design import Design
 from mixbayes.study.evaluation import evaluate_block
 from mixbayes.study.tally import Tallies
 from mixbayes.support.checks import require_count
 
-Finished = tuple[Block, Tallies]
+Finished = tuple[StudyBlock, Tallies]
 
 _CONNECTION_SECONDS = 10
 # On Windows, Python refuses a pool of more processes than this.
@@ -35,7 +35,7 @@ class Workers:
     """A place to run, in words, and a function that yields blocks as they finish there."""
 
     place: str
-    run: Callable[[Sequence[Block]], Iterator[Finished]]
+    run: Callable[[Sequence[StudyBlock]], Iterator[Finished]]
 
 
 def workers(
@@ -51,7 +51,7 @@ def workers(
     return _on_cluster(task, scheduler)
 
 
-def _evaluate(version: str, design: Design, seed: int, block: Block) -> Finished:
+def _evaluate(version: str, design: Design, seed: int, block: StudyBlock) -> Finished:
     if version != __version__:
         raise InputError(
             f"a worker has mixbayes {__version__}, not {version}. Install one version everywhere."
@@ -67,14 +67,14 @@ def _thread_pools() -> ThreadpoolController:
 
 
 @contextmanager
-def _on_this_machine(task: Callable[[Block], Finished], jobs: int) -> Iterator[Workers]:
+def _on_this_machine(task: Callable[[StudyBlock], Finished], jobs: int) -> Iterator[Workers]:
     if jobs == 1:
         yield Workers("one core", partial(map, task))
         return
     # Forking is not safe once BLAS or a progress bar has started threads.
     pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _serve_parent)
 
-    def run(blocks: Sequence[Block]) -> Iterator[Finished]:
+    def run(blocks: Sequence[StudyBlock]) -> Iterator[Finished]:
         for future in as_completed([pool.submit(task, block) for block in blocks]):
             yield future.result()
 
@@ -118,7 +118,7 @@ def _cores() -> int:
 
 
 @contextmanager
-def _on_cluster(task: Callable[[Block], Finished], address: str) -> Iterator[Workers]:
+def _on_cluster(task: Callable[[StudyBlock], Finished], address: str) -> Iterator[Workers]:
     try:
         import distributed
     except ImportError:
@@ -131,7 +131,7 @@ def _on_cluster(task: Callable[[Block], Finished], address: str) -> Iterator[Wor
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"cannot reach a scheduler at {address}: {error}. {advice}") from None
 
-    def run(blocks: Sequence[Block]) -> Iterator[Finished]:
+    def run(blocks: Sequence[StudyBlock]) -> Iterator[Finished]:
         futures = client.map(task, blocks, key="mixbayes-block", pure=False)
         for future in distributed.as_completed(futures, loop=client.loop):
             yield future.result()

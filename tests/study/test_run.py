@@ -11,7 +11,7 @@ import xarray as xr
 
 import mixbayes as mb
 from mixbayes.study import workers
-from mixbayes.study.blocks import Block
+from mixbayes.study.blocks import StudyBlock
 
 LONG = """
 family = "burr"
@@ -136,7 +136,7 @@ def test_a_damaged_or_foreign_block_is_never_used(design, tmp_path, evaluated):
     block.unlink()
     evaluated.clear()
     xr.testing.assert_identical(run(design, out=tmp_path, replicates=5), first)
-    assert evaluated == [Block(0, 20, 0, 5)]
+    assert evaluated == [StudyBlock(0, 20, 0, 5)]
 
 
 def test_the_manifest_is_format_two(design, tmp_path):

@@ -9,7 +9,7 @@ from mixbayes.models import gumbel2, rayleigh
 
 import mixbayes as mb
 from mixbayes.routes.exact.solution import ExactSolution
-from mixbayes.study.blocks import Block
+from mixbayes.study.blocks import StudyBlock
 from mixbayes.study.design_file import read_design
 from mixbayes.study.slips import draw_with_slips, problem_with_slips, with_slips
 
@@ -37,7 +37,9 @@ def test_the_slipped_likelihood_is_that_of_the_papers_series(name, model):
     ("n", "sizes"), [(50, [32, 10, 7, 1]), (25, [16, 5, 4, 0]), (100, [65, 20, 15, 0])]
 )
 def test_the_unit_that_rounding_leaves_over_is_a_survivor(n, sizes):
-    rows = draw_with_slips(as_printed("inverse-rayleigh"), Block(2, n, 0, 200), 1, condensed=True)
+    rows = draw_with_slips(
+        as_printed("inverse-rayleigh"), StudyBlock(2, n, 0, 200), 1, condensed=True
+    )
     assert np.median(rows.count, axis=0).tolist() == sizes
     assert set(rows.count.sum(axis=1)) == {n}
     assert set(zip(rows.lower[:, -1], rows.upper[:, -1], strict=True)) == {(15, inf)}

@@ -19,8 +19,8 @@ from mixbayes.problem.problem import log_typical_time
 from mixbayes.routes.exact.conditionals import Gamma
 from mixbayes.routes.exact.quadrature import (
     Coordinate,
-    Grid,
     Integrand,
+    QuadratureGrid,
     blocks,
     grid_between_gammas,
     integrate,
@@ -128,7 +128,7 @@ class Kernel:
         log_rate = np.logaddexp(self._log_rate, np.log(prior.b)) if prior.b else self._log_rate
         return (self._shape + prior.a * prior.degree / degree)[:, None], log_rate[:, None]
 
-    def _known_grid(self, cells: int) -> Grid | None:
+    def _known_grid(self, cells: int) -> QuadratureGrid | None:
         """Return a grid that is sure to cover every cell's integrand, if there is a small one.
 
         For k ≥ 1, an unlabelled unit lowers η no more than a survivor at its least T would, and
@@ -268,13 +268,13 @@ def finite_power(tails: Tails, replicates: int) -> Integers:
 
 
 def by_quadrature(
-    integrand: Integrand, cells: Array, power: Integers, grid: Grid | None = None
+    integrand: Integrand, cells: Array, power: Integers, grid: QuadratureGrid | None = None
 ) -> Integrals:
     """Integrate each cell's integrand, with θ's moments up to `power` for each replicate."""
     moments = np.empty((3, len(power), len(cells)))
     orders = np.minimum(np.arange(3), power[:, None])[:, None, :]
 
-    def fill(part: slice, grid: Grid) -> None:
+    def fill(part: slice, grid: QuadratureGrid) -> None:
         y = integrand.coordinate.log_value(grid.nodes()[0])
         middle = y[:, grid.size // 2, None, None]
         log_powers = orders * (y[..., None] - middle)

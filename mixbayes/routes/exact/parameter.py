@@ -10,7 +10,7 @@ from scipy.special import sici
 from mixbayes.distributions.tails import ExponentialMoment, Moment, Tails
 from mixbayes.results.marginals import weighted_cumulant
 from mixbayes.routes.exact.integrals import by_quadrature, finite_power, tilted
-from mixbayes.routes.exact.quadrature import Grid, Integrand, blocks, integrate
+from mixbayes.routes.exact.quadrature import Integrand, QuadratureGrid, blocks, integrate
 from mixbayes.support.arrays import Array, Integers
 from mixbayes.support.numerics import exp, find_root, log, logsumexp
 
@@ -38,7 +38,7 @@ class Shares:
 class Tabulated:
     """The marginal on a grid. `joint` is each node's mass times the component's mean weight."""
 
-    grid: Grid
+    grid: QuadratureGrid
     log_value: Array
     log_mass: Array
     joint: Array
@@ -92,7 +92,7 @@ class ExactMarginal:
         cells, log_probability = shares.cells[kept], log(shares.probability[:, kept])
         joint_probability = (shares.probability * shares.weight)[:, kept]
 
-        def tabulate(grid: Grid) -> Tabulated:
+        def tabulate(grid: QuadratureGrid) -> Tabulated:
             log_value = self._integrand.coordinate.log_value(grid.nodes()[0])
             log_mass, joint = np.full_like(log_value, -np.inf), np.zeros_like(log_value)
             log_coefficients = np.empty_like(log_probability)

@@ -85,7 +85,7 @@ class Integrand:
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class QuadratureGrid:
     """Equal steps in t, where z = centre + stretch · sinh(t/stretch), for each replicate.
 
     The map is nearly linear over any ordinary posterior. Far out it strides through the very
@@ -123,8 +123,8 @@ def integrate(
     integrand: Integrand,
     cells: Array,
     power: Array,
-    use: Callable[[Grid], T],
-    grid: Grid | None = None,
+    use: Callable[[QuadratureGrid], T],
+    grid: QuadratureGrid | None = None,
 ) -> T:
     """Call `use` on a grid for these cells, and on better ones while it finds them wanting.
 
@@ -140,7 +140,7 @@ def integrate(
                 first, step = grid.first - grid.step * (grid.size // 2), grid.step
             else:
                 first, step = grid.first, grid.step / 2
-            grid = Grid(grid.centre, grid.stretch, first, step, 2 * grid.size - 1)
+            grid = QuadratureGrid(grid.centre, grid.stretch, first, step, 2 * grid.size - 1)
             if np.any(np.abs(first) > 300 * grid.stretch):
                 break
     raise OverBudgetError(
@@ -149,7 +149,7 @@ def integrate(
     )
 
 
-class Block(NamedTuple):
+class CellBlock(NamedTuple):
     """The rule's terms for a run of cells, by replicate, cell and node, less each one's peak."""
 
     cells: slice
@@ -159,7 +159,7 @@ class Block(NamedTuple):
     peak: Array
 
 
-def blocks(integrand: Integrand, grid: Grid, cells: Array) -> Iterator[Block]:
+def blocks(integrand: Integrand, grid: QuadratureGrid, cells: Array) -> Iterator[CellBlock]:
     """Yield the terms of every cell, in order, on the nodes where they are not negligible."""
     z, log_weights = grid.nodes()
     base, slopes = integrand.evaluate(z)
@@ -197,7 +197,7 @@ def _window(log_terms: Array) -> slice:
     return slice(max(near.argmax() - 1, 0), min(len(near) + 1 - near[::-1].argmax(), len(near)))
 
 
-def _checked(run: slice, nodes: slice, log_terms: Array, base: Array) -> Block:
+def _checked(run: slice, nodes: slice, log_terms: Array, base: Array) -> CellBlock:
     """Return the terms as a block, unless they are cut short or too coarsely spaced."""
     top = log_terms.argmax(axis=-1)
     peak = pick(log_terms, top)
@@ -214,10 +214,10 @@ def _checked(run: slice, nodes: slice, log_terms: Array, base: Array) -> Block:
     rounding = 1e-14 * (np.abs(peak) + np.abs(np.take_along_axis(base[:, 0, nodes], top, axis=1)))
     if np.any(np.abs(sums[..., 1]) > (1e-8 + np.minimum(rounding, 1e-4)) * sums[..., 0]):
         raise UnresolvedError(too_short=False)
-    return Block(run, nodes, log_terms, terms, peak)
+    return CellBlock(run, nodes, log_terms, terms, peak)
 
 
-def _first_grid(integrand: Integrand, cells: Array, power: Array) -> Grid:
+def _first_grid(integrand: Integrand, cells: Array, power: Array) -> QuadratureGrid:
     """Fit a grid to the integrands at the corners of the box that holds the cells."""
     low, high = cells.min(axis=0), cells.max(axis=0)
     axes = np.diag(high - low)
@@ -245,7 +245,9 @@ def _first_grid(integrand: Integrand, cells: Array, power: Array) -> Grid:
     return _grid_between(left, centre, right, width.min(axis=1, keepdims=True), integrand.feature)
 
 
-def grid_between_gammas(degree: float, low: tuple[Array, Array], high: tuple[Array, Array]) -> Grid:
+def grid_between_gammas(
+    degree: float, low: tuple[Array, Array], high: tuple[Array, Array]
+) -> QuadratureGrid:
     """Return a grid in log θ for integrands that lie between two gamma densities of θ^degree.
 
     Each is given as a shape and a log rate. "Between" refers to the slopes of their logarithms.
@@ -259,11 +261,13 @@ def grid_between_gammas(degree: float, low: tuple[Array, Array], high: tuple[Arr
     return _grid_between(left, (left + right) / 2, right, feature / np.sqrt(high[0]), feature)
 
 
-def _grid_between(left: Array, centre: Array, right: Array, width: Array, feature: float) -> Grid:
+def _grid_between(
+    left: Array, centre: Array, right: Array, width: Array, feature: float
+) -> QuadratureGrid:
     stretch = 100 * max(feature, 1)
     first = stretch * np.arcsinh((left - centre) / stretch)
     last = stretch * np.arcsinh((right - centre) / stretch)
     # Fine enough for a Gaussian of this width, and for the steep fall exp(-e^z) of a single unit.
     density = 2.2 / width + 4 / feature
     size = int(np.ceil(((last - first) * density).max())) + 2
-    return Grid(centre, stretch, first, (last - first) / (size - 1), size)
+    return QuadratureGrid(centre, stretch, first, (last - first) / (size - 1), size)
