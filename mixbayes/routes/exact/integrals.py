@@ -54,10 +54,9 @@ class Integrals:
         one, gamma = slice(at, at + 1), self.conditional
         if gamma is not None:
             gamma = Gamma(gamma.degree, gamma.shape[one], gamma.log_rate[one], gamma.growth[one])
-        spread = self.relative_variance[one]
-        return Integrals(
-            self.log_values[one], self.log_constant[one], self.mean[one], spread, gamma
-        )
+        # Sums over a strided view round differently, and a pickled copy would not be strided.
+        mean, spread = self.mean[one].copy(), self.relative_variance[one]
+        return Integrals(self.log_values[one], self.log_constant[one], mean, spread, gamma)
 
 
 @dataclass(frozen=True, eq=False)
