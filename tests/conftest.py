@@ -4,6 +4,8 @@ from dataclasses import dataclass
 import pytest
 
 from mixbayes.cli.main import main
+from tests.enumerated import MIXED, with_oracle
+from tests.oracle import EVERY_KIND, failures
 
 
 @dataclass
@@ -28,3 +30,9 @@ def command(capsys):
         return Outcome(stop.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def mixed():
+    """An exact fit of three families to every kind of row, and its oracle."""
+    return with_oracle([*EVERY_KIND, *failures("C", 0.9, 2.5)], MIXED, [2.0, 0.5, 3.0])

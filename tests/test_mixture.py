@@ -136,19 +136,6 @@ def test_sufficient_statistics_serve_nothing_that_needs_the_times():
             use()
 
 
-def test_reliability_and_b_lives_of_one_exponential_have_gamma_limits():
-    posterior = mb.Mixture("exponential").exact(
-        make_data([*failures("A", 1, 2, 3), (4, inf, "A", 2)])
-    )
-    rate = stats.gamma(3, scale=1 / 14).isf([0.5, 0.05, 0.95])
-    reliability, life = posterior.reliability(2), posterior.b_life(10)
-    assert reliability["mean"].item() == pytest.approx((14 / 16) ** 3, rel=1e-10)
-    for result, expected in ((reliability, np.exp(-2 * rate)), (life, -np.log(0.9) / rate)):
-        for name, value in zip(("median", "lower", "upper"), expected, strict=True):
-            if name in result:
-                assert abs(result[name] - value) < 4 * result[f"{name}_mcse"] < 0.1 * value
-
-
 def test_misuse_in_python_names_the_way_out():
     data, mixture = make_data(TWO), mb.Mixture("burr")
     for call, message in [

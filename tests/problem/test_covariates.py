@@ -1,4 +1,4 @@
-"""Formulas: what they mean, what they refuse, and predictions at given covariates."""
+"""Formulas: what they mean, and what they refuse."""
 
 import json
 
@@ -6,26 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from scipy import stats
 
 import mixbayes as mb
 from mixbayes.mixture import problem_of
+from tests.accelerated import FRAME, fitted, read
 
-
-def accelerated(size=3000, seed=1):
-    rng = np.random.default_rng(seed)
-    celsius, vendor = rng.choice([120.0, 150, 180], size), rng.choice(["a", "b"], size)
-    log_scale = 7 + 0.7 * (11604.518 / (celsius + 273.15) - 27.5) - 0.4 * (vendor == "b")
-    life, entry = np.exp(log_scale) * rng.weibull(2, size), rng.uniform(0, 100, size)
-    frame = pd.DataFrame({"time": np.minimum(life, 2500), "failed": life < 2500, "entry": entry})
-    return frame.assign(celsius=celsius, vendor=vendor)[life > entry]
-
-
-def read(frame):
-    return mb.read(frame, time="time", status="failed", entry="entry", covariates=frame.columns[3:])
-
-
-FRAME = accelerated()
 # Estimates and their standard errors.
 LIFELINES = {
     "effect:arrhenius(celsius)": (0.70315, 0.0081468),
@@ -35,9 +20,9 @@ LIFELINES = {
 SMALL = FRAME.head(60).assign(**{"load (kN)": lambda f: 1 + np.arange(60) % 7, "one": 1.0})
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def fit():
-    return mb.Mixture("weibull", formula="arrhenius(celsius) + vendor").fit(read(FRAME), seed=1)
+    return fitted()
 
 
 def test_a_large_sample_gives_lifelines_estimates(fit):
@@ -46,50 +31,6 @@ def test_a_large_sample_gives_lifelines_estimates(fit):
     for name, (estimate, error) in LIFELINES.items():
         assert mean.loc[name] == pytest.approx(estimate, abs=0.1 * error)
         assert sd.loc[name] == pytest.approx(error, rel=0.02)
-
-
-def test_predictions_at_given_covariates_and_over_the_units(fit):
-    draws = fit.draws(20_000, seed=1).sel(component="all")
-    centre = np.mean(11604.518 / (FRAME.celsius + 273.15))
-
-    def law(celsius, vendor):
-        shift = draws["effect:arrhenius(celsius)"] * (11604.518 / (celsius + 273.15) - centre)
-        shift = shift + draws["effect:vendor[T.b]"] * (vendor == "b")
-        return stats.weibull_min(draws["shape"], scale=draws["scale"] * np.exp(shift))
-
-    life = fit.b_life(10, where={"celsius": 80, "vendor": "b"})
-    expected = np.quantile(law(80, "b").ppf(0.1), [0.5, 0.05, 0.95])
-    np.testing.assert_allclose(
-        life[["median", "lower", "upper"]].to_dataarray()[:, 0], expected, rtol=0.005
-    )
-    assert "extrapolation" in life.attrs["notes"][-1]
-    shares = FRAME.value_counts(["celsius", "vendor"], normalize=True)
-    overall = sum(share * law(*pattern).sf(900) for pattern, share in shares.items())
-    found = fit.reliability(900)
-    expected = [overall.mean(), *np.quantile(overall, [0.05, 0.95])]
-    np.testing.assert_allclose(
-        found[["mean", "lower", "upper"]].to_dataarray()[:, 0], expected, atol=5e-4
-    )
-    assert fit.predictive_survival(900).item() == pytest.approx(overall.mean(), abs=5e-4)
-    partly = sum(share * law(150, vendor).sf(900).mean() for (_, vendor), share in shares.items())
-    at = fit.reliability(900, where={"celsius": "150"})
-    assert at["mean"].item() == pytest.approx(partly, abs=5e-4)
-    assert not any("extrapolation" in note for note in at.attrs["notes"])
-
-
-@pytest.mark.parametrize(
-    ("where", "message"),
-    [
-        ({"vendor": "c"}, 'level "c".*a, b'),
-        ({"volts": 1}, "no formula uses"),
-        ({"celsius": "hot"}, "Give a number"),
-        ({"celsius": "nan"}, "Give a number"),
-        ({"celsius": -300}, "no value at --where"),
-    ],
-)
-def test_bad_covariates_to_predict_at(fit, where, message):
-    with pytest.raises(mb.InputError, match=message):
-        fit.reliability(100, where=where)
 
 
 def test_terms_and_the_most_specific_prior():
@@ -204,9 +145,3 @@ def test_a_formula_cannot_take_the_lifetimes_away():
     frame = pd.DataFrame({"time": [1.5, 2.5, 4.0], "load": [3.2, 7.7, 5.1]})
     with pytest.raises(mb.InputError, match="Take it out of the formula"):
         mb.read(frame, covariates=["time"])
-
-
-def test_where_takes_a_truth_value():
-    frame = pd.DataFrame({"time": [1, 2, 3, 40, 50, 60], "coated": [False] * 3 + [True] * 3})
-    fit = mb.Mixture("exponential", formula="coated").fit(mb.read(frame, covariates=["coated"]))
-    assert fit.b_life(50, where={"coated": True})["median"] > 20

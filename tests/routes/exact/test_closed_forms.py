@@ -214,15 +214,6 @@ def test_a_batch_equals_its_members_one_by_one(family):
             np.testing.assert_allclose(np.array(values)[..., r].T, alone.loc[:, :, *key], 1e-8)
 
 
-def test_changing_a_result_leaves_the_next_alone():
-    posterior = mb.Mixture("burr").exact(make_data(TWO))
-    first, expected = posterior.estimates(), posterior.estimates().copy(deep=True)
-    first["risk"][:] = 0
-    first["risk"].attrs["units"] = first["loss"].attrs["units"] = "hours"
-    first.attrs["notes"].append("Changed.")
-    assert posterior.estimates().identical(expected)
-
-
 @pytest.mark.parametrize("a", [1e-6, 0.3, 1.0, 15.9, 16.0, 400.0, 1e9])
 @pytest.mark.parametrize("share", [-0.999, -0.4, -1e-12, 1e-7, 0.011, 2.0, 1e6])
 def test_the_remainder_of_log_gamma(a, share):

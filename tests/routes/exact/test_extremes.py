@@ -10,11 +10,8 @@ import mixbayes as mb
 from mixbayes.data.lifedata import Rows
 from mixbayes.mixture import problem_of_rows
 from mixbayes.routes.exact.solution import ExactSolution
+from tests.enumerated import lone
 from tests.oracle import TWO, failures, make_data
-
-
-def lone(family, prior, rows):
-    return mb.Mixture(family, prior).exact(make_data(rows, ["A"]))
 
 
 @pytest.mark.parametrize(
@@ -46,49 +43,6 @@ def test_the_suggested_prior_works():
     suggestion = str(refusal.value).split('"')[-2]
     median = mb.Mixture("maxwell", suggestion).exact(data).quantile(0.5).loc["theta", "Seal"]
     assert 1e11 < median < 1e14
-
-
-def test_one_rayleigh_failure_under_uniform_has_no_mean():
-    # 1/scale² is Gamma(1/2, rate 2).
-    posterior = lone("rayleigh", "uniform", failures("A", 2.0))
-    summary = posterior.summary().sel(parameter="scale", component="A")
-    assert summary["mean"] == summary["variance"] == inf
-    assert "mean is infinite" in summary.attrs["notes"][0]
-    expected = stats.gamma(0.5, scale=0.5).isf([0.5, 0.05, 0.95]) ** -0.5
-    assert summary[["median", "lower", "upper"]].to_dataarray().values == pytest.approx(
-        expected, rel=1e-8
-    )
-    losses = [
-        "squared",
-        "precautionary",
-        "degroot",
-        "linex(-1)",
-        "entropy(-1)",
-        "absolute",
-        "linex(1)",
-    ]
-    result = posterior.estimates(losses).sel(parameter="scale", component="A")
-    assert np.isnan(result["estimate"]).values.tolist() == [True] * 5 + [False] * 2
-    assert np.isinf(result["risk"]).all()
-
-
-def test_a_finite_mean_with_an_infinite_variance():
-    result = lone("rayleigh", "jeffreys", failures("A", 2.0)).estimates().sel(parameter="scale")
-    assert result["estimate"].loc["squared"].item() == pytest.approx(np.sqrt(2 * np.pi))
-    assert np.isinf(result["risk"]).all()
-    assert "variance is infinite" in result.attrs["notes"][0]
-
-
-def test_linex_exists_exactly_up_to_the_rate():
-    posterior = lone("exponential", "jeffreys", failures("A", 1.0, 2.0))
-    result = posterior.estimates(["linex(-2.999)", "linex(-3)"])["estimate"].loc[:, "rate", "A"]
-    assert result[0] == pytest.approx(-2 * np.log(1 - 2.999 / 3) / 2.999, rel=1e-9)
-    assert np.isnan(result[1])
-
-
-def test_linex_risk_keeps_its_digits_in_tiny_units():
-    risk = lone("exponential", "jeffreys", failures("A", 1e9, 2e9)).estimates("linex(1)")["risk"]
-    assert risk.loc[:, "rate", "A"].item() == pytest.approx(2 / 3e9**2 / 2, rel=1e-8, abs=0)
 
 
 def test_a_variance_that_barely_exists_by_quadrature():
@@ -175,19 +129,3 @@ def test_a_batch_equals_its_replicates_one_by_one(family):
         assert batch.predictive.quantile(0.95)[r] == pytest.approx(
             one.predictive_interval()[1].item()
         )
-
-
-def test_draws_that_round_to_zero_still_give_the_right_reliability():
-    rows = [*failures("A", 0.5, 1, 1.5), (5.0, inf, None, 10)]
-    posterior = mb.Mixture("exponential", "gamma(0.001,0.001)").exact(make_data(rows, ["A", "B"]))
-    draws = posterior.draws(20_000, seed=2)
-    assert (draws["rate"] == 0).any()
-    survival = (draws["weight"] * np.exp(-5 * draws["rate"])).sum("component")
-    found = posterior.reliability(5)
-    assert abs(found["lower"] - survival.quantile(0.05)) < 4 * 2**0.5 * found["lower_mcse"]
-
-
-def test_linex_at_the_priors_own_rate_is_not_called_infinite():
-    result = lone("rayleigh", "gamma(2,1)", failures("A", 0.5, 0.8, 1.2)).estimates("linex(-1)")
-    assert np.isnan(result["risk"].loc[:, "scale"]).all()
-    assert "cannot be shown to be finite" in result.attrs["notes"][0]
