@@ -231,14 +231,21 @@ def test_a_high_reliability_does_not_read_as_certainty(command, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "flags",
+    ("flags", "parameter"),
     [
-        ["--family", "weibull", "--prior", "scale=jeffreys"],
-        ["--family", "lognormal", "--prior", "mu=uniform(0,9)", "--prior", "sigma=uniform"],
-        ["--family", "rayleigh", "--cure", "--prior", "weight=uniform"],
+        (["--family", "weibull", "--prior", "scale=jeffreys"], "scale"),
+        (
+            ["--family", "lognormal", "--prior", "mu=uniform(0,9)", "--prior", "sigma=uniform"],
+            "sigma",
+        ),
+        (["--family", "rayleigh", "--cure", "--prior", "weight=uniform"], "weight"),
     ],
 )
-def test_the_prior_that_an_error_suggests_is_accepted(command, flags):
-    suggestion = command("fit", PUMPS, *flags).err.split('"')[-2]
-    result = command("fit", PUMPS, *flags[:-1], suggestion, "--method", "exact")
-    assert result.code == 0 or "no exact sum" in result.err
+def test_the_prior_that_an_error_suggests_is_accepted(command, flags, parameter):
+    refused = command("fit", PUMPS, *flags)
+    suggestion = refused.err.split('"')[-2]
+    assert (refused.code, suggestion.partition("=")[0]) == (2, parameter)
+    summary = command("fit", PUMPS, *flags[:-1], suggestion, "--format", "json").json()["summary"]
+    own = [row for row in summary if row["parameter"] == parameter]
+    assert own
+    assert all(0 < row["lower"] < row["median"] < row["upper"] for row in own)

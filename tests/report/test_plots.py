@@ -239,7 +239,8 @@ def test_a_few_patterns_stand_for_many(regression, ax):
 
 def test_an_effect_has_its_prior(regression, ax):
     x, height = curve(mb.plots.prior(regression[1], "effect:noise", ax=ax), "prior")
-    spread = regression[1]._problem.priors["effect:noise", "all"].sigma
+    # The manual's rule: normal(0, 2/s), where s is the term's standard deviation.
+    spread = 2 / regression[0]["noise"].std(ddof=0)
     assert height == pytest.approx(stats.norm.pdf(x, scale=spread))
 
 

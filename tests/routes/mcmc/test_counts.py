@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
-from scipy import special, stats
+from scipy import signal, special, stats
 
 import mixbayes as mb
 from benchmarks.hostile import hostile_test
@@ -138,9 +138,12 @@ def test_latent_draws_on_hostile_designs(seed):
     """`python -m benchmarks.sweep` runs many more."""
     data, mixture = hostile_test(seed, "rayleigh"), mb.Mixture("rayleigh")
     result = mb.validate(mixture, data, seed=seed, draws=2000, progress=False)
-    # One design has two modes, which chains weigh only after minutes.
-    has_modes = any("more than one mode" in note for note in result.notes)
-    assert result.verdict == ("inconclusive" if has_modes else "agree")
+    # Chains weigh two modes only after minutes. The exact sum shows which design has them.
+    allocation = mixture.exact(data).allocation().sel(component="A").values
+    peaks = signal.find_peaks(np.r_[0, allocation, 0], height=1e-12)[0]
+    assert len(peaks) == (2 if seed == 1 else 1)
+    assert result.verdict == ("inconclusive" if seed == 1 else "agree")
+    assert any("more than one mode" in note for note in result.notes) == (seed == 1)
 
 
 def test_a_light_mode_that_holds_the_variance_is_not_passed_over():
@@ -153,11 +156,29 @@ def test_a_light_mode_that_holds_the_variance_is_not_passed_over():
     assert ("rate", "A") in missed_modes(density, modes, {k: v[~far] for k, v in draws.items()})
 
 
-@pytest.mark.parametrize("inner", [None, lambda x: (x,), lambda x: (x + 1, x)])
-def test_without_pytensors_inner_function_its_wrapper_serves(inner):
+@pytest.mark.parametrize(
+    ("inner", "serves"),
+    [
+        (lambda x: (x + x, x), True),
+        (None, False),
+        (lambda x: (x,), False),
+        (lambda x: (x + 1, x), False),
+    ],
+)
+def test_pytensors_inner_function_serves_only_if_it_answers_as_its_wrapper_does(inner, serves):
     def wrapper(x):
         return [2 * x, x]
 
     if inner:
         wrapper.vm = type("VM", (), {"jit_fn": staticmethod(inner)})
-    assert jit._fastest(wrapper, [np.ones(2) * 3]) is wrapper
+    assert jit._fastest(wrapper, [np.ones(2) * 3]) is (inner if serves else wrapper)
+
+
+@pytest.mark.slow
+def test_the_installed_pytensor_has_that_inner_function(monkeypatch):
+    """Without it the samplers are still right, and nothing else would show them to be slower."""
+    x, point = pt.dvector(), np.array([1.0, 3.0])
+    jitted = jit.Jitted([x], [2 * x])
+    function = jitted.bind(point, [])
+    monkeypatch.setattr(type(jitted._function), "__call__", lambda *_: pytest.fail("the wrapper"))
+    assert function(point)[0].tolist() == [2, 6]
