@@ -2,10 +2,41 @@ import json
 from dataclasses import dataclass
 
 import pytest
+from pytensor.link.numba import NumbaLinker
+from pytensor.link.vm import VMLinker
 
 from mixbayes.cli.main import main
 from tests.enumerated import MIXED, with_oracle
 from tests.oracle import EVERY_KIND, failures
+
+_COMPILES = (
+    "This test compiles a PyMC model, which takes many seconds with a cold cache. Mark it "
+    "@pytest.mark.slow, or evaluate its graph with mode=jit.INTERPRETED."
+)
+
+
+def pytest_collection_modifyitems(items):
+    sampling = [item.nodeid for item in items if item.get_closest_marker("samples")]
+    if len(sampling) > 1:
+        raise pytest.UsageError(f"Only one test may sample. Mark the others slow: {sampling}")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """Keep compiling out of `make test`. A fixture could not watch fixtures of wider scope."""
+    link = VMLinker.make_all
+
+    def refuse(*_, **__):
+        pytest.fail(_COMPILES)
+
+    def without_c(linker, *arguments, **options):
+        return (refuse if linker.c_thunks else link)(linker, *arguments, **options)
+
+    with pytest.MonkeyPatch.context() as patch:
+        if not (item.get_closest_marker("slow") or item.get_closest_marker("samples")):
+            patch.setattr(NumbaLinker, "make_all", refuse)
+            patch.setattr(VMLinker, "make_all", without_c)
+        return (yield)
 
 
 @dataclass

@@ -30,9 +30,12 @@ def public():
 
 
 PUBLIC = dict(public())
+COMPILING = ("AllocationStep", "Mixture.sample", "validate", "validate_model")
 
 
-@pytest.mark.parametrize("name", PUBLIC)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=pytest.mark.slow) if n in COMPILING else n for n in PUBLIC]
+)
 def test_docstring(name, tmp_path, monkeypatch):
     thing = PUBLIC[name]
     text = inspect.getdoc(thing)

@@ -116,6 +116,11 @@ def test_flags():
         assert set(released["choices"]) <= set(described[flag]["choices"]), flag
 
 
-@pytest.mark.parametrize("line", COMMANDS)
+def marked(line):
+    samples = "mcmc" in line or line.startswith("validate")
+    return pytest.param(line, marks=pytest.mark.slow) if samples else line
+
+
+@pytest.mark.parametrize("line", [marked(line) for line in COMMANDS])
 def test_json_keys(command, line):
     assert set(RELEASED["json"][line]) <= set(describe_json(command, line))

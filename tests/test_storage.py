@@ -35,6 +35,7 @@ def test_an_exact_fit_comes_back_whole_and_opens_in_arviz(tmp_path):
     assert (record["seed"], record["versions"]["pymc"]) == (5, pm.__version__)
 
 
+@pytest.mark.slow
 def test_a_sampled_fit_keeps_its_draws_and_its_failure_to_converge(tmp_path):
     mixture = mb.Mixture("exponential", pm.InverseGamma.dist(3, 2))
     with pytest.warns(mb.ConvergenceWarning):

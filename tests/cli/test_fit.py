@@ -98,6 +98,7 @@ def test_long_names_wrap_and_numbers_stay_whole(command, write):
     assert "3.7500e+08" in out
 
 
+@pytest.mark.slow
 def test_auto_samples_past_the_budget_and_a_short_run_exits_with_three(command, write):
     path = write(*((t, c) for t in (1, 2, 3) for c in "AB"), *((1 + k / 10, "") for k in range(40)))
     refused = command("fit", path, "--family", "exponential", "--method", "exact")

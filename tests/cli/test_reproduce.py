@@ -27,6 +27,7 @@ def run(capsys, monkeypatch):
     return run
 
 
+@pytest.mark.slow
 def test_default_view_is_one_line_for_each_table(run):
     text = run().out
     rows = re.findall(r"^([a-z2]+) +(\d+) +(\d+) +(\d+) +(\d+) +(\d+) +\d+$", text, re.MULTILINE)
@@ -44,7 +45,9 @@ def test_default_view_is_one_line_for_each_table(run):
         ("burr", "lam[1] estimate 1.75303781 1.75303781 1.75303781 confirmed"),
         ("gumbel2", "beta[1] estimate 3.00174 3.00176 4.59776 explained"),
         ("rayleigh", "scale[1] estimate 1.88287 1.88287 1.43990 explained"),
-        ("maxwell", "theta[1] estimate 1991.86 1991.86 3154.58 explained"),
+        pytest.param(
+            "maxwell", "theta[1] estimate 1991.86 1991.86 3154.58 explained", marks=pytest.mark.slow
+        ),
     ],
 )
 def test_a_name_shows_the_cells_in_80_columns(run, name, row):
@@ -56,6 +59,7 @@ def test_a_name_shows_the_cells_in_80_columns(run, name, row):
     assert len([line for line in whole if "cells" not in line]) == len(library.published(name))
 
 
+@pytest.mark.slow
 def test_json_and_csv_hold_the_same_cells(run):
     cells = json.loads(run("--format", "json").out)["cells"]
     promised = (
@@ -80,6 +84,7 @@ def test_an_unknown_model_is_one_message(run):
     assert output.err.startswith('error: unknown model "weibull". Choose from: burr,')
 
 
+@pytest.mark.slow
 def test_the_manual_has_the_counts_of_the_command(run):
     cells = json.loads(run("--format", "json").out)["cells"]
     page = (Path(__file__).parents[2] / "docs" / "papers.md").read_text(encoding="utf-8")

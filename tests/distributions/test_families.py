@@ -56,7 +56,9 @@ def test_every_family_is_named_in_scipy():
 
 
 @EACH_FAMILY
-@pytest.mark.parametrize("point", POINTS, ids=["first", "second"])
+@pytest.mark.parametrize(
+    "point", [POINTS[0], pytest.param(POINTS[1], marks=pytest.mark.slow)], ids=["first", "second"]
+)
 def test_both_likelihoods_and_the_gradient(spec, point):
     family = parse_family(spec)
     z = point[: len(family.parameters)]

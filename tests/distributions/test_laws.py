@@ -37,7 +37,7 @@ def true_log_between(k, low, high):
 
 
 @pytest.mark.parametrize("name", LAWS)
-@pytest.mark.parametrize("mode", ["interpreted", "optimised"])
+@pytest.mark.parametrize("mode", ["interpreted", pytest.param("optimised", marks=pytest.mark.slow)])
 def test_tails_and_their_gradients_are_right_far_out(name, mode):
     (k, law, formula), v = LAWS[name], pt.dscalar()
     terms = [

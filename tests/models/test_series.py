@@ -13,7 +13,11 @@ from numpy.testing import assert_allclose
 from mixbayes import InputError, papers
 from mixbayes.papers.series import Factor, Series, gamma_integral
 
-CASES = [(name, prior) for name in papers.NAMES for prior in papers.load(name).PRIORS]
+CASES = [
+    pytest.param(name, prior, marks=pytest.mark.slow if name == "maxwell" else ())
+    for name in papers.NAMES
+    for prior in papers.load(name).PRIORS
+]
 
 
 def assert_same_moments(moments, posterior):

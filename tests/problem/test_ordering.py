@@ -17,7 +17,7 @@ def unlabelled(scales, size=120, stop=30):
     return pd.DataFrame({"time": np.minimum(life, stop), "failed": life < stop})
 
 
-@pytest.mark.parametrize("second", [0.0, -1.0])
+@pytest.mark.parametrize("second", [0.0, pytest.param(-1.0, marks=pytest.mark.slow)])
 def test_two_exponentials_against_a_grid(second):
     frame = unlabelled([1, 10], size=60)
     a, b, p = np.ogrid[-3.5:6:241j, -6.01:2.01:241j, 0.005:0.995:100j]
@@ -44,6 +44,7 @@ def test_two_exponentials_against_a_grid(second):
     assert fit.log_marginal_likelihood().item() == pytest.approx(evidence, abs=0.02)
 
 
+@pytest.mark.slow
 def test_components_that_the_data_do_not_separate_are_said_to_be(command, tmp_path):
     for scales, best in (([1, 20], "2 components"), ([3], "1 component")):
         unlabelled(scales, 300, stop=100).to_csv(tmp_path / "a.csv", index=False)

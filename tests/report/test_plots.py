@@ -327,6 +327,7 @@ def test_bad_requests_name_the_way_out(complete):
         mb.plots.z_scores(complete)
 
 
+@pytest.mark.slow
 def test_matplotlib_loads_only_for_a_page_and_pyplot_gets_no_figure(tmp_path):
     script = """
 import sys

@@ -9,6 +9,7 @@ from tests.oracle import failures, make_data
 
 
 @pytest.mark.parametrize("name", ["Exponential, 40 failures", "Two Rayleighs, withdrawals"])
+@pytest.mark.slow
 def test_the_right_family_is_seldom_flagged(name):
     """`python -m benchmarks.questions` measures this on more tests."""
     assert questions.flagged(*questions.RIGHT[name], tests=60) <= 0.05

@@ -79,6 +79,7 @@ def test_an_exponential_has_no_memory_where_survival_underflows(kind):
     assert fit.hazard(5000)["median"].item() == pytest.approx(rate.median(), rel=0.01)
 
 
+@pytest.mark.slow
 def test_draws_that_round_to_zero_still_give_the_right_reliability():
     rows = [*failures("A", 0.5, 1, 1.5), (5.0, inf, None, 10)]
     posterior = mb.Mixture("exponential", "gamma(0.001,0.001)").exact(make_data(rows, ["A", "B"]))

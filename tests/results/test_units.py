@@ -58,6 +58,7 @@ def test_very_many_ages_are_coarsened_without_moving_the_forecast():
     assert forecast["mean"][0, 0].item() == pytest.approx(expected, rel=0.004)
 
 
+@pytest.mark.slow
 def test_the_forecasts_interval_covers():
     """`python -m benchmarks.questions` measures this on more tests."""
     assert (

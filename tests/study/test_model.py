@@ -36,7 +36,11 @@ UNLABELLED = PLAIN + "unlabelled = true\npopulation = {rate = [5, 0.5], weight =
 UNSEEN = PLAIN + "entry = [0, 1]\npopulation = {rate = [1e-9, 1], weight = [0.5, 0.5]}"
 
 
-@pytest.mark.parametrize("text", [EVERYTHING, COMPETING, UNLABELLED, UNSEEN], ids=range(4))
+@pytest.mark.parametrize(
+    "text",
+    [pytest.param(EVERYTHING, marks=pytest.mark.slow), COMPETING, UNLABELLED, UNSEEN],
+    ids=range(4),
+)
 def test_fit_reads_the_studys_replicates_with_the_flags_that_are_printed(command, tmp_path, text):
     (path := tmp_path / "design.toml").write_text(text)
     file, fits = tmp_path / "test.csv", []

@@ -62,6 +62,7 @@ def test_the_order_of_finishing_does_not_matter(design, monkeypatch):
     xr.testing.assert_identical(run(design), forwards)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_bits(design, evaluated):
     from distributed import LocalCluster
 
@@ -74,6 +75,7 @@ def test_a_dask_cluster_gives_the_same_bits(design, evaluated):
     xr.testing.assert_identical(remote, run(design))
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_bits(tmp_path, evaluated):
     path, out = tmp_path / "design.toml", tmp_path / "out"
     path.write_text(LONG)

@@ -52,6 +52,7 @@ def test_each_route_against_a_grid_with_one_compilation_at_most(path, monkeypatc
     assert 0 < result["predictive_lower"] < 3 < result["predictive_upper"]
 
 
+@pytest.mark.slow
 def test_runs_that_did_not_converge_are_counted_and_give_no_numbers(path, tmp_path, capsys):
     path.write_text(DESIGN + "draws = 20")
     with pytest.warns(mb.ConvergenceWarning, match="did not converge in 2 of the 2 fits"):

@@ -46,6 +46,7 @@ def test_the_unit_that_rounding_leaves_over_is_a_survivor(n, sizes):
 
 
 @pytest.mark.parametrize(("name", "figures"), [("gumbel2", 1560), ("rayleigh", 360)])
+@pytest.mark.slow
 def test_the_printed_figures_match(command, name, figures):
     result = command("study", name, "--as-printed", "--no-intervals", "--format", "json").json()
     assert result["as_printed"] is True

@@ -22,6 +22,7 @@ def normal():
     return np.random.default_rng(1).normal(size=SHAPE)
 
 
+@pytest.mark.slow
 def test_right_closed_forms_are_seldom_refuted_and_usually_agree():
     counts = {name: verdicts(case, 4000, 100) for name, case in CASES.items() if name != HALVED}
     alarms = sum(count["disagree"] for count in counts.values())

@@ -35,6 +35,7 @@ def sampled():
         (0, 0.7, "disagree"),
     ],
 )
+@pytest.mark.slow
 def test_small_errors_in_one_moment_are_caught(sampled, shift, factor, verdict):
     rows, draws = sampled
     stated = closed_form(mb.Mixture("exponential").exact(make_data(rows)))
@@ -43,6 +44,7 @@ def test_small_errors_in_one_moment_are_caught(sampled, shift, factor, verdict):
     assert mb.validate_draws(draws, stated).verdict == verdict
 
 
+@pytest.mark.slow
 def test_exchanging_cdf_and_survival_is_caught(sampled):
     exchanged = mb.Mixture("exponential").exact(make_data([*TWO, (0, 2.5, None, 8)]))
     assert mb.validate_draws(sampled[1], closed_form(exchanged)).verdict == "disagree"
@@ -58,6 +60,7 @@ def test_draws_that_missed_a_mode_do_not_agree():
 
 
 @pytest.mark.parametrize("form", ["latent", "marginal"])
+@pytest.mark.slow
 def test_the_two_mode_case_is_inconclusive_not_blamed_on_the_closed_form(command, form):
     result = command(
         "validate", TWO_MODES, "--family", "exponential", "--form", form, "--format", "json"
@@ -65,6 +68,7 @@ def test_the_two_mode_case_is_inconclusive_not_blamed_on_the_closed_form(command
     assert result.json(code=3)["verdict"] == "inconclusive"
 
 
+@pytest.mark.slow
 def test_a_run_that_is_too_short_is_inconclusive(command):
     result = command("validate", "burr", "--draws", 100)
     assert result.code == 3
@@ -73,6 +77,7 @@ def test_a_run_that_is_too_short_is_inconclusive(command):
     assert max(map(len, result.out.splitlines())) <= 80
 
 
+@pytest.mark.slow
 def test_an_infinite_fourth_moment_skips_the_variance():
     # With two failures, 1/scale² is Gamma(2): scale has moments below order 4.
     result = mb.validate(mb.Mixture("rayleigh"), make_data(failures("A", 1, 2)), seed=1)
@@ -80,6 +85,7 @@ def test_an_infinite_fourth_moment_skips_the_variance():
     assert "fourth moment is infinite" in result.notes[0]
 
 
+@pytest.mark.slow
 def test_without_an_exact_answer_the_reference_is_importance_or_else_the_other_form(monkeypatch):
     rows = [*TWO, *((0.5 + k / 20, inf, None, 1) for k in range(25))]
     result = mb.validate(mb.Mixture("exponential"), make_data(rows), seed=1)
@@ -92,6 +98,7 @@ def test_without_an_exact_answer_the_reference_is_importance_or_else_the_other_f
 
 
 @pytest.mark.parametrize("name", papers.NAMES)
+@pytest.mark.slow
 def test_each_paper_agrees_when_corrected_and_not_as_printed(name):
     module = papers.load(name)
     prior = list(module.PRIORS)[-1]
@@ -111,6 +118,7 @@ def test_each_paper_agrees_when_corrected_and_not_as_printed(name):
     assert printed.verdict == ("agree" if name in ("burr", "inverse-rayleigh") else "disagree")
 
 
+@pytest.mark.slow
 def test_as_printed_exits_with_one(command):
     result = command("validate", "rayleigh", "--as-printed", "--format", "json").json(code=1)
     assert result["verdict"] == "disagree"
@@ -123,6 +131,7 @@ def test_as_printed_exits_with_one(command):
     )
 
 
+@pytest.mark.slow
 def test_a_papers_file_can_be_validated_by_its_path(command):
     result = command(
         "validate", ROOT / "models" / "burr.py", "--prior", "jeffreys", "--format", "json"
@@ -149,6 +158,7 @@ DISCRETE = NORMAL.replace(
 @pytest.mark.parametrize(
     "text", [NORMAL, DISCRETE.replace("-0.75", "0.5")], ids=["normal", "discrete"]
 )
+@pytest.mark.slow
 def test_a_model_that_is_no_mixture(command, tmp_path, text):
     (tmp_path / "model.py").write_text(text)
     result = command("validate", tmp_path / "model.py", "--format", "json").json()

@@ -13,6 +13,9 @@ from mixbayes.validation.draws import claims_of, scalars_of
 from mixbayes.validation.integral import integral_check
 from mixbayes.validation.verdict import judge
 
+# The integral is of a compiled model's density.
+pytestmark = pytest.mark.slow
+
 GAMMA = """
 import pymc as pm
 def pymc_model():

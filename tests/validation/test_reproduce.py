@@ -65,6 +65,7 @@ def test_rayleigh_is_explained_under_the_vague_priors():
     }
 
 
+@pytest.mark.slow
 def test_inferred_hyperparameters_explain_only_the_cells_that_they_predict():
     informative = cells("rayleigh", "inverse-chi", "sqrt-inverse-gamma")
     assert Counter((c.figure.table, c.status, c.remark, c.basis) for c in informative) == {

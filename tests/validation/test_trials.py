@@ -27,6 +27,7 @@ def calibrate(mixture, replicates=40, **options):
     ],
     ids=["competing", "formula", "weight_formula", "entry", "unlabelled"],
 )
+@pytest.mark.slow
 def test_each_feature_is_calibrated(model, options):
     result = calibrate(mb.Mixture("exponential", PRIOR, **model), **options)
     assert (result.attrs["verdict"], result.attrs["route"]) == ("calibrated", "importance")

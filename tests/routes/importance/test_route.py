@@ -65,6 +65,7 @@ def test_a_component_without_failures_keeps_its_priors_tail(prior):
     assert_near(mixture.integrate(data, seed=1), mixture.exact(data))
 
 
+@pytest.mark.slow
 def test_errors_are_honest():
     """`python -m benchmarks.honesty` runs 200 seeds of more cases."""
     z = z_scores(mb.Mixture("exponential"), mb.read(REFERENCE / "exponential-two-modes.csv"), 40)
@@ -126,6 +127,7 @@ def test_a_steep_family_gets_narrower_pieces():
     assert_near(found, mixture.exact(data))
 
 
+@pytest.mark.slow
 def test_where_it_cannot_vouch_auto_goes_on_to_pymc_and_says_why(monkeypatch, command):
     monkeypatch.setattr(engine, "_LEAST_EFFICIENCY", 1.1)
     monkeypatch.setattr(solution, "_budget", lambda *_: engine.Budget(0.003, 512, 2, 512, 512))
@@ -162,6 +164,7 @@ def test_a_fit_imports_nothing_heavy():
     assert not imported & {"pymc", "pytensor", "arviz", "scipy.stats", "scipy.optimize"}
 
 
+@pytest.mark.slow
 def test_calibration_uses_it_where_there_is_no_exact_sum(command):
     arguments = "--family", "weibull", "--components", 1, "--cure", "--replicates", 150
     result = command("calibrate", *arguments, "--format", "json").json()

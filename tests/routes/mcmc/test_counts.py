@@ -91,6 +91,7 @@ def test_transfers_keep_a_density_that_is_not_multinomial():
     assert stats.chisquare(np.bincount(after[:, 0]), 4000 * np.exp(log_pmf)).pvalue > 0.001
 
 
+@pytest.mark.slow
 def test_the_step_serves_a_density_whose_graph_hides_that_it_is_linear():
     model = two_rows(lambda c, x: pt.log(np.array([0.9, 0.2]) ** c))
     step, point, drawn = (
@@ -110,6 +111,7 @@ def test_right_closed_forms_agree(name):
     assert mb.validate_model(REFERENCE / f"{name}.py", seed=1, progress=False).verdict == "agree"
 
 
+@pytest.mark.slow
 def test_only_a_variable_that_should_move_is_called_stuck(monkeypatch):
     monkeypatch.setattr(gibbs, "transfer", lambda point, *_: point)
     with pm.Model() as model:
@@ -121,6 +123,7 @@ def test_only_a_variable_that_should_move_is_called_stuck(monkeypatch):
     assert '"counts" is stuck' in diagnostics.warning()
 
 
+@pytest.mark.slow
 def test_early_failures_with_field_suspensions():
     """The chance that a survivor is an early failure is subnormal, or zero."""
     mixture, field = mb.Mixture("rayleigh"), mb.read(REFERENCE / "early-and-wear-field.csv")
@@ -134,6 +137,7 @@ def test_early_failures_with_field_suspensions():
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_latent_draws_on_hostile_designs(seed):
     """`python -m benchmarks.sweep` runs many more."""
     data, mixture = hostile_test(seed, "rayleigh"), mb.Mixture("rayleigh")

@@ -26,9 +26,23 @@ def assert_within_error(sampled, exact, error):
     assert np.abs(z).max() < 4.5
 
 
-@pytest.fixture(scope="module", params=["latent", "marginal"])
+@pytest.fixture(
+    scope="module",
+    params=[pytest.param(form, marks=pytest.mark.slow) for form in ("latent", "marginal")],
+)
 def sampled(request):
     return MIXTURE.sample(DATA, seed=1, form=request.param, progress=False)
+
+
+@pytest.mark.samples
+def test_a_small_model_agrees_with_the_exact_posterior(monkeypatch):
+    # A model that stayed compiled would let a later test sample unnoticed.
+    monkeypatch.setattr(sampling, "_compiled", {})
+    posterior = MIXTURE.sample(DATA, seed=1, form="marginal", progress=False)
+    assert (posterior.route, posterior.converged) == ("pymc", True)
+    found, expected = posterior.summary(), MIXTURE.exact(DATA).summary()
+    for name in ("mean", "variance", "median", "lower", "upper"):
+        assert_within_error(found[name], expected[name], found[f"{name}_mcse"])
 
 
 def test_the_same_methods_give_the_same_answers(sampled):
@@ -89,6 +103,7 @@ def test_an_estimate_that_a_few_draws_would_carry_is_withheld(sampled):
     assert "few extreme" in result.attrs["notes"][0]
 
 
+@pytest.mark.slow
 def test_a_short_run_says_so_in_every_result(capsys):
     with pytest.warns(mb.ConvergenceWarning, match="effective size"):
         short = MIXTURE.sample(DATA, seed=1, form="marginal", draws=50)
@@ -104,6 +119,7 @@ def test_a_short_run_says_so_in_every_result(capsys):
         assert "did not converge" in result.attrs["notes"][0]
 
 
+@pytest.mark.slow
 def test_chains_start_at_both_modes_so_that_r_hat_sees_them():
     with pytest.warns(mb.ConvergenceWarning, match="R-hat"):
         posterior = mb.Mixture("exponential").sample(mb.read(TWO_MODES), seed=1, form="marginal")
@@ -210,6 +226,7 @@ def test_leave_one_out_in_arviz_leaves_out_units(sampled):
     )
 
 
+@pytest.mark.slow
 def test_too_many_units_for_a_log_likelihood_are_said_to_be():
     data = make_data([(*row[:3], 10**5 * row[3]) for row in RIGHT_CENSORED])
     posterior = MIXTURE.sample(data, seed=2**40, form="marginal", progress=False)
