@@ -1,7 +1,7 @@
 """The model that a study draws its life tests from, and fits to them."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -142,7 +142,7 @@ class Model:
 
 def _description(model: Model, prior: tuple[str, ...]) -> Description:
     families = {str(j): spec for j, spec in enumerate(model.families, 1)}
-    return Mixture(families, prior, **model.options.given)._model
+    return replace(Mixture(families, prior, **model.options.given)._model, widened=model.widened)
 
 
 @lru_cache(maxsize=4)
