@@ -156,7 +156,7 @@ FIELDS = {
     "Mixed Weibulls(0.6, 2), 50,000 units": Field(
         "weibull", 50_000, [Mode(0.6, 2e-3, 0.3), Mode(2, 8e-4, 0.7)]
     ),
-    "Weibull(1.5) with cure, 50,000 units": Field("weibull", 50_000, [Mode(1.5, 0.999, 8e-4)]),
+    "Weibull(1.5) with cure, 50,000 units": Field("weibull", 50_000, [Mode(1.5, 0.9, 1.5e-3)]),
     "Weibull(0.7) with cure, 20,000 units": Field("weibull", 20_000, [Mode(0.7, 0.3, 0.008)]),
     "Lognormal(1) with cure, 300 units": Field("lognormal", 300, [Mode(1, 0.97, 0.4)]),
     "Unlabelled Weibulls(1.5, 4), 200 units": Field(

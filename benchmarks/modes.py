@@ -37,8 +37,7 @@ class Design:
 
 
 def design(kind: str, seed: int) -> Design:
-    """Return a design. A component is a weight, a centre and a spread of log life, and an effect."""
-
+    """Return a design. Each part is a weight, a centre and spread of log life, and an effect."""
     rng = np.random.default_rng([KINDS.index(kind), seed])
     family, n = ("weibull", "lognormal")[seed % 2], int(rng.choice([150, 300, 600, 2000]))
     between, slope = rng.uniform, rng.uniform(0.3, 1.2)

@@ -34,16 +34,15 @@ def one_test(field: Field, seed: int) -> tuple[Array, int]:
     forecast = fit.forecast(END).isel(horizon=0, component=0)
     truths = field.modes[0].shape, field.b_life(share), 1 - field.failed_by(2 * END), to_come
     answers = shape, life, lasting, forecast
-    # The forecast's limits are whole numbers, so a count on a limit is half inside.
     covered = [
-        (np.sign(truth - own["lower"].item()) + np.sign(own["upper"].item() - truth)) / 2
+        own["lower"].item() <= truth <= own["upper"].item()
         for truth, own in zip(truths, answers, strict=True)
     ]
     errors = [
         shape["median"].item() / truths[0] - 1,
         life["median"].item() / truths[1] - 1,
         (1 - lasting["mean"].item()) / (1 - truths[2]) - 1,
-        forecast["mean"].item() / max(to_come, 1) - 1,
+        (forecast["mean"].item() - to_come) / max(to_come, 1),
     ]
     named = f"{parameter}[{shape['component'].item()}]" in summary.attrs["prior_decides"]
     warned = np.array([named, *(bool(own.attrs["prior_decides"]) for own in answers[1:])])

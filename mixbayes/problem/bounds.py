@@ -5,7 +5,7 @@ Each is the value under which it would have been as unlikely as 1 - level to see
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import ceil, floor, inf, log10
+from math import ceil, floor, inf, log1p, log10
 
 import numpy as np
 
@@ -41,7 +41,7 @@ class Bounds:
 
     def units_needed(self, share: float) -> int:
         """Return how many units must reach an age to show that under this share fail by then."""
-        return ceil(np.log1p(-self.level) / np.log1p(-share))
+        return ceil(log1p(-self.level) / log1p(-share))
 
     @property
     def telling_age(self) -> float:

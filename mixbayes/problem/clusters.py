@@ -98,7 +98,7 @@ def collapse_at(problem: Problem, groups: Sequence[Group], z: Unconstrained) -> 
 
 
 def _lines(times: Array, terms: Array, sketch: Sketch, most: int) -> Array:
-    """Return intercepts and effects, by line: parallel to a component, or through a few failures."""
+    """Return intercepts and effects, by line: parallel to a part, or through a few failures."""
     rng, size = np.random.default_rng(0), terms.shape[1]
     each = max(most // (4 * len(sketch)), 1) if size else most
     chosen = rng.permutation(len(times))[:each]

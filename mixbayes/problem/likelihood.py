@@ -27,6 +27,7 @@ TermValues = Mapping[str, Array]
 
 # Arrays of this many terms stay in the processor's cache.
 _BLOCK = 2**14
+_HOPELESS = 1e13
 _BY_ROW = ("low", "high", "count", "index", "pattern")
 
 
@@ -184,7 +185,9 @@ def log_likelihood(problem: Problem, groups: Sequence[Group], z: Unconstrained) 
             points = slice(first, first + width)
             some = {key: values[points] for key, values in z.items()}
             for part in split(problem, group, min(width, size)):
-                total[points] += part.count @ unit_terms(problem, part, some)
+                own = part.count @ unit_terms(problem, part, some)
+                # Where no unit could have lived to its entry, the ratio is all rounding.
+                total[points] += np.where(own < _HOPELESS, own, -np.inf)
     return total
 
 

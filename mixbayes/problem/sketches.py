@@ -121,8 +121,8 @@ def _loss(both: Part, pair: Sketch) -> float:
 @np.errstate(all="ignore")
 def _matching(family: Family, part: Part) -> list[float]:
     """Set the second parameter to give the spread, and then the first to give the median."""
-    z, log_spreads = _starts(family)
-    z = list(z)
+    ordinary, log_spreads = _starts(family)
+    z = list(ordinary)
     if log_spreads is not None:
         z[1] = _nearest(log_spreads, np.log(part.spread))
     if family.scaled:

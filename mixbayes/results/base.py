@@ -100,7 +100,7 @@ class Fit(ABC):
     ) -> xr.Dataset:
         """Record which answers the prior decides. They run over `called` first and draws last."""
         decided = influence.prior_decides(self._problem, draws, answers).reshape(len(called), -1)
-        names = list(dict.fromkeys(compress(called, decided.any(axis=1))))
+        names = list(dict.fromkeys(compress(called, map(any, decided))))
         result.attrs["prior_decides"] = names
         if names:
             result.attrs["notes"].append(influence.warning(names))

@@ -48,11 +48,13 @@ class Population:
         size = len(next(iter(z.values())))
         if self.entrants is None:
             return np.broadcast_to(self.units / self.units.sum(), (size, len(self.units)))
-        log_new = log(self.entrants.count)[:, None] - likelihood.unit_terms(
-            problem, self.entrants, z
-        )
+        log_seen = np.maximum(likelihood.unit_terms(problem, self.entrants, z), -600)
+        seen = self.entrants.count[:, None]
+        # How many failed before they could enter is itself uncertain. This gamma variable has the
+        # mean and the variance of that number, which is negative binomial.
+        lost = np.random.default_rng(0).standard_gamma(seen * np.abs(np.expm1(log_seen)))
         new = np.zeros((len(self.units), size))
-        np.add.at(new, self.entrants.index, np.exp(log_new - log_new.max(axis=0)))
+        np.add.at(new, self.entrants.index, seen + lost * np.exp(-log_seen))
         return np.asarray(new / new.sum(axis=0)).T
 
 

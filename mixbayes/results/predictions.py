@@ -338,7 +338,7 @@ class Predictions(Fit):
         return answers[0][..., 0], batch_error(answers[1])
 
     def _population(self, units: Covariates | None, seed: int, most: int) -> Population | None:
-        return units and grouped(self._problem, units, self._joint(seed), most)
+        return grouped(self._problem, units, self._joint(seed), most) if units else None
 
     def _by_draw(
         self, question: Question, population: Population | None, seed: int, cost: int

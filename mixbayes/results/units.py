@@ -37,14 +37,14 @@ def coarsened(rows: Rows, cuts: Sequence[float] | Array = ()) -> Rows:
     def binned(times: Array) -> Array:
         return np.asarray(np.floor(log(times) / step) + np.searchsorted(cuts, log(times)))
 
-    # An interval's ends stay as they are.
+    # An interval's ends stay as they are. While merging, an upper end of -1 marks a failure.
     failed, right = one.has_status("failed"), one.has_status("right")
-    traits = {
-        "lower": np.where(failed | right, binned(one.lower), one.lower),
-        "upper": np.where(failed, -1.0, one.upper),
-        "entry": None if one.entry is None else binned(one.entry),
-    }
-    bins, destination = replace(one, **traits).merged()
+    bins, destination = replace(
+        one,
+        lower=np.where(failed | right, binned(one.lower), one.lower),
+        upper=np.where(failed, -1.0, one.upper),
+        entry=None if one.entry is None else binned(one.entry),
+    ).merged()
     kept = destination >= 0
 
     def mean(times: Array) -> Array:

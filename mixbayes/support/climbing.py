@@ -59,7 +59,7 @@ def climb(surface: Surface, starts: Array, tolerance: float = 1e-3) -> list[Peak
         cross = (bend[:, size:] - bend[:, first] - bend[:, second]) / 2
         hessian[:, first, second] = hessian[:, second, first] = cross
         # Next to a point of zero density, stay, and look again with shorter differences.
-        blocked = ~np.isfinite(hessian).all(axis=(1, 2))
+        blocked = ~(np.abs(hessian) < 1e100).all(axis=(1, 2))
         hessian[blocked], slope[blocked] = 100 * unit, 0
         curvature, axes = np.linalg.eigh(hessian)
         is_maximum[active] = curvature[:, 0] > -0.01

@@ -26,8 +26,8 @@ class Rounding:
         if way not in _WAYS or not 0 < as_float(number) < np.inf:
             step = text if 0 < as_float(text) < np.inf else "100"
             raise InputError(
-                f"--rounded is {quoted(text)}. Give the way and the step: up:{step} if each failure "
-                f"was found at the next check, or else nearest:{step} or down:{step}."
+                f"--rounded is {quoted(text)}. Give the way and the step: up:{step} if each "
+                f"failure was found at the next check, or else nearest:{step} or down:{step}."
             )
         return cls(way, as_float(number))
 

@@ -127,4 +127,4 @@ def _same_likelihood(
     if all(one is other for one, other in zip(groups, full, strict=True)):
         return True
     short, long = (log_likelihood(problem, own, z) for own in (groups, full))
-    return bool(np.all(np.abs(short - long) < _SLACK + 1e-13 * np.abs(long)))
+    return bool(np.all((short == long) | (np.abs(short - long) < _SLACK + 1e-13 * np.abs(long))))

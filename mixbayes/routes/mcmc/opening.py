@@ -47,6 +47,6 @@ def _several(density: Density, modes: list[Peak]) -> Iterator[str]:
     if elsewhere > _MATTERS or missed_modes(density, modes, near_the_first):
         yield (
             "The posterior has several modes, and this model starts at the highest. The others "
-            f"hold roughly {100 * elsewhere:.2g}% of the mass. A sampler is likely to miss them and "
-            "still report a good R-hat. Mixture.fit weighs them all, so compare with that."
+            f"hold roughly {100 * elsewhere:.2g}% of the mass. A sampler is likely to miss them "
+            "and still report a good R-hat. Mixture.fit weighs them all, so compare with that."
         )

@@ -1,0 +1,76 @@
+"""Default priors let the data speak, however few of the units have failed."""
+
+from math import inf, log
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+import mixbayes as mb
+from mixbayes.mixture import problem_of
+from tests.oracle import SCIPY, failures, make_data
+
+END = 1000.0
+
+
+def rare(distribution, failed, units):
+    """Return failures at the even quantiles of a distribution, and survivors at END."""
+    times = distribution.ppf((np.arange(failed) + 0.5) / units)
+    return make_data([*failures("A", *times), (END, inf, None, units - failed)])
+
+
+# Each family at a given value of the parameter that sets the share failed.
+RARE = {
+    "weibull": lambda u: SCIPY["weibull"](np.exp(u), 0.4),
+    "lognormal": lambda u: SCIPY["lognormal"](u, 4),
+    "loglogistic": lambda u: SCIPY["loglogistic"](np.exp(u), 0.5),
+    "gamma": lambda u: SCIPY["gamma"](np.exp(u), 0.4),
+    "frechet": lambda u: SCIPY["frechet"](np.exp(u), 0.3),
+    "gompertz": lambda u: SCIPY["gompertz"](250, np.exp(-u)),
+}
+
+
+@pytest.mark.parametrize("family", RARE)
+def test_one_failure_in_100000_gives_the_true_growth(family):
+    u = optimize.brentq(lambda u: RARE[family](u).cdf(END) - 1e-5, 7, 60)
+    true = RARE[family](u)
+    fit = mb.Mixture(family).fit(rare(true, 100, 10**7), seed=1)
+    for time in (END / 4, 2 * END):
+        found = fit.reliability(time, level=0.6).squeeze()
+        assert found["lower"] < true.sf(time) < found["upper"]
+
+
+def test_the_rule_for_a_scale():
+    data = make_data([*failures("A", 10, 10), *failures("B", 10), (10, inf, None, 997)])
+    priors = problem_of(mb.Mixture("weibull"), data).priors
+    for name, share in (("A", 0.002), ("B", 0.001)):
+        assert priors["scale", name].mu == pytest.approx(log(10 / share))
+        assert priors["scale", name].sigma == pytest.approx(2 - log(share))
+
+
+def test_a_weak_share_as_small_as_its_failures_has_one_chance_in_ten():
+    data = make_data([*failures("A", *range(1, 6)), (10, inf, None, 49_995)])
+    alpha = problem_of(mb.Mixture("weibull", cure=True), data).alpha
+    assert stats.beta(*alpha).cdf(1e-4) == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize(
+    "mixture",
+    [
+        mb.Mixture("exponential", cure=True),
+        mb.Mixture("weibull", "scale=lognormal(2,2)", cure=True),
+        mb.Mixture("weibull", "weight=dirichlet(1,1)", cure=True),
+    ],
+    ids=repr,
+)
+def test_chosen_priors_and_jeffreys_keep_the_flat_dirichlet(mixture):
+    data = make_data([*failures("A", *range(1, 6)), (10, inf, None, 49_995)])
+    assert problem_of(mixture, data).alpha.tolist() == [1, 1]
+
+
+@pytest.mark.parametrize("family", ["exponential", "rayleigh", "maxwell", "burr", "gumbel2"])
+def test_without_labels_one_parameter_is_centred_where_that_share_fails(family):
+    data = make_data([(END, END, "A", 20), (END, inf, None, 10**6 - 20)])
+    (prior, _) = problem_of(mb.Mixture(family, components=2), data).priors.values()
+    share = SCIPY[family](np.exp(prior.mu)).cdf(END)
+    assert 1e-6 < share < 1e-4
