@@ -14,7 +14,7 @@ import mixbayes as mb
 from mixbayes.data.lifedata import LifeData
 from mixbayes.support.arrays import Array
 
-# The oldest units have been in service for this long. Questions look as far again ahead.
+# The oldest units have been in service for this long.
 END = 1000.0
 _SCIPY = {"weibull": stats.weibull_min, "lognormal": stats.lognorm, "gamma": stats.gamma}
 
@@ -61,6 +61,11 @@ class Field:
             formula="vendor" if self.effect else None,
         )
 
+    @property
+    def horizon(self) -> float:
+        """How far ahead questions look: less far where hardly a unit would be left."""
+        return END if self.failed_by(END) < 0.1 else END / 5
+
     def failed_by(self, age: float) -> float:
         """Return the true share of new units that fail by an age."""
         ages = age / np.exp([0, self.effect])
@@ -73,7 +78,7 @@ class Field:
         return exp(optimize.brentq(lambda y: self.failed_by(exp(y)) - share, -50, log(2 * END)))
 
     def test(self, rng: np.random.Generator) -> tuple[LifeData, int]:
-        """Return the data, and how many survivors will fail as each ages by END."""
+        """Return the data, and how many survivors will fail as each ages by the horizon."""
         unit = np.arange(self.units)
         vendor = unit % 2 if self.effect else 0 * unit
         age = END * (1 + unit // 2 % 12) / 12 if self.staggered else np.full(self.units, END)
@@ -101,7 +106,7 @@ class Field:
         frame["vendor"] = frame["vendor"].map({0: "a", 1: "b"})
         component = "mode" if self.labelled else "none"
         data = mb.read(frame, component=component, entry="entry", covariates=["vendor"])
-        return data, int(((life > age) & (life <= age + END)).sum())
+        return data, int(((life > age) & (life <= age + self.horizon)).sum())
 
     def _lifetimes(self, rng: np.random.Generator, factor: Array) -> tuple[Array, Array]:
         """Return each unit's lifetime and mode. A life that no question reaches is infinite."""

@@ -24,15 +24,23 @@ def one_test(field: Field, seed: int) -> tuple[Array, int]:
     """Return, by quantity, its coverage, relative error and warning. Also return the failures.
 
     The shape is the first mode's. The B-life is for the share that fails by END/2. The reliability
-    is at 2·END, with the error that of the share failed. The forecast is for END more.
+    is one horizon past END, with the error that of the share failed.
     """
     data, to_come = field.test(np.random.default_rng(seed))
     fit, share = field.mixture.fit(data, seed=seed, progress=False), field.failed_by(END / 2)
     parameter, summary = "sigma" if field.family == "lognormal" else "shape", fit.summary()
     shape = summary.sel(parameter=parameter).isel(component=0)
-    life, lasting = fit.b_life(100 * share).squeeze(), fit.reliability(2 * END).squeeze()
-    forecast = fit.forecast(END).isel(horizon=0, component=0)
-    truths = field.modes[0].shape, field.b_life(share), 1 - field.failed_by(2 * END), to_come
+    life, lasting = (
+        fit.b_life(100 * share).squeeze(),
+        fit.reliability(END + field.horizon).squeeze(),
+    )
+    forecast = fit.forecast(field.horizon).isel(horizon=0, component=0)
+    truths = (
+        field.modes[0].shape,
+        field.b_life(share),
+        1 - field.failed_by(END + field.horizon),
+        to_come,
+    )
     answers = shape, life, lasting, forecast
     covered = [
         own["lower"].item() <= truth <= own["upper"].item()
