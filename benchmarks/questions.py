@@ -81,8 +81,8 @@ def flagged(mixture: mb.Mixture, simulate: Simulator, tests: int) -> float:
         rng = np.random.default_rng(seed)
         fit = mixture.fit(simulate(rng), seed=seed)
         # This is `check` without its look at the prior, which takes most of the time.
-        draws = fit._joint(seed).resampled(adequacy.DRAWS, rng)
-        p_values.append(adequacy.assess(fit._problem, draws, rng).overall[0])
+        draws = fit.solved.joint(seed).resampled(adequacy.DRAWS, rng)
+        p_values.append(adequacy.assess(fit.solved.problem, draws, rng).overall[0])
     return float(np.mean(np.array(p_values) < adequacy.MISFIT))
 
 

@@ -54,7 +54,7 @@ def one_test(field: Field, seed: int) -> tuple[Array, int]:
     ]
     named = f"{parameter}[{shape['component'].item()}]" in summary.attrs["prior_decides"]
     warned = np.array([named, *(bool(own.attrs["prior_decides"]) for own in answers[1:])])
-    warned |= nothing_failed(fit._problem) or bool(fit._urgent) or not fit.converged
+    warned |= nothing_failed(fit.solved.problem) or bool(fit.solved.doubts) or not fit.converged
     return np.array([covered, errors, warned]), data.units - forecast.attrs["survivors"]
 
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from mixbayes.mixture import Mixture as Mixture
     from mixbayes.report import plots as plots
     from mixbayes.results.posterior import Posterior as Posterior
-    from mixbayes.routes.mcmc.step import AllocationStep as AllocationStep
+    from mixbayes.routes.pymc.step import AllocationStep as AllocationStep
     from mixbayes.storage import load as load
     from mixbayes.storage import save as save
     from mixbayes.study.run import run_study as run_study
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from mixbayes.validation.model_file import validate_model as validate_model
     from mixbayes.validation.verdict import Validation as Validation
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 # The public names and their modules, which load on first use: PyMC alone takes seconds.
 _HOMES = {
@@ -48,7 +48,7 @@ _HOMES = {
     "priors": "priors",
     "read": "data.reading.reader",
     "run_study": "study.run",
-    "AllocationStep": "routes.mcmc.step",
+    "AllocationStep": "routes.pymc.step",
     "Validation": "validation.verdict",
     "calibrate": "validation.calibration",
     "compare": "comparison",

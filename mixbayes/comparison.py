@@ -13,8 +13,9 @@ from mixbayes.errors import InputError
 from mixbayes.mixture import Mixture, problem_of
 from mixbayes.problem.likelihood import pointwise, unconstrained
 from mixbayes.problem.problem import Problem
+from mixbayes.problem.propriety import require_proper
 from mixbayes.results.posterior import Posterior
-from mixbayes.routes.mcmc.convergence import leave_one_out
+from mixbayes.routes.pymc.convergence import leave_one_out
 from mixbayes.support.arrays import Array
 from mixbayes.support.checks import choose_seed
 from mixbayes.support.numerics import logsumexp
@@ -68,11 +69,11 @@ def compare(
             "components, or add --competing."
         )
     for mixture in models.values():
-        problem_of(mixture, data).require_proper()
+        require_proper(problem_of(mixture, data))
     data.require_failure_times("leave-one-out")
     seed = choose_seed(seed)
     fits = {name: m.fit(data, seed=seed, progress=progress) for name, m in models.items()}
-    count, rows = _shared_rows(data, [fit._problem for fit in fits.values()])
+    count, rows = _shared_rows(data, [fit.solved.problem for fit in fits.values()])
     pairs = zip(fits.values(), rows, strict=True)
     elpd, lpd, shape = np.stack([_pointwise(fit, seed)[:, own] for fit, own in pairs], axis=1)
     order = np.argsort(-(elpd @ count), kind="stable")
@@ -114,11 +115,13 @@ def candidates(
     priors: Sequence[str],
     sizes: Sequence[int] = (),
     competing: bool = False,
+    shared: Sequence[str] = (),
     **options: Any,
 ) -> dict[str, Mixture]:
-    """Return a model for each family and number of components, with the priors that are for it.
+    """Return a model for each family and number of components.
 
-    With `competing`, each is there both as a mixture and as competing risks.
+    A prior for a parameter, or its being shared, goes to the families that have it. With
+    `competing`, each is there both as a mixture and as competing risks.
     """
     if any(split_target(spec)[0] for spec in families):
         raise InputError(
@@ -134,28 +137,30 @@ def candidates(
         others = everyone - parsed[spec]
         own = [prior for prior, target in zip(priors, targets, strict=True) if target not in others]
         if not (rival and size == 1):  # One cause competes with nothing.
-            name = (
-                spec + f", {size} component{'s' * (size != 1)}" * bool(size) + ", competing" * rival
+            counted = [f"{size} component{'' if size == 1 else 's'}"] if size else []
+            name = ", ".join([spec, *counted, *(["competing"] if rival else [])])
+            common = [parameter for parameter in shared if parameter not in others]
+            models[name] = Mixture(
+                spec, own, components=size, competing=rival, shared=common, **options
             )
-            models[name] = Mixture(spec, own, components=size, competing=rival, **options)
     return models
 
 
 def _shared_rows(data: LifeData, problems: Sequence[Problem]) -> tuple[Array, list[Array]]:
     """Return counts of units that every model treats alike, and their row in each model."""
-    if data._origin is None or all(problem.record_rows is None for problem in problems):
+    if data.origin is None or all(problem.record_rows is None for problem in problems):
         return data.rows.count, [np.arange(len(data.rows.count))] * len(problems)
-    origin, kept = data._origin, data._origin.row >= 0
+    origin, kept = data.origin, data.origin.row >= 0
     rows = [origin.row if p.record_rows is None else p.record_rows for p in problems]
     return origin.count[kept], [own[kept] for own in rows]
 
 
 def _pointwise(posterior: Posterior, seed: int) -> Array:
     """Return for one unit of each row its elpd, its in-sample log density and its Pareto k."""
-    problem, rows = posterior._problem, posterior._problem.rows
-    draws = posterior._joint(seed).resampled(_MOST_DRAWS, np.random.default_rng(seed))
+    problem, rows = posterior.solved.problem, posterior.solved.problem.rows
+    draws = posterior.solved.joint(seed).resampled(_MOST_DRAWS, np.random.default_rng(seed))
     size, z = draws.size, unconstrained(problem, draws.values)
-    efficiency = np.nan_to_num(posterior._sampling().get("effective_size", size)) / size
+    efficiency = np.nan_to_num(posterior.solved.sampling().get("effective_size", size)) / size
     parts = []
     for block in np.array_split(np.arange(len(rows.label)), len(rows.label) * size // 2**20 + 1):
         terms = pointwise(problem, rows.take(block), z)

@@ -10,7 +10,14 @@ class ImproperPosteriorError(InputError):
 
 
 class OverBudgetError(InputError):
-    """The exact posterior is out of reach for this model and these data; sampling is not."""
+    """One route cannot answer for this model and these data. Another may.
+
+    There is no exact sum, or it is too long, or importance sampling cannot vouch for its weights.
+    """
+
+
+# The routes' own name for it, which says what it means.
+DeclinedError = OverBudgetError
 
 
 class ConvergenceWarning(UserWarning):

@@ -14,23 +14,21 @@ from mixbayes.distributions.priors import parse_prior
 from mixbayes.errors import ConvergenceWarning, InputError
 from mixbayes.problem.binding import bind, bind_rows
 from mixbayes.problem.choices import Description, parse_choices
+from mixbayes.problem.combination import COMPETING, MIXED
 from mixbayes.problem.covariates import EFFECT, ODDS
 from mixbayes.problem.formulas import parse_formula
 from mixbayes.problem.problem import Problem
+from mixbayes.problem.propriety import require_proper
 from mixbayes.problem.unbound import with_priors, with_values
+from mixbayes.results.drawn import DrawnPosterior
 from mixbayes.results.given import at_values, over_prior
 from mixbayes.results.posterior import Posterior
-from mixbayes.routes.choice import IMPORTANCE, PYMC, routes_for, solve
-from mixbayes.routes.exact.route import ExactPosterior
+from mixbayes.routes.choice import EXACT, IMPORTANCE, PYMC, routes_for, solve
 from mixbayes.routes.settings import Settings
 from mixbayes.support.checks import choose_seed, require_count, require_times
 
 if TYPE_CHECKING:
     import pymc as pm
-
-    from mixbayes.routes.importance.route import IntegratedPosterior
-    from mixbayes.routes.mcmc.route import SampledPosterior
-
 
 _KEYWORDS = {EFFECT: "formula", ODDS: "weight_formula"}
 _MOST_UNLABELLED = 10
@@ -40,8 +38,8 @@ class Mixture:
     """A mixture of lifetime distributions, with one component for each that the data name.
 
     Args:
-        family: A spec such as "weibull(shape=2)" for every component, a mapping from component to
-            spec, or a list as `--family` takes them.
+        family: A spec such as "weibull" for every component, a mapping from component to spec, or
+            a list as `--family` takes them. A spec may fix parameters: "lognormal(sigma=0.5)".
         prior: A spec, a prior object or a PyMC distribution for every parameter; a mapping to those
             from a parameter, a component, "parameter[component]", "effect", "odds" or "weight"; or
             a list as `--prior` takes them. The most specific wins. The default is "jeffreys" for a
@@ -52,6 +50,8 @@ class Mixture:
         components: For data without labels, the number of components. They are named from 1, by
             increasing median.
         competing: Take the components as independent competing risks, as `CompetingRisks` does.
+        shared: Parameters that have one value and one prior for all components, such as "shape".
+            "effect" shares every effect.
 
     Raises:
         InputError: A family, a prior or a formula cannot be read.
@@ -71,22 +71,24 @@ class Mixture:
         weight_formula: str | None = None,
         components: int | None = None,
         competing: bool = False,
+        shared: str | Sequence[str] = (),
     ) -> None:
         if components is not None and require_count("components", components) > _MOST_UNLABELLED:
             raise InputError(
                 f"components is {components}; without labels, give at most {_MOST_UNLABELLED}."
             )
         texts = {EFFECT: formula, ODDS: weight_formula}
-        self._model = Description(
+        self.description = Description(
             parse_choices(family, parse_family),
             parse_choices(prior, _as_prior),
             cure,
-            competing,
+            COMPETING if competing else MIXED,
             components,
             {kind: parse_formula(text) for kind, text in texts.items() if text is not None},
+            (shared,) if isinstance(shared, str) else tuple(map(str, shared or ())),
         )
 
-    def exact(self, data: LifeData) -> ExactPosterior:
+    def exact(self, data: LifeData) -> Posterior:
         """Return the exact posterior.
 
         Args:
@@ -106,7 +108,7 @@ class Mixture:
             >>> round(fit.mean().sel(parameter="scale", component="Seal").item(), 2)
             967.79
         """
-        return ExactPosterior(problem_of(self, data), data)
+        return posterior_of(self, data, [EXACT], Settings())
 
     def sample(
         self,
@@ -117,7 +119,7 @@ class Mixture:
         draws: int | None = None,
         chains: int = 4,
         progress: bool = True,
-    ) -> "SampledPosterior":
+    ) -> DrawnPosterior:
         """Sample the PyMC model.
 
         Args:
@@ -143,9 +145,9 @@ class Mixture:
             ('pymc', True)
         """
         settings = Settings.checked(seed, draws, chains, progress, form)
-        return cast("SampledPosterior", _warned(posterior_of(self, data, [PYMC], settings)))
+        return cast(DrawnPosterior, _warned(posterior_of(self, data, [PYMC], settings)))
 
-    def integrate(self, data: LifeData, *, seed: int | None = None) -> "IntegratedPosterior":
+    def integrate(self, data: LifeData, *, seed: int | None = None) -> DrawnPosterior:
         """Return the posterior by importance sampling.
 
         It runs until every mean is within 0.003 standard deviations, or its budget ends.
@@ -169,7 +171,7 @@ class Mixture:
             2.5
         """
         settings = Settings(choose_seed(seed))
-        return cast("IntegratedPosterior", posterior_of(self, data, [IMPORTANCE], settings))
+        return cast(DrawnPosterior, posterior_of(self, data, [IMPORTANCE], settings))
 
     def fit(
         self,
@@ -236,10 +238,10 @@ class Mixture:
             >>> [variable.name for variable in model.free_RVs]
             ['scale', 'weight', 'allocation']
         """
-        from mixbayes.routes.mcmc.opening import open_model
+        from mixbayes.routes.pymc.opening import open_model
 
         problem = problem_of(self, data)
-        problem.require_proper()
+        require_proper(problem)
         return open_model(problem, form, timed=not data.summarised_for)
 
     def distribution(self, times: ArrayLike, values: Mapping[str, Any]) -> xr.Dataset:
@@ -264,7 +266,7 @@ class Mixture:
             >>> round(mb.Mixture("exponential").distribution(1, values)["survival"].item(), 4)
             0.1935
         """
-        return at_values(*with_values(self._model, values), require_times(times))
+        return at_values(*with_values(self.description, values), require_times(times))
 
     def prior_predictive(
         self, times: ArrayLike, *, components: int | Sequence[str] | None = None, seed: int = 1
@@ -289,11 +291,11 @@ class Mixture:
             >>> curves["survival"].values.round(4).tolist()
             [0.25, 0.0625]
         """
-        problem = with_priors(self._model, components)
+        problem = with_priors(self.description, components)
         return over_prior(problem, require_times(times), require_count("the seed", seed, least=0))
 
     def __repr__(self) -> str:
-        model = self._model
+        model = self.description
         family, prior = (
             [
                 choice.spec if target is None else f"{target}={choice.spec}"
@@ -301,11 +303,12 @@ class Mixture:
             ]
             for pairs in (model.families, model.priors)
         )
-        options = {_KEYWORDS[kind]: formula.text for kind, formula in model.formulas.items()}
-        extra = "".join(
-            f", {k}={v!r}" for k, v in (options | {"components": model.size}).items() if v
-        )
-        kind = "CompetingRisks" if model.competing else "Mixture"
+        options: dict[str, Any] = {
+            _KEYWORDS[kind]: formula.text for kind, formula in model.formulas.items()
+        }
+        options |= {"components": model.size, "shared": list(model.shared)}
+        extra = "".join(f", {name}={value!r}" for name, value in options.items() if value)
+        kind = "Mixture" if model.combination == MIXED else "CompetingRisks"
         return f"{kind}({family}, prior={prior}, cure={model.cure}{extra})"
 
 
@@ -315,8 +318,8 @@ class CompetingRisks(Mixture):
     It has the methods of `Mixture`. There is no `weight`, except that of a share that never fails.
 
     Args:
-        family: A spec such as "weibull(shape=2)" for every component, a mapping from component to
-            spec, or a list as `--family` takes them.
+        family: A spec such as "weibull" for every component, a mapping from component to spec, or
+            a list as `--family` takes them. A spec may fix parameters: "lognormal(sigma=0.5)".
         prior: A spec, a prior object or a PyMC distribution for every parameter; a mapping to those
             from a parameter, a component, "parameter[component]", "effect", "odds" or "weight"; or
             a list as `--prior` takes them. The most specific wins. The default is "jeffreys" for a
@@ -326,6 +329,8 @@ class CompetingRisks(Mixture):
         weight_formula: With `cure`, covariates on the log odds of never failing.
         components: For data without labels, the number of components. They are named from 1, by
             increasing median.
+        shared: Parameters that have one value and one prior for all components, such as "shape".
+            "effect" shares every effect.
 
     Raises:
         InputError: A family, a prior or a formula cannot be read.
@@ -346,6 +351,7 @@ class CompetingRisks(Mixture):
         formula: str | None = None,
         weight_formula: str | None = None,
         components: int | None = None,
+        shared: str | Sequence[str] = (),
     ) -> None:
         super().__init__(
             family,
@@ -355,6 +361,7 @@ class CompetingRisks(Mixture):
             weight_formula=weight_formula,
             components=components,
             competing=True,
+            shared=shared,
         )
 
 
@@ -379,17 +386,19 @@ def problem_of(mixture: Mixture, data: LifeData) -> Problem:
         raise InputError(
             f"the model is {mixture!r:.60}. Give a Mixture, such as mb.Mixture('burr')."
         )
-    return bind(mixture._model, data)
+    return bind(mixture.description, data)
 
 
 def problem_of_rows(mixture: Mixture, names: Sequence[str], rows: Rows) -> Problem:
     """Bind a mixture to rows. Priors that are scaled to the data take the first replicate's."""
-    return bind_rows(mixture._model, names, rows)
+    return bind_rows(mixture.description, names, rows)
 
 
 def columns_of(mixture: Mixture) -> list[str]:
     """Return the columns that a mixture's formulas use."""
-    return [column for formula in mixture._model.formulas.values() for column in formula.columns]
+    return [
+        column for formula in mixture.description.formulas.values() for column in formula.columns
+    ]
 
 
 def _as_prior(given: Any) -> Prior | Dirichlet:
@@ -397,6 +406,6 @@ def _as_prior(given: Any) -> Prior | Dirichlet:
         return given
     if getattr(given, "owner", None) is None:
         return parse_prior(given)
-    from mixbayes.routes.mcmc.adapter import from_pymc
+    from mixbayes.routes.pymc.adapter import from_pymc
 
     return from_pymc(given)

@@ -16,24 +16,26 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mixbayes import __version__
+from mixbayes import __version__, migration
 from mixbayes.data.lifedata import LifeData, life_data
-from mixbayes.data.origin import FrameSource
-from mixbayes.distributions.families import NEVER, parse_family
+from mixbayes.data.origin import FrameSource, Origin
+from mixbayes.distributions.families import parse_family
+from mixbayes.distributions.family import NEVER
 from mixbayes.distributions.prior_densities import Prior
 from mixbayes.distributions.priors import parse_prior
 from mixbayes.distributions.tails import Tails
 from mixbayes.errors import InputError
 from mixbayes.problem.binding import arranged
 from mixbayes.problem.choices import Description
+from mixbayes.problem.combination import COMPETING, MIXED
 from mixbayes.problem.formulas import parse_formula
-from mixbayes.problem.problem import Component, pose
+from mixbayes.problem.problem import Component, Problem, Unknown, pose
 from mixbayes.results.posterior import Posterior
-from mixbayes.routes.choice import EXACT, PYMC, route
+from mixbayes.routes.choice import posterior_from, route
 from mixbayes.support.arrays import Array
 from mixbayes.support.files import replacing
 
-FORMAT = 2
+FORMAT = 3
 
 
 def versions() -> dict[str, str]:
@@ -58,7 +60,13 @@ def save(posterior: Posterior, path: str | PathLike[str], *, seed: int | None = 
         >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
         >>> mb.save(fit, "pumps.nc", seed=1)
     """
-    data, (own, groups) = posterior.data, posterior._stored(seed)
+    problem, data, (own, groups) = (
+        posterior.solved.problem,
+        posterior.data,
+        posterior.solved.stored(seed),
+    )
+    terms = problem.covariates.terms if problem.covariates else {}
+    names = tuple(component.name for component in problem.mortal)
     record: dict[str, Any] = {
         "method": posterior.method,
         "route": posterior.route,
@@ -68,19 +76,19 @@ def save(posterior: Posterior, path: str | PathLike[str], *, seed: int | None = 
             name: getattr(data, name)
             for name in ("components", "reading", "summarised_for", "unit")
         },
-        "components": [_component_record(c) for c in posterior._problem.components],
-        "competing": posterior._problem.competing,
-        "size": _size(posterior),
+        "components": [vars(c) | {"family": c.family.spec} for c in problem.components],
+        "unknowns": [{"slots": u.slots, "prior": _prior_record(u.prior)} for u in problem.unknowns],
+        "competing": problem.combination == COMPETING,
+        # The number of components, if the model and not the data named them.
+        "size": None if names == data.components else len(names),
+        "formulas": {kind: own.formula.text for kind, own in terms.items()},
         **own,
     }
-    groups["observed_data"] = xr.Dataset({c: ("row", v) for c, v in data.rows._fields.items()})
-    if posterior._problem.covariates:
-        record["formulas"], groups["records"] = _records(posterior)
+    groups["observed_data"] = xr.Dataset({c: ("row", v) for c, v in data.rows.fields.items()})
+    if data.origin and (problem.covariates or data.origin.retired is not None):
+        groups["records"] = _records(problem, data.origin)
     tree = xr.DataTree.from_dict(groups)
-    tree.attrs = {
-        "mixbayes_format": _oldest_format(posterior, record),
-        "mixbayes": json.dumps(record),
-    }
+    tree.attrs = {"mixbayes_format": FORMAT, "mixbayes": json.dumps(record)}
     with replacing(Path(path)) as partial:
         tree.to_netcdf(partial, engine="h5netcdf")
 
@@ -112,7 +120,7 @@ def load(path: str | PathLike[str]) -> Posterior:
             raise InputError(
                 f"{path} has format {found}, and this mixbayes reads up to {FORMAT}. Upgrade it."
             )
-        return _restore(tree, json.loads(tree.attrs["mixbayes"]))
+        return _restore(tree, migration.saved_fit(json.loads(tree.attrs["mixbayes"]), found))
     except InputError:
         raise
     except (OSError, KeyError, TypeError, ValueError, RuntimeError) as error:
@@ -121,41 +129,18 @@ def load(path: str | PathLike[str]) -> Posterior:
         ) from error
 
 
-def _oldest_format(posterior: Posterior, record: dict[str, Any]) -> int:
-    """Return the first format that holds all of a fit, so older releases open what they can."""
-    problem = posterior._problem
-    plain = not (
-        problem.competing
-        or problem.covariates
-        or _size(posterior)
-        or problem.rows.entry is not None
-        or {"stuck", "missed"} & set(record.get("diagnostics", ()))
-    )
-    return 1 if plain and posterior.route in (EXACT, PYMC) else 2
-
-
-def _size(posterior: Posterior) -> int | None:
-    """Return the number of components, if the model and not the data named them."""
-    names = tuple(component.name for component in posterior._problem.mortal)
-    return None if names == posterior.data.components else len(names)
-
-
-def _records(posterior: Posterior) -> tuple[dict[str, Any], xr.Dataset]:
-    """Return the covariates, as each record's pattern and a table of the patterns."""
-    problem, origin = posterior._problem, posterior.data._origin
-    assert problem.covariates is not None
-    assert origin is not None
-    kept = origin.row >= 0
-    arrays = {
-        "row": origin.row,
-        "count": origin.count,
-        "pattern": np.asarray(problem.rows.pattern)[problem.record_rows],
-    }
-    formulas = {kind: terms.formula.text for kind, terms in problem.covariates.terms.items()}
-    table = {name: values.tolist() for name, values in problem.covariates.table.items()}
-    records = xr.Dataset({name: ("record", values[kept]) for name, values in arrays.items()})
-    records["patterns"] = "byte", np.frombuffer(json.dumps(table).encode(), np.uint8)
-    return formulas, records
+def _records(problem: Problem, origin: Origin) -> xr.Dataset:
+    """Return what the rows do not say of their units: covariates, and who has left service."""
+    arrays = {"row": origin.row, "count": origin.count}
+    if origin.retired is not None:
+        arrays["retired"] = origin.retired.astype(np.int8)
+    if problem.covariates:
+        arrays["pattern"] = np.asarray(problem.rows.pattern)[problem.record_rows]
+    records = xr.Dataset({name: ("record", own[origin.row >= 0]) for name, own in arrays.items()})
+    if problem.covariates:
+        table = {name: values.tolist() for name, values in problem.covariates.table.items()}
+        records["patterns"] = "byte", np.frombuffer(json.dumps(table).encode(), np.uint8)
+    return records
 
 
 def _data(tree: xr.DataTree, described: dict[str, Any]) -> LifeData:
@@ -163,15 +148,16 @@ def _data(tree: xr.DataTree, described: dict[str, Any]) -> LifeData:
         str(name): v.values for name, v in tree["observed_data"].to_dataset().items()
     }
     if "records" in tree:
-        records = tree["records"].to_dataset()
-        columns = {name: values[records["row"].values] for name, values in columns.items()}
-        table = pd.DataFrame(json.loads(records["patterns"].values.tobytes()))
-        columns |= {"count": records["count"].values}
-        table = table.iloc[records["pattern"].values].reset_index(drop=True)
-        # The times say which unit a row of `membership` is.
-        shown = {name: columns[name] for name in ("lower", "upper", "count") if name not in table}
-        columns["source"] = FrameSource(table.assign(**shown))
-    names, unit = described["components"], described.get("unit", "")
+        records = {name: v.values for name, v in tree["records"].to_dataset().items()}
+        columns = {name: values[records["row"]] for name, values in columns.items()}
+        columns |= {"count": records["count"], "retired": records.get("retired")}
+        if "patterns" in records:
+            table = pd.DataFrame(json.loads(records["patterns"].tobytes()))
+            table = table.iloc[records["pattern"]].reset_index(drop=True)
+            # The times say which unit a row of `membership` is.
+            shown = {n: columns[n] for n in ("lower", "upper", "count") if n not in table}
+            columns["source"] = FrameSource(table.assign(**shown))
+    names, unit = described["components"], described["unit"]
     data = life_data(components=names, reading=described["reading"], unit=unit, **columns)
     return replace(data, summarised_for=tuple(described["summarised_for"]))
 
@@ -179,26 +165,18 @@ def _data(tree: xr.DataTree, described: dict[str, Any]) -> LifeData:
 def _restore(tree: xr.DataTree, record: dict[str, Any]) -> Posterior:
     data = _data(tree, record["data"])
     # A formula is checked again here, so a file that was tampered with can run no code.
-    formulas = {kind: parse_formula(text) for kind, text in record.get("formulas", {}).items()}
-    model = Description((), (), False, record.get("competing", False), record.get("size"), formulas)
+    formulas = {kind: parse_formula(text) for kind, text in record["formulas"].items()}
+    combination = COMPETING if record["competing"] else MIXED
+    model = Description((), (), False, combination, record["size"], formulas)
     _, rows, structure = arranged(model, data)
     components = tuple(map(_component, record["components"]))
-    problem = pose(components, rows, competing=model.competing, ordered=model.ordered, **structure)
-    # The first files name no route, and had only these two.
-    name = record.get("route", EXACT if record["method"] == "exact" else PYMC)
-    posterior = route(name).restore(problem, data, record, tree)
-    posterior.notes = tuple(record["notes"])
-    return posterior
-
-
-def _component_record(component: Component) -> dict[str, Any]:
-    own: dict[str, Any] = {"name": component.name, "family": component.family.spec}
-    coefficients = {
-        kind: [(term, _prior_record(prior)) for term, prior in terms]
-        for kind, terms in component.coefficients.items()
-    }
-    own |= {"priors": list(map(_prior_record, component.priors)), "coefficients": coefficients}
-    return own | {"concentration": component.concentration}
+    unknowns = tuple(
+        Unknown(tuple(map(tuple, own["slots"])), _prior(own["prior"])) for own in record["unknowns"]
+    )
+    problem = Problem(components, unknowns, rows, combination, model.ordered, **structure)
+    fit = route(record["route"]).restore(pose(problem, rows), data, record, tree)
+    fit.notes = tuple(record["notes"])
+    return posterior_from(fit)
 
 
 def _prior_record(prior: Prior) -> Any:
@@ -215,12 +193,8 @@ def _prior(record: Any) -> Any:
 
 def _component(record: dict[str, Any]) -> Component:
     family = NEVER if record["family"] == NEVER.spec else parse_family(record["family"])
-    coefficients = {
-        kind: tuple((term, _prior(prior)) for term, prior in terms)
-        for kind, terms in record.get("coefficients", {}).items()
-    }
-    priors = tuple(map(_prior, record["priors"]))
-    return Component(record["name"], family, priors, record["concentration"], coefficients)
+    terms = {kind: tuple(names) for kind, names in record["terms"].items()}
+    return Component(record["name"], family, record["concentration"], terms)
 
 
 @dataclass(frozen=True)

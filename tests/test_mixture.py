@@ -18,7 +18,7 @@ DATA = make_data(RIGHT_CENSORED)
 
 
 def priors_of(mixture, data=DATA):
-    return [prior.spec for c in problem_of(mixture, data).components for prior in c.priors]
+    return [prior.spec for prior in problem_of(mixture, data).priors.values()]
 
 
 def test_every_one_parameter_family_has_an_oracle():

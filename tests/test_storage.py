@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import mixbayes as mb
-from mixbayes.routes.mcmc.convergence import az
+from mixbayes.routes.pymc.convergence import az
 from tests.oracle import EVERY_KIND, RIGHT_CENSORED, make_data
 
 STORED = Path(__file__).parent / "stored"
@@ -45,11 +45,7 @@ def test_a_sampled_fit_keeps_its_draws_and_its_failure_to_converge(tmp_path):
     assert (loaded.converged, loaded.seed, loaded.form) == (False, 3, "marginal")
     assert loaded.estimates().identical(saved.estimates())
     assert len(az.summary(loaded.idata)) == 4
-    # It is in format 1, whose readers take no other diagnostics.
-    attrs = az.from_netcdf(tmp_path / "fit.nc").attrs
-    known = {"chains", "draws", "rhat", "effective_size", "divergences"}
-    assert attrs["mixbayes_format"] == 1
-    assert set(json.loads(attrs["mixbayes"])["diagnostics"]) == known
+    assert az.from_netcdf(tmp_path / "fit.nc").attrs["mixbayes_format"] == 3
 
 
 @pytest.mark.parametrize("path", sorted(STORED.glob("*.nc")), ids=lambda path: path.name)

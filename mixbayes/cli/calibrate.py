@@ -33,6 +33,7 @@ def calibrate(
     competing: flags.CompetingOption = False,
     formula: flags.FormulaOption = None,
     weight_formula: flags.WeightFormulaOption = None,
+    shared: flags.SharedOption = None,
     covariate: Annotated[
         list[str] | None,
         Option(
@@ -81,6 +82,7 @@ def calibrate(
         cure=cure,
         formula=formula,
         weight_formula=weight_formula,
+        shared=shared or (),
         components=components if unlabelled else None,
         competing=competing,
     )

@@ -21,6 +21,7 @@ def compare(
     cure: flags.CureOption = False,
     formula: flags.FormulaOption = None,
     weight_formula: flags.WeightFormulaOption = None,
+    shared: flags.SharedOption = None,
     components: Annotated[
         list[int] | None,
         Option(
@@ -48,6 +49,7 @@ def compare(
         cure=cure,
         formula=formula,
         weight_formula=weight_formula,
+        shared=shared or (),
     )
     data = read_data(file, context, [c for model in models.values() for c in columns_of(model)])
     result = comparison.compare(models, data, seed=seed)

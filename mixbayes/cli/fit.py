@@ -80,13 +80,13 @@ def fit(
 ) -> None:
     """Fit a mixture to a life test: posterior summary, Bayes estimates and predictions."""
     from mixbayes.mixture import problem_of
+    from mixbayes.report.asked import Asked
     from mixbayes.report.fit import fit_document
-    from mixbayes.report.questions import Questions
     from mixbayes.routes.choice import routes_for, solve
     from mixbayes.routes.settings import Settings
 
     check_destinations(save, report, membership, source=file)
-    questions = Questions.checked(
+    questions = Asked.checked(
         loss,
         level,
         at or (),

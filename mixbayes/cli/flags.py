@@ -47,7 +47,8 @@ FamilyOption = Annotated[
     Option(
         "--family",
         metavar="[COMPONENT=]NAME",
-        help=f"{', '.join(FAMILIES)}. A known shape is written weibull(shape=2). Repeatable.",
+        help=f"{', '.join(FAMILIES)}. Any parameter can be fixed, as in weibull(shape=2). "
+        "Repeatable.",
     ),
 ]
 PriorOption = Annotated[
@@ -80,6 +81,14 @@ ComponentsOption = Annotated[
 ]
 CompetingOption = Annotated[
     bool, Option("--competing", help="Independent competing risks, in place of a mixture.")
+]
+SharedOption = Annotated[
+    list[str] | None,
+    Option(
+        "--shared",
+        metavar="PARAMETER",
+        help="One value for all components, such as shape. effect shares every effect. Repeatable.",
+    ),
 ]
 
 FormOption = Annotated[Form, Option("--form", help="Sample the allocation, or sum it out.")]

@@ -19,6 +19,7 @@ def _declared(
     weight_formula: flags.WeightFormulaOption = None,
     components: flags.ComponentsOption = None,
     competing: flags.CompetingOption = False,
+    shared: flags.SharedOption = None,
 ) -> None: ...
 
 

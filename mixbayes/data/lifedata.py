@@ -59,7 +59,7 @@ class Rows:
 
     def take(self, which: Mask | Integers) -> "Rows":
         """Return some of the rows."""
-        return Rows(**{name: values[..., which] for name, values in self._fields.items()})
+        return Rows(**{name: values[..., which] for name, values in self.fields.items()})
 
     def replicates(self, which: Mask | Integers | int) -> "Rows":
         """Return some of the replicates. A single number gives one without that axis."""
@@ -72,7 +72,7 @@ class Rows:
     @classmethod
     def joined(cls, parts: Sequence["Rows"]) -> "Rows":
         """Return several sets of rows as one."""
-        names = parts[0]._fields
+        names = parts[0].fields
         return cls(**{n: np.concatenate([vars(part)[n] for part in parts], axis=-1) for n in names})
 
     def merged(self) -> tuple["Rows", Integers]:
@@ -82,7 +82,7 @@ class Rows:
         """
         present = np.flatnonzero(self.count > 0)
         others = [
-            v for name, v in self._fields.items() if name not in _SORTED_BY and name != "count"
+            v for name, v in self.fields.items() if name not in _SORTED_BY and name != "count"
         ]
         traits = [*others, *(getattr(self, name) for name in _SORTED_BY[::-1])]
         order = present[np.lexsort([values[present] for values in traits])]
@@ -94,11 +94,11 @@ class Rows:
         return replace(self.take(order[is_new]), count=count), destination
 
     def _by_replicate(self, change: Callable[[Array], Array]) -> "Rows":
-        changed = {name: change(v) for name, v in self._fields.items() if name not in _SHARED}
+        changed = {name: change(v) for name, v in self.fields.items() if name not in _SHARED}
         return replace(self, **changed)
 
     @property
-    def _fields(self) -> dict[str, Array]:
+    def fields(self) -> dict[str, Array]:
         return {name: values for name, values in vars(self).items() if values is not None}
 
 
@@ -113,6 +113,7 @@ class LifeData:
         unit: The unit of time, in the plural, if the source gives one.
         summarised_for: For data given as sufficient statistics, each component's family. The
             failure times are then stand-ins that have the stated totals.
+        origin: Where each row came from. Like `rows`, it is for the package's own use.
     """
 
     rows: Rows
@@ -120,7 +121,7 @@ class LifeData:
     reading: tuple[str, ...] = ()
     summarised_for: tuple[str, ...] = ()
     unit: str = ""
-    _origin: Origin | None = None
+    origin: Origin | None = None
 
     @property
     def units(self) -> int:
@@ -240,4 +241,4 @@ def life_data(
     places = np.arange(len(counts)) if position is None else np.asarray(position)
     gone = np.asarray(retired, dtype=bool) if retired is not None and np.any(retired) else None
     origin = Origin(destination, counts, places, source, gone)
-    return LifeData(rows, names, tuple(reading), unit=unit, _origin=origin)
+    return LifeData(rows, names, tuple(reading), unit=unit, origin=origin)

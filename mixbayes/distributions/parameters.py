@@ -228,6 +228,11 @@ TAIL = Parameter("tail", lambda _: priors.lognormal(0, 1.5), lambda _: 1.0, _pri
 Q = Parameter("q", lambda _: priors.normal(0.5, 1), lambda _: 0.5, MU.tails, real=True)
 
 
+def positive(name: str) -> Parameter:
+    """Return a positive parameter of which nothing more is known."""
+    return Parameter(name, lambda _: priors.jeffreys(), lambda _: 1.0, _prior_tails)
+
+
 def coefficient(name: str) -> Parameter:
     """Return the coefficient of a covariate, whose default prior depends on its term."""
     return Parameter(name, lambda _: priors.normal(0, 1), lambda _: 0.0, MU.tails, real=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from mixbayes.distributions.beta_prime import predictive_probabilities
 from mixbayes.elicitation.judgements import Judgement
-from mixbayes.elicitation.matching import WEIGHT_RATIO, Target
+from mixbayes.elicitation.matching import WEIGHT_RATIO, StatedIntervals
 from mixbayes.support.arrays import Array
 
 # The search keeps strictly inside its bounds, so within this factor it is at one.
@@ -48,7 +48,7 @@ def not_unique(unknowns: int, probabilities: int, alternative: Sequence[str] | N
 
 
 def set_by_bounds(
-    target: Target, names: Sequence[str], a: Array, log_b: Array, weight: Array
+    target: StatedIntervals, names: Sequence[str], a: Array, log_b: Array, weight: Array
 ) -> list[str]:
     """Name the components whose priors owe more to the search than to the intervals."""
     least, greatest = target.shapes

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mixbayes.distributions.families import Family, parse_family
+from mixbayes.distributions.families import parse_family
+from mixbayes.distributions.family import Family
 from mixbayes.distributions.pivots import Pivot
 from mixbayes.errors import InputError
 from mixbayes.support.arrays import Array

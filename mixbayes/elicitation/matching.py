@@ -47,7 +47,7 @@ class Match:
 
 
 @dataclass(frozen=True, eq=False)
-class Target:
+class StatedIntervals:
     """Stated probabilities for intervals of log T, and the priors that may be tried.
 
     Attributes:
@@ -83,7 +83,7 @@ class Target:
         return np.asarray(1 - self.stated / achieved)
 
 
-def search(target: Target, starts: int, seed: int) -> tuple[Match, Match | None]:
+def search(target: StatedIntervals, starts: int, seed: int) -> tuple[Match, Match | None]:
     """Return the best match, and the most different one found that fits equally well, if any."""
     # Sorted, centred and rounded, the problem is the same to the last bit in every order and unit
     # of time. Without that, rounding error would choose among equal fits.
@@ -113,13 +113,13 @@ def _weakest_of_the_best(matches: list[Match]) -> Match:
     return min(tied, key=lambda match: match.a.sum())
 
 
-def _start(target: Target, rng: np.random.Generator) -> Array:
+def _start(target: StatedIntervals, rng: np.random.Generator) -> Array:
     first, last = target.span
     ranges = np.array([[math.log(0.5), math.log(20)], [first - 1.5, last + 1.5], [-3, -1]])
     return rng.uniform(ranges[:, :1], ranges[:, 1:], (3, target.components))
 
 
-def _descend(target: Target, start: Array) -> Match:
+def _descend(target: StatedIntervals, start: Array) -> Match:
     limits = np.array([np.log(target.shapes), target.log_scales, [-math.log(WEIGHT_RATIO), 0]])
     start = np.clip(start, limits[:, :1], limits[:, 1:])
     free = np.array([target.shapes[0] < target.shapes[1], True, target.components > 1])

@@ -24,7 +24,7 @@ from mixbayes.elicitation.judgements import (
     read_judgements,
     unattainable,
 )
-from mixbayes.elicitation.matching import MIN_SHAPE, WEIGHT_RATIO, Match, Target, search
+from mixbayes.elicitation.matching import MIN_SHAPE, WEIGHT_RATIO, Match, StatedIntervals, search
 from mixbayes.elicitation.scoring import supplied_probabilities
 from mixbayes.errors import InputError
 from mixbayes.problem.problem import WEIGHT, display_name
@@ -148,7 +148,7 @@ def elicit(
     fixed = conjugate.fixed_shape
     shapes = (fixed, fixed) if fixed else (MIN_SHAPE, float(max_shape))
     lower, upper, stated = np.array(judgements).T
-    target = Target(pivot.k, *pivot.log_bounds(lower, upper), stated, len(names), shapes)
+    target = StatedIntervals(pivot.k, *pivot.log_bounds(lower, upper), stated, len(names), shapes)
     require_representable(lifetime, target.log_scales + np.log(shapes))
     stated_table, supplied_objective = pd.DataFrame(judgements), None
     if score is not None:  # Before the search, so that a mistake in it is reported at once.

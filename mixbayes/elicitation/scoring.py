@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mixbayes.elicitation.matching import Target
+from mixbayes.elicitation.matching import StatedIntervals
 from mixbayes.errors import InputError
 from mixbayes.mixture import Mixture
 from mixbayes.problem.problem import display_name
@@ -14,11 +14,11 @@ from mixbayes.support.arrays import Array
 
 
 def supplied_probabilities(
-    family: str, prior: Any, names: Sequence[str], target: Target, example: str
+    family: str, prior: Any, names: Sequence[str], target: StatedIntervals, example: str
 ) -> Array:
     """Return the intervals' probabilities under a conjugate prior, given as Mixture takes it."""
     try:
-        problem = with_priors(Mixture(family, prior)._model, names, example)
+        problem = with_priors(Mixture(family, prior).description, names, example)
     except InputError as error:
         raise InputError(
             f"--score: {error} The components here are {', '.join(names)}; --components or --name "
@@ -26,9 +26,10 @@ def supplied_probabilities(
         ) from None
     numbers = []
     for component in problem.components:
-        if (own := conjugate_prior(component)) is None:
+        if (own := conjugate_prior(problem, component)) is None:
+            key = component.keys[0]
             raise InputError(
-                f"--score: {display_name(component.keys[0])} has {component.priors[0].spec}, which "
+                f"--score: {display_name(key)} has {problem.priors[key].spec}, which "
                 f"is not conjugate to {family}. Give one such as {example}, or use "
                 "Mixture.prior_predictive, which takes any proper prior."
             )

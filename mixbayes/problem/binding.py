@@ -11,8 +11,10 @@ from mixbayes.data.lifedata import UNLABELLED, LifeData, Rows
 from mixbayes.distributions.parameters import Exposure
 from mixbayes.errors import InputError
 from mixbayes.problem import covariates
-from mixbayes.problem.choices import Description, choose_components
+from mixbayes.problem.choices import Description, choose_components, choose_priors
+from mixbayes.problem.ordering import require_separable
 from mixbayes.problem.problem import Problem, log_typical_time, pose
+from mixbayes.problem.unknowns import Exposures, choose_unknowns, with_concentrations
 
 
 def bind(model: Description, data: LifeData) -> Problem:
@@ -20,18 +22,13 @@ def bind(model: Description, data: LifeData) -> Problem:
     names, rows, structure = arranged(model, data)
     problem = bind_rows(model, names, rows, **structure)
     survivors = rows.take(rows.has_status("right"))
-    labelled = survivors.label != UNLABELLED
-    if model.cure and labelled.size and labelled.all():
+    if model.cure and survivors.label.size and np.all(survivors.label != UNLABELLED):
         raise InputError(
             "every survivor has a component, which says that it will fail, so --cure has no unit "
             "that might not. Leave the survivors' components blank, or add --component none."
         )
-    if model.competing and labelled.any() and len(names) > 1:
-        raise InputError(
-            "some survivors have a component, but under competing risks every unit is exposed to "
-            "every cause. Leave the survivors' components blank, or fit a mixture."
-        )
-    if data.summarised_for and (model.competing or model.size):
+    model.combination.require_suitable(data, rows, len(names))
+    if model.size:
         data.require_failure_times("this model")
     for component, family in zip(problem.components, data.summarised_for, strict=False):
         if component.family.spec != family:
@@ -64,18 +61,34 @@ def arranged(model: Description, data: LifeData) -> tuple[Sequence[str], Rows, d
 def bind_rows(model: Description, names: Sequence[str], rows: Rows, **structure: Any) -> Problem:
     """Bind a model to rows. Priors that are scaled to the data take the first replicate's."""
     terms = structure["covariates"].terms if structure else {}
-    exposures = _exposures(rows.batched().replicates(0), len(names))
-    if not model.widened:
-        exposures = [replace(seen, rarity=0.0) for seen in exposures]
-    components = choose_components(model, names, exposures, terms)
-    return pose(components, rows, competing=model.competing, ordered=model.ordered, **structure)
+    components = choose_components(model, names, terms)
+    chosen = choose_priors(model, components)
+    exposures = _exposures(rows.batched().replicates(0), [c.name for c in components], model)
+    unknowns = tuple(choose_unknowns(model, components, chosen, exposures, terms))
+    weighted = tuple(with_concentrations(model, components, chosen, exposures, unknowns))
+    problem = pose(
+        Problem(weighted, unknowns, rows, model.combination, model.ordered, **structure), rows
+    )
+    if not problem.dimensions:
+        raise InputError(
+            "every parameter is fixed, so there is nothing to estimate. Leave one unknown."
+        )
+    if problem.ordered:
+        require_separable(problem)
+    return problem
 
 
-def _exposures(rows: Rows, size: int) -> list[Exposure]:
-    """Return each component's exposure, and then that of all together."""
+def _exposures(rows: Rows, names: Sequence[str], model: Description) -> Exposures:
     failed = rows.count * np.isfinite(rows.upper)
-    unlabelled, *own = np.bincount(rows.label - UNLABELLED, failed, size + 1).tolist()
-    failures = [*(count + unlabelled / size for count in own), failed.sum()]
+    unlabelled, *own = np.bincount(rows.label - UNLABELLED, failed, len(names) + 1).tolist()
+    share = unlabelled / (len(names) - model.cure)
+    failures: dict[str | None, float] = {
+        None: failed.sum(),
+        **{n: count + share for n, count in zip(names, own, strict=True)},
+    }
     log_time, units = float(log_typical_time(rows)), rows.count.sum()
     # A component without failures gets the priors that it would have with one.
-    return [Exposure(log_time, log(units / max(count, 1))) for count in failures]
+    return {
+        name: Exposure(log_time, log(units / max(count, 1)) if model.widened else 0.0)
+        for name, count in failures.items()
+    }

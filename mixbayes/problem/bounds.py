@@ -10,7 +10,8 @@ from math import ceil, floor, inf, log1p, log10
 import numpy as np
 
 from mixbayes.data.lifedata import Rows
-from mixbayes.distributions.families import Family, parse_family
+from mixbayes.distributions.families import parse_family
+from mixbayes.distributions.family import Family
 from mixbayes.support.arrays import Array
 from mixbayes.support.numerics import find_root, log
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mixbayes.distributions.families import Family
+from mixbayes.distributions.family import Family
 from mixbayes.support.arrays import Array
 from mixbayes.support.numerics import LOG_ZERO, logsumexp
 
@@ -52,6 +52,8 @@ class Lifetime:
 
 def log_cause_densities(lifetimes: Sequence[Lifetime], y: Array) -> list[Array]:
     """Return each cause's log density at log times y, times the other causes' survival."""
+    if len(lifetimes) == 1:
+        return [lifetimes[0].log_pdf(y)]
     survivals = [lifetime.log_sf(y) for lifetime in lifetimes]
     # Subtracting one's own survival from the total could cancel every digit.
     return [

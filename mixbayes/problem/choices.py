@@ -3,30 +3,22 @@
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from math import log
 from typing import Any, TypeVar
 
-from mixbayes.distributions import priors
-from mixbayes.distributions.families import FAMILIES, NEVER, Family
-from mixbayes.distributions.parameters import Exposure, Parameter, proper_default
+from mixbayes.distributions.families import FAMILIES
+from mixbayes.distributions.family import NEVER, Family
 from mixbayes.distributions.prior_densities import Dirichlet, Prior
 from mixbayes.errors import InputError
+from mixbayes.problem.combination import MIXED, Combination
 from mixbayes.problem.covariates import EFFECT, ODDS, Terms
 from mixbayes.problem.formulas import Formula
-from mixbayes.problem.problem import WEIGHT, Component, Key, display_name
+from mixbayes.problem.problem import WEIGHT, Component, Key
 from mixbayes.support import specs
 
 T = TypeVar("T")
 
 # A choice and its target: None, a component, a parameter or "parameter[component]".
 Choices = Sequence[tuple[str | None, T]]
-# The priors that were chosen, by parameter and component, with None for any.
-Chosen = dict[tuple[str | None, str | None], Any]
-
-# By default, one spread of a term moves the log odds with this standard deviation.
-_ODDS_WIDTH = 1.5
-# The least chance that a default prior gives to a component being as small as its failures' share.
-_CHANCE_OF_SMALL = 0.1
 
 
 @dataclass(frozen=True)
@@ -36,21 +28,42 @@ class Description:
     Attributes:
         size: The number of components, for data without labels.
         formulas: The formula for each kind of coefficient.
+        shared: The parameters that have one value for all components.
         widened: Default priors allow for rare failures. Only a stored study turns this off.
     """
 
     families: Choices[Family]
     priors: Choices[Prior | Dirichlet]
     cure: bool = False
-    competing: bool = False
+    combination: Combination = MIXED
     size: int | None = None
     formulas: Mapping[str, Formula] = field(default_factory=dict)
+    shared: tuple[str, ...] = ()
     widened: bool = True
 
     @property
     def ordered(self) -> bool:
         """Whether there are several components, and no labels to tell them apart."""
         return (self.size or 1) > 1
+
+    def pool_names(self, causes: Sequence[str]) -> list[str]:
+        """Return the names of the pools that the Dirichlet's numbers are for."""
+        return self.combination.pool_names(causes) + ([NEVER.spec] if self.cure else [])
+
+
+@dataclass(frozen=True)
+class ChosenPriors:
+    """The priors that were given, by parameter and component, with None for any."""
+
+    by_target: Mapping[tuple[str | None, str | None], Any]
+
+    def of(self, key: Key) -> Prior | None:
+        """Return the most specific prior for a slot. A coefficient takes only one that names it."""
+        (name, component), kind = key, key[0].partition(":")[0]
+        order = [key, (None, component), (name, None), (None, None)]
+        if kind != name:
+            order = [key, (kind, component), (name, None), (kind, None)]
+        return next((self.by_target[target] for target in order if target in self.by_target), None)
 
 
 def parse_choices(given: Any, parse: Callable[[Any], T]) -> Choices[T]:
@@ -65,64 +78,28 @@ def parse_choices(given: Any, parse: Callable[[Any], T]) -> Choices[T]:
 
 
 def choose_components(
-    model: Description,
-    names: Sequence[str],
-    exposures: Sequence[Exposure],
-    terms: Mapping[str, Terms],
-) -> tuple[Component, ...]:
-    """Return the components. `exposures` has an entry for each name, and then one for all."""
-    family = _families(model, names)
-    everyone = list(family)
-    # The units that can fail are one part of the population under competing risks.
-    parts = (["the units that can fail"] if model.competing else [*names]) + everyone[len(names) :]
-    if ODDS in terms and len(parts) == 1:
+    model: Description, names: Sequence[str], terms: Mapping[str, Terms]
+) -> list[Component]:
+    """Return the components, with their families and the terms of their linear predictors."""
+    pools = model.pool_names(names)
+    if ODDS in terms and len(pools) == 1:
         raise InputError(
             "--weight-formula needs weights, and this model has none. Leave it out, or add --cure."
         )
-    owners = {EFFECT: names, ODDS: parts[1:]}
-    own = {
-        name: [*family[name].names]
-        + [f"{kind}:{term}" for kind in terms if name in owners[kind] for term in terms[kind].names]
-        for name in everyone
-    }
-    chosen: Chosen = _unique(
-        ((_target(t, p, own, len(parts)), p) for t, p in model.priors), "prior"
+    owners = {EFFECT: names, ODDS: pools[1:]}
+    return [
+        Component(name, family, terms={k: t.names for k, t in terms.items() if name in owners[k]})
+        for name, family in _families(model, names).items()
+    ]
+
+
+def choose_priors(model: Description, components: Sequence[Component]) -> ChosenPriors:
+    """Return the priors that were given, after finding what each is for."""
+    own = {c.name: [key[0] for key in c.slots] for c in components}
+    weights = len(model.pool_names([c.name for c in components if c.mortal]))
+    return ChosenPriors(
+        _unique(((_target(t, p, own, weights), p) for t, p in model.priors), "prior")
     )
-    dirichlet = chosen.pop((WEIGHT, None), None)
-    alpha = _concentration(dirichlet, parts)
-    alpha = alpha[:1] * (len(everyone) - len(alpha)) + alpha
-    components = []
-    for name, concentration, seen in zip(everyone, alpha, exposures, strict=False):
-        given = [
-            _prior(chosen, name, family[name], p, seen, model.ordered)
-            for p in family[name].parameters
-        ]
-        coefficients = {
-            kind: _coefficients(chosen, name, kind, terms[kind], seen)
-            for kind in terms
-            if name in owners[kind]
-        }
-        # Whoever chooses the priors, or takes Jeffreys', gets the flat Dirichlet of the literature.
-        key = family[name].names[0] if given else "", name
-        if given and given[0].tails.proper and not (dirichlet or _chosen(chosen, key)):
-            concentration = _default_concentration(exposures[-1] if model.competing else seen)
-        components.append(Component(name, family[name], tuple(given), concentration, coefficients))
-    return tuple(components)
-
-
-def _default_concentration(seen: Exposure) -> float:
-    """Return a Dirichlet number that allows a component to be as small as its share of failures.
-
-    If 0.1% of units have failed, a flat prior lays odds of 1,000 to 1 against those being all the
-    weak units that there are. Under Beta(a, 1), a weight is below p with chance p^a.
-    """
-    return min(1.0, -log(_CHANCE_OF_SMALL) / max(seen.rarity, 1.0))
-
-
-def _chosen(chosen: Chosen, key: Key) -> Prior | None:
-    """Return the most specific prior that was given for a family's parameter."""
-    order = (key, (None, key[1]), (key[0], None), (None, None))
-    return next((chosen[target] for target in order if target in chosen), None)
 
 
 def _families(model: Description, names: Sequence[str]) -> dict[str, Family]:
@@ -136,56 +113,6 @@ def _families(model: Description, names: Sequence[str]) -> dict[str, Family]:
             raise InputError(f'"{name}" has no family. Add one, such as --family "{name}=weibull".')
     mortal = {name: by_name.get(name) or by_name[None] for name in names}
     return mortal | ({NEVER.spec: NEVER} if model.cure else {})
-
-
-def _prior(
-    chosen: Chosen,
-    name: str,
-    family: Family,
-    parameter: Parameter,
-    seen: Exposure,
-    unlabelled: bool,
-) -> Prior:
-    key: Key = parameter.name, name
-    default = parameter.default_prior(seen)
-    if unlabelled and family.pivot:
-        default = proper_default(family.pivot, family.scale_power, seen)
-    prior = _chosen(chosen, key) or default
-    if prior.support[0] < 0 and not parameter.real:
-        raise InputError(
-            f"{display_name(key)} must be positive, but the prior {prior.spec} allows negative "
-            "values. Use one that does not, such as lognormal, half-normal or gamma."
-        )
-    if (unlabelled or family.pivot is None) and not prior.tails.proper:
-        cause = (
-            "no unit is known to be its own"
-            if unlabelled
-            else f"{family.spec} has {family.unknowns}"
-        )
-        raise InputError(
-            f"{display_name(key)}: {cause}, and the improper {prior.spec} prior can leave it with "
-            "no posterior, or no posterior mean. Leave the prior out to get a weakly informative "
-            f'one, or give a proper one, such as --prior "{key[0]}={specs.rounded(default.spec)}".'
-        )
-    return prior
-
-
-def _coefficients(
-    chosen: Chosen, name: str, kind: str, terms: Terms, seen: Exposure
-) -> tuple[tuple[str, Prior], ...]:
-    # An effect may move log lifetimes as far as a scale's prior allows.
-    found, width = [], seen.log_lifetime()[1] if kind == EFFECT else _ODDS_WIDTH
-    for term, spread in zip(terms.names, terms.spreads, strict=True):
-        order = ((f"{kind}:{term}", name), (kind, name), (f"{kind}:{term}", None), (kind, None))
-        default = priors.normal(0, width / spread)
-        prior = next((chosen[target] for target in order if target in chosen), default)
-        if not prior.tails.proper:
-            raise InputError(
-                f"{kind}:{term} may be negative, and needs a proper prior, which {prior.spec} is "
-                f'not. Give one such as --prior "{kind}={specs.rounded(default.spec)}".'
-            )
-        found.append((term, prior))
-    return tuple(found)
 
 
 def _target(
@@ -211,8 +138,8 @@ def _target(
     names = [name for name in own if own[name]]
     # A term's name and a component's may both hold brackets, so try every place to split.
     splits = [(text[: m.start()], text[m.end() : -1]) for m in re.finditer(r"\[", text)]
-    for head, tail in [(text, None), *splits * text.endswith("]")]:
-        if parameter := _matching(head.strip(), parameters):
+    for head, tail in [(text, None), *(splits if text.endswith("]") else ())]:
+        if parameter := matching(head.strip(), parameters):
             component = None if tail is None else _component(tail, names)
             if component and parameter not in known[component]:
                 raise InputError(
@@ -220,7 +147,7 @@ def _target(
                     f"{', '.join(own[component])}."
                 )
             return parameter, component
-    if (component := _matching(text, names)) and component != NEVER.spec:
+    if (component := matching(text, names)) and component != NEVER.spec:
         return None, component
     raise InputError(
         f'the prior is for "{text}", which is neither a parameter nor a component. The parameters '
@@ -228,26 +155,15 @@ def _target(
     )
 
 
-def _matching(text: str, names: Sequence[str]) -> str | None:
+def matching(text: str, names: Sequence[str]) -> str | None:
     """Return the name that is this text, or else one that differs only in case and spaces."""
     return text if text in names else next((n for n in names if _fold(n) == _fold(text)), None)
 
 
 def _component(text: str, names: Sequence[str]) -> str:
-    if (found := _matching(text, names)) is None:
+    if (found := matching(text, names)) is None:
         raise InputError(f'the data have no component "{text}". Choose from: {", ".join(names)}.')
     return found
-
-
-def _concentration(prior: Prior | Dirichlet | None, names: Sequence[str]) -> tuple[float, ...]:
-    if not isinstance(prior, Dirichlet):
-        return (1.0,) * len(names)
-    if len(prior.concentration) != len(names):
-        raise InputError(
-            f"{prior.spec} has {len(prior.concentration)} numbers for {len(names)} components. "
-            f"Give one for each, in this order: {', '.join(names)}."
-        )
-    return prior.concentration
 
 
 def _unique(pairs: Iterable[tuple[Any, T]], kind: str) -> dict[Any, T]:

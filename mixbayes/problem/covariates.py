@@ -122,7 +122,7 @@ class Covariates:
 
 def bind(formulas: Mapping[str, Formula], data: LifeData) -> tuple[Covariates, Rows, Integers]:
     """Return the covariates, rows that keep them apart, and the row that each record went into."""
-    origin = data._origin
+    origin = data.origin
     if origin is None or origin.source is None:
         raise InputError("a formula needs data that mb.read has read, with their other columns.")
     source, present = origin.source, origin.row >= 0

@@ -16,7 +16,7 @@ from mixbayes.support.numerics import exp, log, logsumexp
 class Density:
     """The log posterior, unnormalised, of points x given by point and coordinate.
 
-    A parameter's coordinate is its logarithm, or its logit between its prior's bounds. The weights'
+    An unknown's coordinate is its logarithm, or its logit between its prior's bounds. The weights'
     coordinates come last, and are their log ratios to the last weight.
 
     Attributes:
@@ -50,19 +50,19 @@ class Density:
     @np.errstate(all="ignore")
     def locate(self, x: Array) -> tuple[Unconstrained, Array]:
         """Return the parameters at each point, and the prior's log density in these coordinates."""
-        problem, z, total = self.problem, {}, np.full(len(x), self._log_constant)
+        problem, own, total = self.problem, [], np.full(len(x), self._log_constant)
         columns = np.ascontiguousarray(x.T)
-        for u, (key, prior) in zip(columns, problem.priors.items(), strict=False):
-            real = problem.parameters[key].real
+        for u, unknown in zip(columns, problem.unknowns, strict=False):
+            prior, real = unknown.prior, problem.parameters[unknown.key].real
             if prior.support == (0, inf) and not real:
                 # Staying on the log scale keeps the mass that lies beyond the range of a float.
-                z[key] = u
+                own.append(u)
                 total += prior.log_density_of_log(u)
             else:
                 value, log_slope = _within(u, *prior.support)
-                z[key] = value if real else log(value)
+                own.append(value if real else log(value))
                 total += prior.log_pdf(value) + log_slope
-        ratios = np.vstack([columns[len(z) :], np.zeros(len(x))])
+        z, ratios = problem.filled(own), np.vstack([columns[len(own) :], np.zeros(len(x))])
         log_weights = ratios - logsumexp(ratios, axis=0)
         reported = log_weights[len(log_weights) - len(problem.weighted) :]
         z |= {(WEIGHT, name): own for name, own in zip(problem.weighted, reported, strict=True)}
@@ -89,8 +89,8 @@ class Density:
     def coordinates(self, values: Values) -> Array:
         """Undo `values`. A value outside its prior's bounds is brought inside."""
         columns = []
-        for key, prior in self.problem.priors.items():
-            (low, high), value = prior.support, values[key]
+        for unknown in self.problem.unknowns:
+            (low, high), value = unknown.prior.support, values[unknown.key]
             if low == -inf:
                 columns.append(
                     value if high == inf else log(np.where(value < high, high - value, 1))
@@ -101,7 +101,7 @@ class Density:
                 place = (value - low) / (high - low)
                 columns.append(logit(np.where((place > 0) & (place < 1), place, 0.5)))
         shares = [values[WEIGHT, name] for name in self.problem.weighted]
-        if self.problem.competing:
+        if len(shares) < len(self.problem.pools):  # The first pool has what the others leave.
             shares.insert(0, 1 - sum(shares, np.zeros(len(columns[0]))))
         *first, last = map(log, shares)
         return np.column_stack([*columns, *(column - last for column in first)])

@@ -41,7 +41,7 @@ _LONGEST, _MOST_CROSSINGS = 1000, 8
 
 
 @dataclass(frozen=True)
-class Factor:
+class FormulaFactor:
     """A column, a function of columns, or with C() a column taken as a category."""
 
     text: str
@@ -77,10 +77,10 @@ class Formula:
     """A checked formula: each of its terms is a product of factors."""
 
     text: str
-    terms: tuple[tuple[Factor, ...], ...]
+    terms: tuple[tuple[FormulaFactor, ...], ...]
 
     @cached_property
-    def factors(self) -> dict[str, Factor]:
+    def factors(self) -> dict[str, FormulaFactor]:
         return {factor.text: factor for term in self.terms for factor in term}
 
     @property
@@ -168,9 +168,9 @@ def _without_calls(text: str) -> str:
     return "".join(outside)
 
 
-def _factor(text: str, kind: str, refuse: Callable[[str], InputError]) -> Factor:
+def _factor(text: str, kind: str, refuse: Callable[[str], InputError]) -> FormulaFactor:
     if kind == "lookup":
-        return Factor(text, ast.Name("x"), {"x": text})
+        return FormulaFactor(text, ast.Name("x"), {"x": text})
     quoted: dict[str, str] = {}
 
     def unquote(match: re.Match[str]) -> str:
@@ -197,7 +197,7 @@ def _factor(text: str, kind: str, refuse: Callable[[str], InputError]) -> Factor
     tree = tree.args[0] if as_category else tree
     if not (columns := {name: quoted.get(name, name) for name in names(tree)}):
         raise refuse(f"{text} uses no column. Leave it out.")
-    return Factor(text, tree, columns, as_category)
+    return FormulaFactor(text, tree, columns, as_category)
 
 
 def _is_call(node: Any, *functions: str) -> bool:

@@ -1,13 +1,14 @@
 """The likelihood in NumPy, at many parameter values at once.
 
-This is where components combine. In a mixture a labelled unit has the likelihood p_j · P_j(row),
-and an unlabelled one the sum of that over j. Under competing risks a unit outlives every cause but
-the one that it fails of. Covariates and late entry apply here too, so no family knows of them.
+A unit's likelihood is a sum over the pools that it may belong to. Within a pool it outlives every
+component but the one that it fails of. Covariates and late entry apply here too, so no family knows
+of them.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -95,68 +96,63 @@ def terms_of(problem: Problem, group: Group) -> TermValues:
 
 
 def lifetimes_of(problem: Problem, z: Unconstrained, terms: TermValues) -> list[Lifetime]:
-    """Return the lifetime of each component that can fail, for units with these terms."""
+    """Return the lifetime of each component, for units with these terms."""
+    # A component without unknowns must have a value at each point all the same.
+    still = np.zeros_like(next(iter(z.values())))
     return [
-        Lifetime(c.family, [z[key] for key in c.keys], _linear(EFFECT, c, z, terms))
-        for c in problem.mortal
+        Lifetime(
+            c.family, [z[k] for k in c.keys], _linear(EFFECT, c, z, terms, 0 if c.keys else still)
+        )
+        for c in problem.components
     ]
 
 
 def log_weights_of(problem: Problem, z: Unconstrained, terms: TermValues) -> list[Array]:
-    """Return each component's log weight, for units with these terms.
-
-    Under competing risks every cause has the same weight: the share of units that can fail.
-    """
+    """Return each pool's log weight, for units with these terms."""
     shares = [z[WEIGHT, name] for name in problem.weighted]
-    if problem.competing:
-        shares = [log1mexp(shares[0]), *shares] if shares else [np.zeros(())]
-    if ODDS in terms:
-        later = zip(shares[1:], problem.components[1 - len(shares) :], strict=True)
-        shares[1:] = [share + _linear(ODDS, c, z, terms) for share, c in later]
-        total = reduce(log_add, shares)
-        shares = [share - total for share in shares]
-    return [shares[0]] * (len(problem.names) - len(shares)) + shares
+    if len(shares) < len(problem.pools):  # The first pool has what the others leave.
+        shares.insert(0, log1mexp(shares[0]) if shares else np.zeros(()))
+    if ODDS not in terms:
+        return shares
+    pairs = zip(problem.pools, shares, strict=True)
+    shares = [_linear(ODDS, problem.components[pool[0]], z, terms, own) for pool, own in pairs]
+    total = reduce(log_add, shares)
+    return [share - total for share in shares]
 
 
-def _linear(kind: str, c: Component, z: Unconstrained, terms: TermValues) -> Array | float:
-    """Return the sum of a component's coefficients times their terms."""
-    if not (keys := c.coefficient_keys(kind)):
-        return 0.0
+def _linear(kind: str, c: Component, z: Unconstrained, terms: TermValues, base: Any) -> Any:
+    """Return a base value, plus a component's coefficients times their terms."""
+    if kind not in terms or not (keys := c.coefficient_keys(kind)):
+        return base
     coefficients = np.array([z[key] for key in keys])
     if coefficients.ndim == 2 and terms[kind].shape[1:-1] == (1,):  # Rows against points.
-        return np.asarray(terms[kind][:, 0] @ coefficients)
-    return np.asarray(np.einsum("...t,t...->...", terms[kind], coefficients))
+        return base + terms[kind][:, 0] @ coefficients
+    return base + np.einsum("...t,t...->...", terms[kind], coefficients)
 
 
 def joint_terms(problem: Problem, group: Group, z: Unconstrained) -> dict[int, Array]:
     """Return, by row and point, the log chance of a row together with each possible component.
 
-    Under competing risks a survivor that can still fail has no cause yet. It stands under 0.
+    A survivor has no cause yet, so it stands under the first component of its pool.
     """
-    covariates = terms_of(problem, group)
-    mortal, log_weights = (
-        lifetimes_of(problem, z, covariates),
-        log_weights_of(problem, z, covariates),
-    )
-    low, high = group.low[:, None], group.high[:, None]
-    possible = range(len(mortal)) if group.label == UNLABELLED else [group.label]
-    if not problem.competing and group.status == "failed":
-        terms = {j: mortal[j].log_pdf(low) for j in possible}
-    elif not problem.competing:
-        terms = {j: mortal[j].log_between(low, high) for j in possible}
-    elif group.status == "right":
-        terms = {0: reduce(np.add, (lifetime.log_sf(low) for lifetime in mortal))}
-    else:
-        failed = group.status == "failed"
-        causes = (
-            log_cause_densities(mortal, low)
-            if failed
-            else log_cause_probabilities(mortal, low, high)
-        )
-        terms = {j: causes[j] for j in possible}
-    if len(log_weights) > len(mortal) and (group.status, group.label) == ("right", UNLABELLED):
-        terms[len(mortal)] = np.zeros(terms[0].shape)
-    return {j: term + log_weights[j] for j, term in terms.items()}
+    covariates, low, high = terms_of(problem, group), group.low[:, None], group.high[:, None]
+    lifetimes, terms = lifetimes_of(problem, z, covariates), {}
+    for pool, log_weight in zip(problem.pools, log_weights_of(problem, z, covariates), strict=True):
+        own, mortal = [lifetimes[j] for j in pool], problem.components[pool[0]].mortal
+        if group.label not in (UNLABELLED, *pool) or not (mortal or group.status == "right"):
+            continue
+        if not mortal:
+            terms[pool[0]] = log_weight + np.zeros_like(low)
+        elif group.status == "right":
+            terms[pool[0]] = log_weight + reduce(np.add, (lifetime.log_sf(low) for lifetime in own))
+        else:
+            timed = group.status == "failed"
+            each = (
+                log_cause_densities(own, low) if timed else log_cause_probabilities(own, low, high)
+            )
+            possible = (j for j in pool if group.label in (UNLABELLED, j))
+            terms |= {j: log_weight + each[j - pool[0]] for j in possible}
+    return terms
 
 
 def unit_terms(problem: Problem, group: Group, z: Unconstrained) -> Array:
@@ -191,6 +187,11 @@ def log_likelihood(problem: Problem, groups: Sequence[Group], z: Unconstrained) 
     return total
 
 
+def cause_cost(problem: Problem) -> int:
+    """Return the evaluations that the chance of one cause within an interval takes."""
+    return COST if problem.contested else 1
+
+
 def pointwise(problem: Problem, rows: Rows, z: Unconstrained) -> Array:
     """Return the log likelihood of one unit of each row, by point and row."""
     terms = np.zeros((len(next(iter(z.values()))), len(rows.label)))
@@ -202,7 +203,7 @@ def pointwise(problem: Problem, rows: Rows, z: Unconstrained) -> Array:
 
 def cost(problem: Problem, group: Group) -> int:
     """Return about how many evaluations of each family a group takes, at one point."""
-    summed = problem.competing and group.status in ("left", "interval") and len(problem.mortal) > 1
+    summed = problem.contested and group.status in ("left", "interval")
     return len(group.count) * (COST * len(problem.mortal) if summed else 1)
 
 

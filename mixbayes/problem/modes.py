@@ -86,7 +86,7 @@ def missed_modes(density: Density, modes: Sequence[Peak], draws: Mapping[Key, Ar
     """
     masses = np.exp([mode.log_mass - modes[0].log_mass for mode in modes])
     centres, missed = density.values(np.array([mode.centre for mode in modes])), []
-    for key in density.problem.unknowns:
+    for key in density.problem.estimated:
         if Moment(2).is_finite(density.problem.tails[key]).all():
             own, at = draws[key], centres[key]
             beyond = (at < own.min()) | (at > own.max())
@@ -158,7 +158,7 @@ def _rough_estimate(problem: Problem, groups: Sequence[Group], share: Array) -> 
             for g in groups
             if g.label == UNLABELLED and share[j]
         ]
-        if problem.competing and not problem.ordered:  # Every unit that can fail has outlived it.
+        if problem.contested and not problem.ordered:  # Every unit that can fail has outlived it.
             at_risk = 1 - share[len(problem.mortal) :].sum()
             others = [
                 (

@@ -5,6 +5,7 @@ from math import lgamma, log
 
 import numpy as np
 
+from mixbayes.errors import InputError
 from mixbayes.problem.covariates import ODDS
 from mixbayes.problem.problem import Key, Problem
 from mixbayes.support.arrays import Array, Integers
@@ -14,13 +15,30 @@ _PRIOR_DRAWS = 400_000
 
 def log_medians(problem: Problem, z: Mapping[Key, Array]) -> Array:
     """Return the log median lifetimes by component, from unconstrained parameters."""
-    return np.array([c.family.log_quantile(log(2), [z[k] for k in c.keys]) for c in problem.mortal])
+    medians = [c.family.log_quantile(log(2), [z[k] for k in c.keys]) for c in problem.mortal]
+    return np.array(np.broadcast_arrays(*medians, *z.values())[: len(medians)])
+
+
+def require_separable(problem: Problem) -> None:
+    """Refuse components whose medians are the same whatever the unknowns are."""
+    z = problem.filled(np.linspace(0.1, 0.9, len(problem.unknowns)))
+    if len(set(log_medians(problem, z).tolist())) < len(problem.mortal):
+        raise InputError(
+            "without labels, components are told apart by their medians, and what is fixed or "
+            "shared makes two of those the same. Leave each component a scale of its own."
+        )
+
+
+def have_one_prior(problem: Problem) -> bool:
+    """Whether the components' own lifetimes have the same family and priors."""
+    return len({(c.family, *(problem.priors[key] for key in c.keys)) for c in problem.mortal}) == 1
 
 
 def is_exchangeable(problem: Problem) -> bool:
-    """Whether the components have the same family and priors, so that any order is as good."""
+    """Whether the components are alike before the data, so that any order is as good."""
     alike = {
-        (c.family, c.priors, c.concentration, c.coefficients.get("effect")) for c in problem.mortal
+        (c.family, c.concentration, *((key[0], problem.priors[key]) for key in c.slots))
+        for c in problem.mortal
     }
     # Log odds are against the first component, which sets it apart.
     return len(alike) == 1 and not (problem.covariates and ODDS in problem.covariates.terms)
@@ -28,16 +46,10 @@ def is_exchangeable(problem: Problem) -> bool:
 
 def log_chance_of_order(problem: Problem) -> float:
     """Return the log prior chance that the medians are in order, which normalises the prior."""
-    if len({(c.family, c.priors) for c in problem.mortal}) == 1:
+    if have_one_prior(problem):
         return -lgamma(len(problem.mortal) + 1)
-    rng, keys = np.random.default_rng(0), [key for c in problem.mortal for key in c.keys]
-    z = {
-        k: problem.parameters[k].unconstrained(problem.priors[k].draw(rng, _PRIOR_DRAWS))
-        for k in keys
-    }
-    with np.errstate(all="ignore"):
-        in_order = (np.diff(log_medians(problem, z), axis=0) > 0).all(axis=0)
-    return log(max(in_order.mean(), 1 / _PRIOR_DRAWS))
+    orders = order_of(problem, problem.from_prior(np.random.default_rng(0), _PRIOR_DRAWS))
+    return log(max((np.diff(orders) > 0).all(axis=-1).mean(), 1 / _PRIOR_DRAWS))
 
 
 def order_of(problem: Problem, values: Mapping[Key, Array]) -> Integers:
@@ -59,7 +71,7 @@ def inseparable(problem: Problem, z: Mapping[Key, Array], weights: Array) -> lis
         f"the medians of {names[at]} and {names[at + 1]} may be the same"
         for at in np.flatnonzero(mean < 2 * spread)
     ]
-    for c in problem.mortal if not problem.competing else ():
+    for c in problem.mortal if problem.combination.allocates else ():
         if (
             np.exp(z["weight", c.name]) * problem.rows.count.sum() < 2
         ) @ weights > 0.1 * weights.sum():
@@ -69,4 +81,4 @@ def inseparable(problem: Problem, z: Mapping[Key, Array], weights: Array) -> lis
         "depend on the priors, though predictions for the whole population stand. Compare with "
         "fewer components."
     )
-    return [note] * bool(faults)
+    return [note] if faults else []

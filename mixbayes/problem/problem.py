@@ -1,32 +1,33 @@
-"""A mixture bound to its data: what every route starts from."""
+"""A model bound to its data: what every route starts from.
 
-from collections.abc import Mapping
+    unknowns → slots → components → combination → likelihood
+
+A slot is a place for a value: one parameter or coefficient of one component. An unknown fills one
+slot, or several if it is shared.
+"""
+
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from math import inf
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from mixbayes.data.lifedata import UNLABELLED, Rows
-from mixbayes.distributions.families import NEVER, Family
-from mixbayes.distributions.parameters import (
-    Evidence,
-    Parameter,
-    Units,
-    coefficient,
-    log_typical_value,
-)
+from mixbayes.distributions.family import NEVER, Family
+from mixbayes.distributions.parameters import Evidence, Parameter, Units, coefficient
 from mixbayes.distributions.prior_densities import Prior
 from mixbayes.distributions.tails import Tails
-from mixbayes.errors import ImproperPosteriorError
-from mixbayes.problem.bounds import Bounds
+from mixbayes.problem.combination import MIXED, Combination
 from mixbayes.problem.covariates import EFFECT, Covariates
 from mixbayes.support.arrays import Array, Integers, Mask
 
+T = TypeVar("T")
+
 WEIGHT = "weight"
 
-# A scalar parameter: its name and its component's.
+# A slot, or a weight: its name and its component's.
 Key = tuple[str, str]
 
 
@@ -36,17 +37,33 @@ def display_name(key: Key) -> str:
 
 
 @dataclass(frozen=True)
-class Component:
-    """A subpopulation: its family, a prior per parameter, and its share of the Dirichlet.
+class Unknown:
+    """A scalar that is estimated, with the slots that it fills."""
 
-    `coefficients` holds, for effects and for odds, each term with its prior.
+    slots: tuple[Key, ...]
+    prior: Prior
+
+    @property
+    def key(self) -> Key:
+        """Its first slot, under which its value can always be found."""
+        return self.slots[0]
+
+    @property
+    def shared(self) -> bool:
+        return len(self.slots) > 1
+
+
+@dataclass(frozen=True)
+class Component:
+    """A subpopulation or a cause: its family, and the Dirichlet's number for its pool.
+
+    `terms` names the terms of each of its linear predictors. Each term's coefficient is a slot.
     """
 
     name: str
     family: Family
-    priors: tuple[Prior, ...]
-    concentration: float
-    coefficients: Mapping[str, tuple[tuple[str, Prior], ...]] = field(default_factory=dict)
+    concentration: float = 1.0
+    terms: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     @property
     def mortal(self) -> bool:
@@ -55,30 +72,36 @@ class Component:
 
     @property
     def keys(self) -> list[Key]:
-        """Its family's parameters."""
+        """The slots of its family's unknown parameters."""
         return [(name, self.name) for name in self.family.names]
 
     def coefficient_keys(self, kind: str) -> list[Key]:
-        return [(f"{kind}:{term}", self.name) for term, _ in self.coefficients.get(kind, ())]
+        return [(f"{kind}:{term}", self.name) for term in self.terms.get(kind, ())]
+
+    @property
+    def slots(self) -> dict[Key, Parameter]:
+        """Those, and then its coefficients."""
+        own = dict(zip(self.keys, self.family.parameters, strict=True))
+        return own | {k: coefficient(k[0]) for t in self.terms for k in self.coefficient_keys(t)}
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Components and rows. The rows have a leading axis of replicates; a single fit has one.
+    """A model and rows. The rows have a leading axis of replicates; a single fit has one.
 
     Build it with `pose`, which ensures that at least two components could have given each
     unlabelled row.
 
     Attributes:
-        competing: Every unit is exposed to every component, and fails of the first. Otherwise each
-            unit belongs to one.
+        unknowns: All but the weights, which have one Dirichlet prior between them.
         ordered: No unit has a label, and the components are in the order of their medians.
         record_rows: With covariates, the row that each of the data's records went into.
     """
 
     components: tuple[Component, ...]
+    unknowns: tuple[Unknown, ...]
     rows: Rows
-    competing: bool = False
+    combination: Combination = MIXED
     ordered: bool = False
     covariates: Covariates | None = None
     record_rows: Integers | None = None
@@ -92,46 +115,64 @@ class Problem:
         """The components that can fail. Any other comes after them."""
         return tuple(component for component in self.components if component.mortal)
 
+    @property
+    def cure(self) -> bool:
+        return len(self.mortal) < len(self.components)
+
+    @cached_property
+    def pools(self) -> list[range]:
+        """The components in each pool. Units that never fail are the last."""
+        size = len(self.mortal)
+        return self.combination.pools(size) + ([range(size, size + 1)] if self.cure else [])
+
+    @property
+    def contested(self) -> bool:
+        """Whether some units are exposed to more than one component."""
+        return len(self.pools) < len(self.components)
+
     @cached_property
     def parameters(self) -> dict[Key, Parameter]:
-        """Every scalar parameter but the weights."""
-        own = {(p.name, c.name): p for c in self.components for p in c.family.parameters}
-        return {key: own.get(key) or coefficient(key[0]) for key in self.priors}
+        """What each slot holds."""
+        return {key: parameter for c in self.components for key, parameter in c.slots.items()}
 
     @cached_property
     def priors(self) -> dict[Key, Prior]:
-        """The prior of each of those."""
-        priors: dict[Key, Prior] = {}
-        for c in self.components:
-            priors |= zip(c.keys, c.priors, strict=True)
-            for kind, terms in c.coefficients.items():
-                priors |= zip(c.coefficient_keys(kind), (prior for _, prior in terms), strict=True)
-        return priors
+        """The prior of the unknown in each slot."""
+        return self.filled(unknown.prior for unknown in self.unknowns)
+
+    def filled(self, values: Iterable[T]) -> dict[Key, T]:
+        """Put a value for each unknown into its slots."""
+        pairs = zip(self.unknowns, values, strict=True)
+        found = {key: value for unknown, value in pairs for key in unknown.slots}
+        return {key: found[key] for key in self.parameters}
+
+    def from_prior(self, rng: np.random.Generator, size: int) -> dict[Key, Array]:
+        """Return draws for every slot. The priors must be proper."""
+        return self.filled([unknown.prior.draw(rng, size) for unknown in self.unknowns])
 
     @cached_property
     def weighted(self) -> tuple[str, ...]:
-        """The components that have a weight. Under competing risks only `never` can."""
-        return self.names[len(self.mortal) :] if self.competing else self.names
+        """The components that have a weight. Their pools are the last ones."""
+        return self.names if self.combination.allocates else self.names[len(self.mortal) :]
 
     @cached_property
     def alpha(self) -> Array:
-        """The Dirichlet's numbers. Under competing risks the first is for all that can fail."""
-        alpha = np.array([component.concentration for component in self.components])
-        return alpha[len(self.mortal) - 1 :] if self.competing else alpha
+        """The Dirichlet's numbers, by pool."""
+        return np.array([self.components[pool[0]].concentration for pool in self.pools])
 
     @cached_property
     def keys(self) -> list[Key]:
-        """Every scalar parameter, in the order of output."""
+        """Every slot and weight, in the order of output."""
         return [*self.parameters, *((WEIGHT, name) for name in self.weighted)]
 
     @property
-    def unknowns(self) -> list[Key]:
+    def estimated(self) -> list[Key]:
         """The same, without the weight of a lone component, which is 1."""
-        return self.keys if len(self.alpha) > 1 else list(self.parameters)
+        return self.keys if len(self.pools) > 1 else list(self.parameters)
 
     @property
     def dimensions(self) -> int:
-        return len(self.parameters) + len(self.alpha) - 1
+        return len(self.unknowns) + len(self.pools) - 1
 
     def support(self, key: Key) -> tuple[float, float]:
         """Return the range that a parameter has under any prior."""
@@ -145,7 +186,7 @@ class Problem:
 
     @cached_property
     def labelled(self) -> tuple[Rows, ...]:
-        """Each component's own rows."""
+        """The rows that have each component's label."""
         return tuple(self.rows.take(self.rows.label == j) for j in range(len(self.components)))
 
     @cached_property
@@ -159,48 +200,40 @@ class Problem:
         return np.array([c.concentration + rows.count.sum(axis=-1) for c, rows in pairs])
 
     @cached_property
+    def obstacle(self) -> str | None:
+        """Why the components' posteriors cannot be summed one by one, if that is so."""
+        features = {
+            "some units entered late": self.rows.entry is not None,
+            "the model has covariates": self.covariates is not None,
+            "the components share a parameter": any(unknown.shared for unknown in self.unknowns),
+        }
+        combined = self.combination.obstacle(self.rows, len(self.mortal), self.cure)
+        return next((reason for reason, present in features.items() if present), combined)
+
+    @cached_property
     def tails(self) -> dict[Key, Tails]:
         """The tails of each marginal posterior.
 
         A posterior is a mixture over allocations. Its tails are those of the allocation that gives
         the component no unlabelled unit, which are the heaviest.
         """
-        tails = {}
-        plain = self.rows.entry is None and self.covariates is None
-        # Otherwise the rows give only a bound on the likelihood.
-        sharp = plain and (not self.competing or self.factorises)
+        others, evidence = _units(self.unlabelled), {}
         for j, c in enumerate(self.components):
-            own = self.seen_by(j) if self.competing else self.labelled[j]
-            evidence = Evidence(
-                _units(own), _units(self.unlabelled), len(c.coefficient_keys(EFFECT))
-            )
-            for key in (*c.keys, *(k for kind in c.coefficients for k in c.coefficient_keys(kind))):
-                tails[key] = self.parameters[key].tails(self.priors[key].tails, evidence)
-                tails[key] = tails[key] if sharp else replace(tails[key], sharp=False)
+            own = _units(self.combination.own_rows(self.rows, j, self.cure))
+            evidence[c.name] = Evidence(own, others, len(c.coefficient_keys(EFFECT)))
+        each = []
+        for unknown in self.unknowns:
+            found = unknown.prior.tails
+            for key in unknown.slots:
+                found = self.parameters[key].tails(found, evidence[key[1]])
+            # Where components are tied together, their own rows only bound the likelihood.
+            each.append(replace(found, sharp=False) if self.obstacle else found)
+        tails, plain = self.filled(each), self.rows.entry is None and self.covariates is None
+        for j, c in enumerate(self.components):
             if c.name in self.weighted:
                 zero = self.concentration[j] if plain else c.concentration
-                tails[WEIGHT, c.name] = Tails(zero, sharp=plain) if len(self.alpha) > 1 else Tails()
+                tails[WEIGHT, c.name] = Tails(zero, sharp=plain) if len(self.pools) > 1 else Tails()
         return tails
-
-    @cached_property
-    def factorises(self) -> bool:
-        """Whether competing risks are separate problems, one for each cause."""
-        rows = self.rows
-        known = (rows.has_status("failed") & (rows.label != UNLABELLED)) | rows.has_status("right")
-        return not self.weighted and (
-            len(self.names) == 1 or bool(np.all(known | (rows.count == 0)))
-        )
-
-    def seen_by(self, j: int) -> Rows:
-        """Return the rows as one cause sees them: a unit that failed otherwise survived it.
-
-        With a share that never fails, the survivors may not be at risk, and are left out.
-        """
-        rows = self.rows
-        if self.weighted:
-            rows = rows.take(np.flatnonzero(np.isfinite(rows.upper).all(axis=0)))
-        upper = np.where(rows.label == j, rows.upper, inf)
-        return replace(rows, upper=upper, label=np.zeros_like(rows.label))
 
     def proper(self) -> Mask:
         """Return which replicates have a posterior."""
@@ -208,18 +241,6 @@ class Problem:
         for tails in self.tails.values():
             proper &= tails.proper
         return proper
-
-    def require_proper(self) -> None:
-        """Raise an error that names the first component whose posterior is improper."""
-        for component, rows in zip(self.components, self.labelled, strict=True):
-            for key in component.keys:
-                if not self.tails[key].proper.all():
-                    raise ImproperPosteriorError(
-                        f'"{component.name}" has {_shortage(component, rows)}, so the '
-                        f"{self.priors[key].spec} prior gives no posterior. Give it a proper one "
-                        f'with light tails, such as --prior "{display_name(key)}='
-                        f'{self._example(component)}".{self._bound(component)}'
-                    )
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Without what is cached, which holds functions.
@@ -229,33 +250,14 @@ class Problem:
         """Return some of the replicates."""
         return replace(self, rows=self.rows.replicates(replicates))
 
-    def _bound(self, component: Component) -> str:
-        """Return what the data show of a component without failures, which needs no prior."""
-        rows = self.rows.replicates(0)
-        failed = rows.label[np.isfinite(rows.upper) & (rows.count > 0)]
-        if {self.names.index(component.name), UNLABELLED} & set(failed) or not rows.lower.any():
-            return ""
-        exposed = "if every unit is exposed to it, then " if self.names[1:] else ""
-        bound = Bounds(rows, 0.9).for_known_shape(component.family)
-        return f" The data alone give a bound: with 90% confidence, {exposed}{bound}."
 
-    def _example(self, component: Component) -> str:
-        """Return a wide prior on the scale of the data."""
-        if (pivot := component.family.pivot) is None:
-            return "lognormal(0,1)"
-        return f"lognormal({log_typical_value(pivot, log_typical_time(self.rows)[0]):.2g},1.5)"
-
-
-def pose(components: tuple[Component, ...], rows: Rows, **structure: Any) -> Problem:
-    """Bind components to rows, labelling each row that only one component could have given.
-
-    `structure` gives the problem's other fields.
-    """
-    problem = Problem(components, rows.batched(), **structure)
-    if len(problem.mortal) > 1:
-        return problem
-    settled = np.isfinite(problem.rows.upper).all(axis=0) | (len(components) == 1)
-    return replace(problem, rows=replace(problem.rows, label=np.where(settled, 0, rows.label)))
+def pose(model: Problem, rows: Rows) -> Problem:
+    """Give a model these rows, labelling each that only one component could have given."""
+    rows = rows.batched()
+    if len(model.mortal) == 1:
+        settled = np.isfinite(rows.upper).all(axis=0) | (not model.cure)
+        rows = replace(rows, label=np.where(settled, 0, rows.label))
+    return replace(model, rows=rows)
 
 
 def log_typical_time(rows: Rows) -> Array:
@@ -268,13 +270,3 @@ def log_typical_time(rows: Rows) -> Array:
 
 def _units(rows: Rows) -> Units:
     return Units(rows.lower, rows.upper, rows.count, 0.0 if rows.entry is None else rows.entry)
-
-
-def _shortage(component: Component, rows: Rows) -> str:
-    if not rows.count[np.isfinite(rows.upper)].any():
-        return "no failures"
-    if not rows.count[rows.lower > 0].any():
-        return "only left-censored units"
-    if rows.entry is not None and component.family.pivot:
-        return "too few units that were watched from the start"
-    return "too few failures" if component.family.pivot else "all its failures at one time"

@@ -123,7 +123,7 @@ def _binned(problem: Problem, groups: Sequence[Group]) -> Iterator[Group]:
     """
     for group in groups:
         length = len(group.count) // _BINS
-        binnable = group.status == "right" or (group.status == "failed" and not problem.competing)
+        binnable = group.status == "right" or (group.status == "failed" and not problem.contested)
         if length < 2 or not binnable:
             yield group
             continue

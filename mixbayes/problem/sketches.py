@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixbayes.distributions.families import Family
+from mixbayes.distributions.family import Family
 from mixbayes.distributions.parameters import Units
 from mixbayes.problem.covariates import EFFECT
 from mixbayes.problem.likelihood import Unconstrained, log_weights_of
@@ -37,11 +37,12 @@ Sketch = Sequence[Part]
 def sketch_of(problem: Problem, z: Unconstrained) -> Sketch:
     """Describe the components at one point."""
     parts = []
-    for c, log_weight in zip(problem.mortal, log_weights_of(problem, z, {}), strict=False):
-        low, median, high = c.family.log_quantile(_QUARTILES, [z[key] for key in c.keys])
-        weight = exp(log_weight).item() / (len(problem.mortal) if problem.competing else 1)
-        effects = np.array([z[key].item() for key in c.coefficient_keys(EFFECT)])
-        parts.append(Part(weight, median, max(high - low, 1e-12), effects))
+    for pool, log_weight in zip(problem.pools, log_weights_of(problem, z, {}), strict=True):
+        for c in problem.mortal[pool.start : pool.stop]:
+            low, median, high = c.family.log_quantile(_QUARTILES, [z[key] for key in c.keys])
+            effects = np.array([z[key].item() for key in c.coefficient_keys(EFFECT)])
+            weight = exp(log_weight).item() / len(pool)
+            parts.append(Part(weight, median, max(high - low, 1e-12), effects))
     return parts
 
 
@@ -128,7 +129,7 @@ def _matching(family: Family, part: Part) -> list[float]:
     if family.scaled:
         at_zero = family.log_quantile(_QUARTILES[1], [np.zeros(()), *z[1:]])
         z[0] = (part.median - at_zero) / family.scale_power
-    else:
+    elif z:
         z[0] = _nearest(family.log_quantile(_QUARTILES[1], [_GRID, *z[1:]]), part.median)
     pairs = zip(family.parameters, z, strict=True)
     return [float(own if p.real else np.exp(np.clip(own, -600, 600))) for p, own in pairs]

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from mixbayes.data.lifedata import MAX_COMPONENTS, Rows, natural_order
-from mixbayes.distributions.families import NEVER
+from mixbayes.distributions.family import NEVER
 from mixbayes.distributions.prior_densities import PowerGamma
 from mixbayes.errors import InputError
 from mixbayes.problem.binding import bind_rows
 from mixbayes.problem.choices import Description
 from mixbayes.problem.ordering import is_exchangeable
-from mixbayes.problem.problem import WEIGHT, Component, Key, Problem, display_name
+from mixbayes.problem.problem import WEIGHT, Component, Key, Problem, Unknown, display_name
 from mixbayes.support.checks import require_count
 
 # Thirds cannot be written exactly.
@@ -52,12 +52,13 @@ def with_priors(
     return problem
 
 
-def conjugate_prior(component: Component) -> PowerGamma | None:
-    """Return a component's prior if it is conjugate to its family."""
+def conjugate_prior(problem: Problem, component: Component) -> PowerGamma | None:
+    """Return a component's prior if it is conjugate to its family, and is that component's own."""
     if (pivot := component.family.pivot) is None:
         return None
-    (prior,) = component.priors
-    return prior if isinstance(prior, PowerGamma) and prior.degree == pivot.degree else None
+    prior = problem.priors[component.keys[0]]
+    own = Unknown(tuple(component.keys), prior) in problem.unknowns
+    return prior if own and isinstance(prior, PowerGamma) and prior.degree == pivot.degree else None
 
 
 def with_values(model: Description, values: Mapping[str, Any]) -> tuple[Problem, dict[Key, float]]:
@@ -79,7 +80,10 @@ def with_values(model: Description, values: Mapping[str, Any]) -> tuple[Problem,
         for parameter, own in owners.items()
         for component, value in _by_component(parameter, given[parameter], own).items()
     }
-    if problem.competing:  # Only `never` has a weight.
+    for unknown in problem.unknowns:
+        if len({found[key] for key in unknown.slots}) > 1:
+            raise InputError(f"{unknown.key[0]} is shared, and has several values. Give it one.")
+    if len(problem.weighted) < len(problem.pools):  # The first pool has what the others leave.
         return problem, found
     total = fsum(found[WEIGHT, name] for name in problem.names)
     if abs(total - 1) > _WEIGHT_ROUNDING:
@@ -151,7 +155,5 @@ def _checked(problem: Problem, key: Key, value: Any) -> float:
         number = float(value)
         if low < number < high or (key[0] == WEIGHT and number in (low, high)):
             return number
-    kind = (
-        "a number from 0 to 1" if key[0] == WEIGHT else "a finite number" + " above 0" * (not low)
-    )
+    kind = "a number from 0 to 1" if high == 1 else "a finite number" + ("" if low else " above 0")
     raise InputError(f"{display_name(key)} is {value!r}; it must be {kind}.")

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mixbayes.report.questions import Questions
+from mixbayes.report.asked import Asked
+from mixbayes.report.questions import QUESTIONS
 from mixbayes.report.records import Record, records
 from mixbayes.results import influence
+from mixbayes.results.about_lifetimes import WHOLE
 from mixbayes.results.nonparametric import last_recorded
 from mixbayes.results.posterior import Posterior
-from mixbayes.results.predictions import WHOLE
 from mixbayes.results.sensitivity import SENSITIVE
 
 
@@ -23,22 +24,19 @@ class Answers:
     notes: list[str]
 
 
-def answer(posterior: Posterior, asked: Questions) -> Answers:
+def answer(posterior: Posterior, asked: Asked) -> Answers:
     """Compute the summary, the estimates, and whatever else was asked."""
     parameters = {
         "summary": posterior.summary(asked.level),
         "estimates": posterior.estimates(asked.losses),
     }
-    predictions = _predictions(posterior, asked)
-    results: dict[str, Any] = {
-        **{name: records(own, posterior._problem.keys) for name, own in parameters.items()},
-        **{name: [*map(_whole_as_null, records(own))] for name, own in predictions.items()},
-    }
-    if asked.survived is not None:
-        for row in results["conditional_reliability"]:
-            row["age"] = asked.survived
-    for row in results.get("forecast", ()):
-        row["survivors"] = predictions["forecast"].attrs["survivors"]
+    keys, predictions = posterior.solved.problem.keys, {}
+    results: dict[str, Any] = {name: records(own, keys) for name, own in parameters.items()}
+    for question in (question for question in QUESTIONS if asked.has(question.flag)):
+        own = question.method(posterior, getattr(asked, question.flag), asked)
+        carried = {name: own.attrs[name] for name in question.carried}
+        results[question.key] = [_whole_as_null(row) | carried for row in records(own)]
+        predictions[question.key] = own
     interval = posterior.predictive_interval(asked.level, where=asked.where)
     results["predictive"] = {"level": asked.level, **_limits(interval, "")}
     if "mcse" in interval.coords:
@@ -58,27 +56,6 @@ def answer(posterior: Posterior, asked: Questions) -> Answers:
     return Answers(results, list(dict.fromkeys(notes)))
 
 
-def _predictions(posterior: Posterior, asked: Questions) -> dict[str, xr.Dataset]:
-    how: dict[str, Any] = {"level": asked.level, "seed": asked.seed, "where": asked.where}
-    results = {}
-    if asked.times:
-        results["reliability"] = posterior.reliability(asked.times, **how)
-        results["incidence"] = posterior.incidence(asked.times, **how)
-    if positive := [time for time in asked.times if time > 0]:
-        results["hazard"] = posterior.hazard(positive, **how)
-    if asked.survived is not None:
-        results["conditional_reliability"] = posterior.conditional_reliability(
-            asked.times, asked.survived, **how
-        )
-    if asked.percents:
-        results["b_lives"] = posterior.b_life(asked.percents, **how)
-    if asked.mean_life:
-        results["mean_life"] = posterior.mean_life(**how)
-    if asked.horizons:
-        results["forecast"] = posterior.forecast(asked.horizons, asked.level, asked.seed)
-    return results
-
-
 def _whole_as_null(row: Record) -> Record:
     return row | {"component": None} if row.get("component") == WHOLE else row
 
@@ -88,7 +65,7 @@ def _limits(interval: xr.DataArray, suffix: str) -> Record:
 
 
 def _check_records(posterior: Posterior, check: xr.Dataset) -> dict[str, Any]:
-    problem = posterior._problem
+    problem = posterior.solved.problem
     mortal = check.sel(component=[c.name for c in problem.mortal])
     # The last stretch is open, but no unit was watched past the last recorded time.
     last = last_recorded(posterior.data)
@@ -107,7 +84,7 @@ def _check_records(posterior: Posterior, check: xr.Dataset) -> dict[str, Any]:
         ],
         "prior_sensitivity": [
             row | {"sensitive": None if np.isnan(value) else value > SENSITIVE}
-            for row in records(moved, problem.unknowns)
+            for row in records(moved, problem.estimated)
             for value in [row["sensitivity"]]
         ],
     }

@@ -21,7 +21,7 @@ def calibration_document(
     names = ("method", "route", "n", "stop", "entry", "level", "seed", "doubtful")
     settings = {name: result.attrs[name] for name in names}
     replicates = result.sizes["replicate"]
-    checks = records.records(result.drop_vars("rank"), model.unknowns)
+    checks = records.records(result.drop_vars("rank"), model.estimated)
     shown = {"parameter": "parameter", "uniformity_p": "p, uniform ranks"}
     shown |= {"coverage": f"{100 * settings['level']:g}% coverage", "coverage_p": "p, coverage"}
     route = records.route_words(settings["route"], form)

@@ -12,7 +12,7 @@ UNRELIABLE = "?"
 
 
 @dataclass(frozen=True)
-class Table:
+class ShownTable:
     """A table for people, in which None is blank.
 
     Floats are shown to `digits` significant digits, unless `column_digits` gives others for a
@@ -48,7 +48,7 @@ class Document:
 
     title: str
     payload: Mapping[str, Any]
-    tables: Sequence[Table]
+    tables: Sequence[ShownTable]
     conclusion: str = ""
     reading: Sequence[str] = ()
     facts: Mapping[str, str] = field(default_factory=dict)

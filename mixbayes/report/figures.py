@@ -13,8 +13,8 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from mixbayes.problem.problem import Key, display_name
 from mixbayes.report import plots
 from mixbayes.report.plots import canvas, checks, curves, performance
+from mixbayes.results.about_lifetimes import Where
 from mixbayes.results.posterior import Posterior
-from mixbayes.results.predictions import Where
 
 if TYPE_CHECKING:
     from mixbayes.validation.verdict import Validation
@@ -36,7 +36,7 @@ def fit_figures(
 ) -> list[Captioned]:
     """Return the probability plot, any forecast, the other curves, and then the parameters."""
     how: dict[str, Any] = {"level": level, "seed": seed, "where": where}
-    keys, names = posterior._problem.unknowns, curves.mortal(posterior)
+    keys, names = posterior.solved.problem.estimated, curves.mortal(posterior)
     source = ""
     if posterior.method == "exact":
         source = f" The band's limits come from independent draws, with seed {seed}."
@@ -79,7 +79,7 @@ def fit_figures(
         *figures,
         _panels(
             "Marginal posteriors, with their equal-tailed credible intervals."
-            + f" Times are in {posterior.data.unit}." * bool(posterior.data.unit),
+            + (f" Times are in {posterior.data.unit}." if posterior.data.unit else ""),
             keys,
             lambda key, ax: plots.marginal(posterior, *key, level=level, ax=ax),
         ),

@@ -1,37 +1,38 @@
 """A fit in a few plain sentences, which can be forwarded without the tables."""
 
 from collections.abc import Iterator, Mapping
-from math import expm1, inf, isinf
+from math import expm1, inf
 from typing import Any
 
 from mixbayes.problem.bounds import Bounds, safely
 from mixbayes.problem.covariates import ODDS
 from mixbayes.problem.problem import Problem
 from mixbayes.report import records
-from mixbayes.report.questions import Questions
+from mixbayes.report.asked import Asked
+from mixbayes.report.questions import QUESTIONS, age, duration
 from mixbayes.report.records import Record
-from mixbayes.report.rounding import amounts, percentages, supported
+from mixbayes.report.rounding import percentages, supported
 from mixbayes.results import influence
+from mixbayes.results.about_lifetimes import units_at
 from mixbayes.results.nonparametric import last_recorded
 from mixbayes.results.posterior import Posterior
-from mixbayes.results.predictions import units_at
 from mixbayes.results.unfailed import bounds_without_failures, nothing_failed, percent_lasting
 from mixbayes.results.units import retired_of
-from mixbayes.support.specs import shortest
 
 _MOST_NAMED = 6
 
 
-def findings(posterior: Posterior, asked: Questions, results: Mapping[str, Any]) -> list[str]:
+def findings(posterior: Posterior, asked: Asked, results: Mapping[str, Any]) -> list[str]:
     """Say what failed, what is predicted, and how far that can be trusted."""
     unit = f" {posterior.data.unit}".rstrip()
-    problem, caveats = posterior._problem, [*headline_caveats(posterior, asked, results)]
+    problem, caveats = posterior.solved.problem, [*headline_caveats(posterior, asked, results)]
     sentences = [_failures(posterior), *caveats]
     if nothing_failed(problem):
         sentences += _bounds(posterior, asked, results, unit)
     else:
         sentences += _never_failing(posterior, results["summary"])
-        if lifetimes := [*_lifetimes(results, unit)]:
+        worded = (own.sentence(row, unit) for own in QUESTIONS for row in results.get(own.key, ()))
+        if lifetimes := [*filter(None, worded)]:
             sentences += [_about(subject(problem, asked), sentence) for sentence in lifetimes]
             sentences += getattr(units_at(problem, asked.where), "notes", ())
             sentences += _past_the_data(posterior, asked, results, unit)
@@ -46,22 +47,22 @@ def findings(posterior: Posterior, asked: Questions, results: Mapping[str, Any])
             sentences.append(check["prior_conclusion"])
     route = records.route_words(posterior.route, getattr(posterior, "form", ""))
     how = "solved exactly" if posterior.method == "exact" else f"fitted by {route}"
-    family = records.model_facts(posterior._problem)["Family"]
+    family = records.model_facts(posterior.solved.problem)["Family"]
     return [*sentences, f"Ranges are {100 * asked.level:g}% intervals. Model: {family}, {how}."]
 
 
 def headline_caveats(
-    posterior: Posterior, asked: Questions, results: Mapping[str, Any]
+    posterior: Posterior, asked: Asked, results: Mapping[str, Any]
 ) -> Iterator[str]:
     """Yield what a reader must know before any figure."""
-    problem = posterior._problem
-    yield from posterior._urgent
+    problem = posterior.solved.problem
+    yield from posterior.solved.doubts
     yield from bounds_without_failures(problem, asked.level, posterior.data.unit)
     if results["prior_decides"] and not nothing_failed(problem):
         yield influence.warning(results["prior_decides"])
 
 
-def subject(problem: Problem, asked: Questions) -> str:
+def subject(problem: Problem, asked: Asked) -> str:
     """Say which units the predictions are for, or nothing if that is plain."""
     units = "units" if problem.rows.entry is None else "new units"
     if problem.covariates is None:
@@ -85,7 +86,7 @@ def _about(units: str, sentence: str) -> str:
     return f"For {units}, {start}{sentence[1:]}"
 
 
-def _in_service(asked: Questions, total: Record) -> str:
+def _in_service(asked: Asked, total: Record) -> str:
     """Say which units a forecast covers. Each has its own covariates, whatever `where` sets."""
     if asked.where:
         columns = " and ".join(asked.where)
@@ -94,19 +95,19 @@ def _in_service(asked: Questions, total: Record) -> str:
 
 
 def _bounds(
-    posterior: Posterior, asked: Questions, results: Mapping[str, Any], unit: str
+    posterior: Posterior, asked: Asked, results: Mapping[str, Any], unit: str
 ) -> Iterator[str]:
     """Answer the questions as far as a test without failures can."""
-    bounds = Bounds(posterior._problem.rows.replicates(0), asked.level)
-    whose = "the file's own mix of covariates" if posterior._problem.covariates else ""
+    bounds = Bounds(posterior.solved.problem.rows.replicates(0), asked.level)
+    whose = "the file's own mix of covariates" if posterior.solved.problem.covariates else ""
     for percent in asked.percents:
-        if age := bounds.b_life(percent / 100):
-            yield _about(whose, f"B{percent:g} is at least {_duration(age, unit)}.")
+        if least_age := bounds.b_life(percent / 100):
+            yield _about(whose, f"B{percent:g} is at least {duration(least_age, unit)}.")
         else:
             needed = bounds.units_needed(percent / 100)
             yield f"The data alone give no bound on B{percent:g}. That takes {needed:,} units."
     for time in filter(None, asked.times):
-        when = _duration(time, unit) if unit else f"time {shortest(time)}"
+        when = age(time, unit)
         if bounds.reached(time):
             yield _about(
                 whose, f"Reliability at {when} is at least {percent_lasting(bounds, time)}."
@@ -122,14 +123,14 @@ def _bounds(
             yield (
                 f"If the hazard is constant, then of {_in_service(asked, row)}, at most "
                 f"{safely(most, is_lower=False, digits=2)} are expected to fail as each ages by "
-                f"{_duration(row['horizon'], unit)}. The data cannot rule out wear-out."
+                f"{duration(row['horizon'], unit)}. The data cannot rule out wear-out."
             )
 
 
 def _failures(posterior: Posterior) -> str:
     data = posterior.data
     failed = data.tally().drop(columns="right").sum(axis=1)
-    sentence = f"Of {data.units:,} unit{'s' * (data.units > 1)}, {failed.sum():,} failed"
+    sentence = f"Of {data.units:,} {'units' if data.units > 1 else 'unit'}, {failed.sum():,} failed"
     if len(data.components) == 1 or not failed.any():
         return f"{sentence}."
     counts = failed[failed > 0].sort_values(ascending=False, kind="stable")
@@ -142,65 +143,21 @@ def _failures(posterior: Posterior) -> str:
 
 
 def _never_failing(posterior: Posterior, summary: list[Record]) -> Iterator[str]:
-    problem = posterior._problem
+    problem = posterior.solved.problem
     # With a weight formula, the weight is that of one point among the covariates.
     varies = problem.covariates is not None and ODDS in problem.covariates.terms
-    if not problem.components[-1].mortal and not varies:
+    if problem.cure and not varies:
         share, lower, upper = percentages(summary[-1], "median")
         yield f"In the model, {share} of units never fail ({lower} to {upper})."
 
 
-def _lifetimes(results: Mapping[str, Any], unit: str) -> Iterator[str]:
-    def time(value: float) -> str:
-        return _duration(value, unit) if unit else f"time {shortest(value)}"
-
-    for row in results.get("b_lives", ()):
-        name, share = f"B{row['percent']:g}", f"{row['percent']:g}%"
-        if isinf(row["median"]):
-            hedge = "is" if isinf(row["lower"]) else "is probably"
-            yield f"There {hedge} no {name} life: fewer than {share} of units ever fail."
-        else:
-            yield f"{name}, the age by which {share} have failed, is {_span(row, unit)}."
-    for row in results.get("reliability", ()):
-        if row["time"]:
-            share, limits = _share(row)
-            yield f"Reliability at {time(row['time'])} is {share} ({limits})."
-    for row in results.get("conditional_reliability", ()):
-        if row["time"] > row["age"]:
-            share, limits = _share(row)
-            yield (
-                f"Of the units that reach {time(row['age'])}, {share} last to "
-                f"{time(row['time'])} ({limits})."
-            )
-    for row in results.get("mean_life", ())[:1]:
-        yield f"The mean life is {'infinite' if isinf(row['median']) else _span(row, unit)}."
-
-
 def _past_the_data(
-    posterior: Posterior, asked: Questions, results: Mapping[str, Any], unit: str
+    posterior: Posterior, asked: Asked, results: Mapping[str, Any], unit: str
 ) -> Iterator[str]:
     ages = [*asked.times, *(row["median"] for row in results.get("b_lives", ()))]
     end = last_recorded(posterior.data)
-    if any(end < age < inf for age in ages):
+    if any(end < own < inf for own in ages):
         yield f"The data end at {end:,.6g}{unit}. Figures for later ages rest on the model alone."
-
-
-def _duration(value: float, unit: str) -> str:
-    return shortest(value) + (unit.removesuffix("s") if value == 1 and len(unit) > 3 else unit)
-
-
-def _share(row: Record) -> tuple[str, str]:
-    share, lower, upper = percentages(row, "mean")
-    limits = lower if lower == upper else f"{lower} to {upper}"
-    # A small chance of a very different value can pull a mean out of its own interval.
-    outside = share != limits and not row["lower"] <= row["mean"] <= row["upper"]
-    return share, f"that is a mean, and it is probably {limits}" if outside else limits
-
-
-def _span(row: Record, unit: str) -> str:
-    median, lower, upper = amounts(row, "median")
-    limits = f"{lower} or more" if isinf(row["upper"]) else f"{lower} to {upper}"
-    return f"{median}{unit} ({limits})"
 
 
 def _forecast(rows: list[Record], whom: str, unit: str) -> str:
@@ -221,7 +178,7 @@ def _forecast(rows: list[Record], whom: str, unit: str) -> str:
     total, *each = rows
     sentence = (
         f"Of {whom}, {count(total)} are expected to fail as "
-        f"each ages by {_duration(total['horizon'], unit)}"
+        f"each ages by {duration(total['horizon'], unit)}"
     )
     if not 1 < len(each) <= _MOST_NAMED:
         return f"{sentence}."

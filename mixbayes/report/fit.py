@@ -7,12 +7,12 @@ import pandas as pd
 
 from mixbayes.report import records
 from mixbayes.report.answers import answer
+from mixbayes.report.asked import Asked
 from mixbayes.report.document import Document
 from mixbayes.report.findings import findings, headline_caveats, subject
 from mixbayes.report.fit_tables import fit_tables
-from mixbayes.report.questions import Questions
+from mixbayes.results.about_lifetimes import units_at
 from mixbayes.results.posterior import Posterior
-from mixbayes.results.predictions import units_at
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,22 +22,22 @@ _ALWAYS = {"summary", "estimates", "predictive", "prior_decides"}
 
 
 def fit_document(
-    posterior: Posterior, asked: Questions, membership: pd.DataFrame | None = None
+    posterior: Posterior, asked: Asked, membership: pd.DataFrame | None = None
 ) -> Document:
     """Return the findings, the predictions, the summary and the estimates.
 
     `membership` is what goes to a file of its own. The document gives its size and its error.
     """
-    problem, answers = posterior._problem, answer(posterior, asked)
+    problem, answers = posterior.solved.problem, answer(posterior, asked)
     questioned = bool(answers.results.keys() - _ALWAYS)
-    facts = records.model_facts(problem) | {"Method": posterior._described()}
+    facts = records.model_facts(problem) | {"Method": posterior.solved.described()}
     if posterior.method == "exact" and questioned:
         facts["Method"] += (
             f"; other answers and their limits from independent draws, seed {asked.seed}"
         )
     if posterior.data.unit:
         facts["Times"] = f"in {posterior.data.unit}"
-    sampling = posterior._sampling()
+    sampling = posterior.solved.sampling()
     payload: dict[str, Any] = {
         **({"converged": posterior.converged} if sampling else {}),
         "method": posterior.method,
@@ -64,7 +64,7 @@ def fit_document(
         horizon = max(asked.horizons, default=None)
         return fit_figures(posterior, asked.level, asked.seed, asked.where, horizon)
 
-    title = "Competing-risks fit" if problem.competing else "Mixture fit"
+    title = problem.combination.title
     return Document(
         title=title if posterior.converged else f"{title}: NOT CONVERGED",
         payload=payload,

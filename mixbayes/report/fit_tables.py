@@ -6,7 +6,8 @@ from math import ceil, log10, sqrt
 from typing import Any
 
 from mixbayes.problem.problem import WEIGHT, Problem
-from mixbayes.report.document import Table
+from mixbayes.report.document import ShownTable
+from mixbayes.report.questions import QUESTIONS
 from mixbayes.report.records import LOSS_FLAGS, Record, table
 from mixbayes.results.sensitivity import SENSITIVE
 
@@ -16,7 +17,7 @@ _GIVEN = ("time", "age", "horizon")
 _WHOLE = "(all)"
 
 
-def fit_tables(problem: Problem, results: Mapping[str, Any], unit: str) -> list[Table]:
+def fit_tables(problem: Problem, results: Mapping[str, Any], unit: str) -> list[ShownTable]:
     """Lay out the results of `answers.answer`."""
     percent = f"{100 * results['predictive']['level']:g}%"
     # The weight of a lone component is 1.
@@ -35,7 +36,7 @@ def fit_tables(problem: Problem, results: Mapping[str, Any], unit: str) -> list[
             doubtful={"mean": "mean_reliable", "sd": "variance_reliable"},
         ),
         table(
-            f"{_timed('Lifetime of a new unit', unit)}, as a {percent} prediction interval",
+            f"{_timed('Lifetime of a new unit ({})', unit)}, as a {percent} prediction interval",
             [results["predictive"]],
             _LIMITS,
             digits=3,
@@ -52,30 +53,14 @@ def fit_tables(problem: Problem, results: Mapping[str, Any], unit: str) -> list[
 
 def _predictions(
     problem: Problem, results: Mapping[str, Any], unit: str, percent: str
-) -> Iterator[Table]:
-    time, component = {"time": _timed("time", unit)}, {"component": "component"}
-    layouts = {
-        "forecast": (
-            "Failures to come among the survivors",
-            {"horizon": _timed("horizon", unit), **component, "mean": "expected"},
-        ),
-        "b_lives": (_timed("B-lives", unit), {"percent": "life", "median": "median"}),
-        "reliability": ("Reliability", {**time, "mean": "reliability"}),
-        "conditional_reliability": (
-            "Conditional reliability",
-            {"age": _timed("survived", unit), **time, "mean": "reliability"},
-        ),
-        "incidence": ("Cumulative incidence", {**time, **component, "mean": "incidence"}),
-        "hazard": (_timed("Hazard", unit and f"1/{unit}"), {**time, "median": "median"}),
-        "mean_life": (_timed("Mean life", unit), {**component, "median": "median"}),
-    }
-    for name, (title, columns) in layouts.items():
+) -> Iterator[ShownTable]:
+    for question in QUESTIONS:
+        name = question.key
         if rows := [_readable(row, name) for row in _informative(problem, results, name)]:
             kind = "prediction" if name == "forecast" else "credible"
-            digits = 3 if name in ("forecast", "hazard") else 4
-            part = table(
-                f"{title}, with {percent} {kind} intervals", rows, columns | _LIMITS, digits
-            )
+            title = f"{_timed(question.title, unit)}, with {percent} {kind} intervals"
+            columns = {field: _timed(text, unit) for field, text in question.columns.items()}
+            part = table(title, rows, columns | _LIMITS, question.digits)
             if name.endswith("reliability"):
                 digits = _past_the_nines([row["upper"] for row in rows])
                 part = replace(part, column_digits=dict.fromkeys(part.columns[-3:], digits))
@@ -98,7 +83,7 @@ def _readable(row: Record, name: str) -> Record:
     return row | {"component": row.get("component") or _WHOLE}
 
 
-def _checks(results: Mapping[str, Any], unit: str) -> Iterator[Table]:
+def _checks(results: Mapping[str, Any], unit: str) -> Iterator[ShownTable]:
     overall, each = results["fit_check"], results["fit_check_components"]
     yield table(
         f"Check of the fit: {overall['verdict']}",
@@ -109,7 +94,11 @@ def _checks(results: Mapping[str, Any], unit: str) -> Iterator[Table]:
     stretches = table(
         "Failures by stretch of time",
         results["fit_check_stretches"],
-        {"component": "component", "start": _timed("from", unit), "end": _timed("to", unit)}
+        {
+            "component": "component",
+            "start": _timed("from ({})", unit),
+            "end": _timed("to ({})", unit),
+        }
         | {"observed": "observed", "expected": "expected"},
         digits=3,
     )
@@ -123,7 +112,7 @@ def _checks(results: Mapping[str, Any], unit: str) -> Iterator[Table]:
 
 
 def _timed(heading: str, unit: str) -> str:
-    return f"{heading} ({unit})" if unit else heading
+    return heading.format(unit) if unit else heading.partition(" (")[0]
 
 
 def _past_the_nines(reliabilities: Sequence[float]) -> int:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mixbayes.report.document import UNRELIABLE, Cell, Document, Table
+from mixbayes.report.document import UNRELIABLE, Cell, Document, ShownTable
 
 _LATEX = {
     **{char: "\\" + char for char in "&%$#_{}"},
@@ -42,7 +42,7 @@ def show(cell: Cell, digits: int = 5, decimals: int | None = None) -> str:
     return f"{cell:#.{digits}g}".removesuffix(".") if cell else "0"
 
 
-def shown_rows(table: Table) -> list[list[str]]:
+def shown_rows(table: ShownTable) -> list[list[str]]:
     """Return a table's cells as people read them."""
     digits = [table.column_digits.get(heading, table.digits) for heading in table.columns]
     decimals = [table.decimals.get(heading) for heading in table.columns]
@@ -58,7 +58,7 @@ def printable(text: str) -> str:
     return re.sub(controls, lambda match: ascii(match[0])[1:-1], text)
 
 
-def is_numeric(table: Table, column: int) -> bool:
+def is_numeric(table: ShownTable, column: int) -> bool:
     """Return whether a column holds numbers, and so is aligned on the right."""
     return any(not isinstance(row[column], str | None) for row in table.rows)
 

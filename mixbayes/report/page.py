@@ -10,7 +10,7 @@ from math import isnan
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mixbayes.report.document import Cell, Document, Table
+from mixbayes.report.document import Cell, Document, ShownTable
 from mixbayes.report.formats import is_numeric, printable, shown_rows
 from mixbayes.storage import versions
 from mixbayes.support.files import replacing
@@ -105,7 +105,7 @@ def _definitions(facts: Mapping[str, str]) -> Iterator[str]:
         yield f"<dl>{entries}</dl>"
 
 
-def _table(table: Table, folded: bool = False) -> str:
+def _table(table: ShownTable, folded: bool = False) -> str:
     kinds = ["number" if _holds_numbers(table, at) else "" for at in range(len(table.columns))]
 
     def row(tag: str, cells: Sequence[str]) -> str:
@@ -123,7 +123,7 @@ def _table(table: Table, folded: bool = False) -> str:
     return _element("h3", table.title) + grid
 
 
-def _holds_numbers(table: Table, column: int) -> bool:
+def _holds_numbers(table: ShownTable, column: int) -> bool:
     """Some tables write their numbers out themselves, as a paper prints them or as 6.99(5)."""
     texts = (row[column] for row in table.rows if row[column] is not None)
     return is_numeric(table, column) or all(_NUMBER.fullmatch(str(text)) for text in texts)
@@ -138,7 +138,9 @@ def _complete(payload: Mapping[str, Any]) -> Iterator[str]:
             columns = [field.replace("_", " ") for field in fields]
             rough = {heading: 2 for heading in columns if heading.endswith(_ROUGH)}
             cells = [[row[field] for field in fields] for row in rows]
-            yield _table(Table(title, columns, cells, column_digits=_FINE | rough), folded=True)
+            yield _table(
+                ShownTable(title, columns, cells, column_digits=_FINE | rough), folded=True
+            )
 
 
 def _cell(field: str, value: Cell) -> Cell:

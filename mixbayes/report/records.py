@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 
 from mixbayes.data.lifedata import LifeData
+from mixbayes.problem.combination import COMPETING
 from mixbayes.problem.covariates import EFFECT
 from mixbayes.problem.problem import WEIGHT, Key, Problem, display_name
-from mixbayes.report.document import UNRELIABLE, Table
+from mixbayes.report.document import UNRELIABLE, ShownTable
 from mixbayes.support.specs import rounded, spell
 
 Record = dict[str, Any]
@@ -51,7 +52,7 @@ def table(
     columns: Mapping[str, str],
     digits: int = 5,
     doubtful: Mapping[str, str] | None = None,
-) -> Table:
+) -> ShownTable:
     """Show some fields of records under their headings, leaving out fields that they lack.
 
     `doubtful` gives, for a field, the one that says whether it is reliable.
@@ -66,8 +67,9 @@ def table(
         for field, reliable in (doubtful or {}).items()
         if not row.get(reliable, True)
     }
-    title += f" ({UNRELIABLE} marks an unreliable value)" * bool(marked)
-    return Table(title, list(shown.values()), cells, digits, rough, unreliable=marked)
+    if marked:
+        title += f" ({UNRELIABLE} marks an unreliable value)"
+    return ShownTable(title, list(shown.values()), cells, digits, rough, unreliable=marked)
 
 
 def reading(data: LifeData) -> list[str]:
@@ -115,7 +117,16 @@ def model_payload(problem: Problem) -> Record:
         }
         for kind, own in terms.items()
     }
-    return {"components": components, "competing": problem.competing, "formulas": formulas}
+    return {
+        "components": components,
+        "competing": problem.combination == COMPETING,
+        "formulas": formulas,
+        "shared": _shared(problem),
+    }
+
+
+def _shared(problem: Problem) -> list[str]:
+    return [unknown.key[0] for unknown in problem.unknowns if unknown.shared]
 
 
 def model_facts(problem: Problem) -> dict[str, str]:
@@ -134,16 +145,19 @@ def model_facts(problem: Problem) -> dict[str, str]:
                 f"{display_name((parameter, name))} ~ {spec}" for name, spec in given.items()
             ]
     if len(alpha := problem.alpha.tolist()) > 1:
-        parts = ["any cause"] * problem.competing + list(problem.weighted)
+        parts = problem.combination.pool_names([c.name for c in mortal])
+        parts += problem.names[len(mortal) :]
         order = f" for {', '.join(parts)}" if len(set(alpha)) > 1 else ""
         priors.append(f"{WEIGHT} ~ {rounded(spell('dirichlet', *alpha))}{order}")
     family = "; ".join(f"{name}: {spec}" for name, spec in families.items())
     if len(set(families.values())) == 1:
         family = mortal[0].family.spec
-    cure = ", with a share that never fails" if len(mortal) < len(problem.components) else ""
-    kind = ", as independent competing risks" * problem.competing
-    kind += f", {len(mortal)} components in the order of their medians" * problem.ordered
-    facts = {"Family": family + kind + cure}
+    family += problem.combination.phrase
+    if problem.ordered:
+        family += f", {len(mortal)} components in the order of their medians"
+    if shared := _shared(problem):
+        family += f", with a common {' and '.join(shared)}"
+    facts = {"Family": family + (", with a share that never fails" if problem.cure else "")}
     for name, terms in problem.covariates.terms.items() if problem.covariates else ():
         pairs = zip(terms.names, np.ravel(terms.centres), strict=True)
         point = [f"{term} = {centre:.5g}" for term, centre in pairs if centre]

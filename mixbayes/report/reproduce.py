@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from mixbayes import papers
-from mixbayes.report.document import Document, Table
+from mixbayes.report.document import Document, ShownTable
 from mixbayes.validation.reproduce import (
     FITTED,
     INFERRED_PRIOR,
@@ -134,7 +134,7 @@ def _grouped(cells: Sequence[Cell], key: Callable[[Cell], Hashable]) -> list[lis
     return list(groups.values())
 
 
-def _summary(cells: Sequence[Cell]) -> Table:
+def _summary(cells: Sequence[Cell]) -> ShownTable:
     rows: list[list[str | int]] = []
     for group in _grouped(cells, lambda cell: (cell.model, cell.figure.table)):
         counts = [sum(cell.status == status for cell in group) for status in STATUSES]
@@ -145,7 +145,7 @@ def _summary(cells: Sequence[Cell]) -> Table:
         )
         rows.append([group[0].model, group[0].figure.table, len(group), *counts, near])
     columns = ["model", "table", "cells", *STATUSES, f"of those, within {_NEAR:.1%}"]
-    return Table("Cells by status", columns, rows)
+    return ShownTable("Cells by status", columns, rows)
 
 
 def _heading(cell: Cell) -> str:
@@ -156,7 +156,7 @@ def _heading(cell: Cell) -> str:
     return f"Table {figure.table}: {', '.join(filter(None, parts))}"
 
 
-def _cells(cells: Sequence[Cell]) -> Table:
+def _cells(cells: Sequence[Cell]) -> ShownTable:
     columns = ["parameter", "quantity", "printed", "recomputed", "correct", "status"]
     columns += ["remark"] if any(cell.remark for cell in cells) else []
     rows = []
@@ -168,4 +168,4 @@ def _cells(cells: Sequence[Cell]) -> Table:
         rows.append(
             [name, what.quantity, text, *computed, cell.status, cell.remark][: len(columns)]
         )
-    return Table(_heading(cells[0]), columns, rows)
+    return ShownTable(_heading(cells[0]), columns, rows)

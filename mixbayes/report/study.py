@@ -10,7 +10,7 @@ import xarray as xr
 
 from mixbayes.errors import InputError
 from mixbayes.problem.problem import display_name
-from mixbayes.report.document import Cell, Document, Table
+from mixbayes.report.document import Cell, Document, ShownTable
 from mixbayes.report.formats import show
 from mixbayes.report.records import Record, key_of, route_words
 from mixbayes.report.study_records import (
@@ -69,7 +69,9 @@ def study_document(result: xr.Dataset, shown: Sequence[str] = ()) -> Document:
         payload["agreement"] = agreement
         columns = ["table", "figures", f"|z| up to {Z_LIMIT}", "median |z|", "largest |z|"]
         rows = [list(record.values()) for record in agreement]
-        tables.append(Table("The paper's tables, under every prior and loss", columns, rows, 2))
+        tables.append(
+            ShownTable("The paper's tables, under every prior and loss", columns, rows, 2)
+        )
         matching, figures = (sum(r[name] for r in agreement) for name in ("matching", "figures"))
         conclusion = (
             f"{matching:,} of {figures:,} printed figures ({matching / figures:.1%}) are within "
@@ -129,7 +131,7 @@ def _reasons_for_null(result: xr.Dataset) -> Iterator[str]:
         yield "Where a test does not end at a fixed time, its stop is null in JSON and CSV."
 
 
-def _scenario_table(cells: Sequence[Record]) -> Table:
+def _scenario_table(cells: Sequence[Record]) -> ShownTable:
     rows: list[list[Cell]] = []
     for scenario, group in groupby(cells, itemgetter("scenario")):
         own = list(group)
@@ -140,7 +142,7 @@ def _scenario_table(cells: Sequence[Record]) -> Table:
         for at, (n, cell) in enumerate({cell["n"]: cell for cell in own}.items()):
             heading = [scenario, values, _censoring(cell)] if at == 0 else [None] * 3
             rows.append([*heading, n, _measure(cell, "censoring_rate")])
-    return Table("Scenarios", ["scenario", "truth", "censoring", "n", "censored"], rows)
+    return ShownTable("Scenarios", ["scenario", "truth", "censoring", "n", "censored"], rows)
 
 
 def _censoring(record: Record) -> str:
@@ -151,7 +153,7 @@ def _censoring(record: Record) -> str:
     return ", ".join(parts + failures) or "none"
 
 
-def _cell_tables(cells: Sequence[Record]) -> Iterator[Table]:
+def _cell_tables(cells: Sequence[Record]) -> Iterator[ShownTable]:
     groups: dict[tuple[int, str, str], list[Record]] = {}
     for cell in cells:
         groups.setdefault((cell["scenario"], cell["prior"], cell["loss"]), []).append(cell)
@@ -165,16 +167,16 @@ def _cell_tables(cells: Sequence[Record]) -> Iterator[Table]:
             [*first, *(_measure(cell, name) for name in measures)]
             for first, cell in zip(labels, own, strict=True)
         ]
-        yield Table(title, ["n", "parameter", *measures], rows)
+        yield ShownTable(title, ["n", "parameter", *measures], rows)
         yield from _beside_print(title, ["n", "parameter"], labels, own, ("estimate", "risk"))
 
 
-def _predictive_tables(records: Sequence[Record], result: xr.Dataset) -> Iterator[Table]:
+def _predictive_tables(records: Sequence[Record], result: xr.Dataset) -> Iterator[ShownTable]:
     title = f"Mean {100 * result.attrs['level']:g}% predictive limits, {records[0]['prior']} prior"
     measures = "lower", "upper", "coverage"
     labels = [[record["scenario"], record["n"]] for record in records]
     rows = [[r["scenario"], r["n"], *(_measure(r, name) for name in measures)] for r in records]
-    yield Table(title, ["scenario", "n", *measures], rows)
+    yield ShownTable(title, ["scenario", "n", *measures], rows)
     yield from _beside_print(title, ["scenario", "n"], labels, records, measures[:2])
 
 
@@ -184,7 +186,7 @@ def _beside_print(
     labels: Sequence[Sequence[Cell]],
     records: Sequence[Record],
     measures: Sequence[str],
-) -> Iterator[Table]:
+) -> Iterator[ShownTable]:
     def beside(record: Record, name: str) -> list[Cell]:
         if not record.get(f"{name}_table"):
             return [_measure(record, name), None, None]
@@ -200,7 +202,7 @@ def _beside_print(
     if rows:
         columns = headings + [heading for name in measures for heading in (name, "printed", "z")]
         title += f", beside {'Tables' if len(tables) > 1 else 'Table'} {' and '.join(tables)}"
-        yield Table(title, columns, rows, column_digits={"z": 2})
+        yield ShownTable(title, columns, rows, column_digits={"z": 2})
 
 
 def _measure(record: Record, name: str) -> str:
@@ -212,7 +214,7 @@ def _measure(record: Record, name: str) -> str:
     return with_error(record[name], record[f"{name}_mcse"]) + (_MARK if short else "")
 
 
-def _left_out_tables(cells: Sequence[Record], predictive: Sequence[Record]) -> Iterator[Table]:
+def _left_out_tables(cells: Sequence[Record], predictive: Sequence[Record]) -> Iterator[ShownTable]:
     """Count them for every prior and loss, including those that are not shown."""
     counts = ("improper", "unconverged", "no_estimate", "no_risk", "no_lower", "no_upper")
     most: dict[tuple[Cell, ...], dict[str, int]] = {}
@@ -222,7 +224,7 @@ def _left_out_tables(cells: Sequence[Record], predictive: Sequence[Record]) -> I
             own[name] = max(own.get(name, 0), record[name])
     if most:
         used = [name for name in counts if any(name in own for own in most.values())]
-        yield Table(
+        yield ShownTable(
             f"Replicates left out of means marked {_MARK}, at most, over parameters and losses",
             ["scenario", "n", "prior", *(name.replace("_", " ") for name in used)],
             [[*first, *(own.get(name, 0) for name in used)] for first, own in most.items()],

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from mixbayes.report.document import Document, Table
+from mixbayes.report.document import Document, ShownTable
 from mixbayes.report.formats import is_numeric, printable, shown_rows
 
 # Text wraps down to this width before a table is allowed to overrun the screen.
@@ -56,7 +56,7 @@ def _bulleted(sentences: Sequence[str]) -> RichTable:
     return grid
 
 
-def _layout(table: Table, screen: int) -> RichTable:
+def _layout(table: ShownTable, screen: int) -> RichTable:
     """Size the columns so that long names wrap and no number is ever cut."""
     header = [printable(name) for name in table.columns]
     cells = shown_rows(table)

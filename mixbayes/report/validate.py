@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 from typing import TYPE_CHECKING
 
 from mixbayes.report import records
-from mixbayes.report.document import Document, Table
+from mixbayes.report.document import Document, ShownTable
 from mixbayes.report.records import Record
 from mixbayes.validation.verdict import Validation
 
@@ -23,7 +23,7 @@ def validation_document(result: Validation) -> Document:
     if result.integral_checks is not None:
         integrals = records.records(result.integral_checks, list(result._integral.checks))
 
-    def against(title: str, rows: list[Record], heading: str, bound: float) -> Table:
+    def against(title: str, rows: list[Record], heading: str, bound: float) -> ShownTable:
         marked = [row | {"mark": "*" if abs(row["z"]) > bound else ""} for row in rows]
         columns = {"parameter": "parameter", "moment": "moment", "exact": standard}
         columns |= {"sampled": heading, "mcse": "mcse", "z": "z"}
@@ -45,7 +45,7 @@ def validation_document(result: Validation) -> Document:
         doubtful=records.LOSS_FLAGS,
     )
     sampling = result.diagnostics.described(result._form, result._seed)
-    facts = dict(result._facts or (records.model_facts(exact._problem) if exact else {}))
+    facts = dict(result._facts or (records.model_facts(exact.solved.problem) if exact else {}))
     payload = {
         "verdict": result.verdict,
         "conclusion": result.conclusion,
@@ -63,7 +63,7 @@ def validation_document(result: Validation) -> Document:
     if exact:
         payload |= {
             "data": records.data_payload(exact.data),
-            "model": records.model_payload(exact._problem),
+            "model": records.model_payload(exact.solved.problem),
         }
 
     def figures() -> Sequence[tuple[str, "Figure"]]:

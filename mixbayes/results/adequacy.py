@@ -91,7 +91,7 @@ def _count(problem: Problem, draws: Draws) -> list[Stretches]:
     cuts = np.concatenate([own.ends for own in stretches])
     rows = coarsened(problem.rows, np.sort(cuts))
     groups = [group for group in likelihood.groups_of(rows) if not group.entering]
-    if problem.competing and cuts.size:
+    if problem.contested and cuts.size:
         # The causes' hazards are taken as proportional between cuts, so these must be close.
         cuts = np.r_[
             cuts, cuts.min() - [0.25, 0.5, 1, 2], np.linspace(cuts.min(), cuts.max() + 0.5, 12)
@@ -172,13 +172,13 @@ def _residuals(
         return np.minimum(-lifetimes[j].log_sf(times[:, None]), 1e100)
 
     for j, own in enumerate(stretches):
-        ends = np.r_[-np.inf, own.ends, np.inf]
+        ends, pool = np.r_[-np.inf, own.ends, np.inf], next(p for p in problem.pools if j in p)
         observed, accumulated = (
             np.zeros((len(ends) - 1, *total.shape)),
             np.zeros((len(ends), *total.shape)),
         )
         for piece, terms in zip(pieces, joint, strict=True):
-            exposed = [k for k in terms if k < len(lifetimes) and (problem.competing or k == j)]
+            exposed = [k for k in terms if k in pool]
             if not exposed:
                 continue
             at_risk = sum(np.exp(terms[k] - total) for k in exposed)
@@ -189,8 +189,7 @@ def _residuals(
             lived: Array | float = 0.0
             if len(pieces) > 1:
                 # The mean share of a piece's hazard that is lived through, by one that fails in it.
-                acting = range(len(lifetimes)) if problem.competing else [j]
-                gain = np.maximum(sum(hazard(k, last) - hazard(k, piece.low) for k in acting), 1e-6)
+                gain = np.maximum(sum(hazard(k, last) - hazard(k, piece.low) for k in pool), 1e-6)
                 lived = 1 / gain - 1 / np.expm1(gain)
             for at, end in enumerate(ends[1:], 1):
                 reached = hazard(j, np.minimum(piece.low, end))

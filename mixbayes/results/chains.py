@@ -82,9 +82,9 @@ class Run:
     def restored(cls, record: Mapping[str, Any], tree: xr.DataTree) -> "Run":
         """Return the run that a saved file holds."""
         saved = record["diagnostics"]
-        named = {field: tuple(saved.get(field, ())) for field in ("stuck", "missed")}
+        named = {field: tuple(saved[field]) for field in ("stuck", "missed")}
         diagnostics = Diagnostics(**saved | named)
-        doubts = tuple(record.get("doubts", ()))
+        doubts = tuple(record["doubts"])
         groups = tree["posterior"].to_dataset(), tree["sample_stats"].to_dataset()
         return cls(*groups, diagnostics, record["form"], record["seed"], (), doubts)
 
@@ -130,7 +130,7 @@ def by_key(problem: Problem, posterior: xr.Dataset) -> dict[Key, Array]:
 def as_dataset(problem: Problem, chains: Mapping[Key, Array]) -> xr.Dataset:
     """Undo `by_key`: lay each parameter out over the components that have it."""
     values, dims, coords = {}, {}, {}
-    for parameter in dict.fromkeys(key[0] for key in problem.unknowns):
+    for parameter in dict.fromkeys(key[0] for key in problem.estimated):
         owners = [name for name in problem.names if (parameter, name) in chains]
         dim, variable = dimension_of(problem, parameter), variable_name(parameter)
         values[variable] = np.stack([chains[parameter, name] for name in owners], axis=-1)

@@ -16,8 +16,8 @@ from mixbayes.errors import InputError
 from mixbayes.problem import likelihood
 from mixbayes.problem.ordering import inseparable
 from mixbayes.problem.problem import Key, Problem, display_name
-from mixbayes.results.base import Solution
 from mixbayes.results.chains import Run, by_key, inference_data
+from mixbayes.results.fit import Fit, Solution
 from mixbayes.results.marginals import Empirical
 from mixbayes.results.monte_carlo import Draws, batch_error
 from mixbayes.results.posterior import Posterior
@@ -57,27 +57,21 @@ class DrawnSolution:
 class DrawnPosterior(Posterior):
     """A posterior with Monte Carlo errors. See `Posterior` for the methods.
 
+    By importance sampling, every result uses the weighted points, and its error is its spread over
+    independent sets of them. By PyMC, errors are ArviZ's for means, and from batch means otherwise.
+
     Attributes:
         form: "latent" or "marginal".
         seed: The seed that gives these results again.
-        diagnostics: `rhat`, `effective_size` and `divergences`, for the worst parameter.
+        diagnostics: `rhat`, `effective_size` and `divergences`, for the worst parameter. By
+            importance sampling, `rhat` is that of `idata`'s Metropolis chains through the points.
     """
 
-    method = "mcmc"
-
-    def __init__(self, problem: Problem, data: LifeData, run: Run, draws: Draws) -> None:
-        self._run, self._sample = run, draws
-        self._whole = DrawnSolution.of(problem, draws)
-        self._batches = DrawnSolution.of(problem, draws, by_batch=True)
+    def __init__(self, solved: "DrawnFit") -> None:
+        super().__init__(solved)
+        self.solved: DrawnFit = solved
+        run = solved.run
         self.form, self.seed, self.diagnostics = run.form, run.seed, run.diagnostics
-        self.converged = run.diagnostics.converged
-        warning = [] if self.converged else [run.diagnostics.warning()]
-        super().__init__(problem, data, [*warning, *run.doubts, *run.notes, *self._conflicts()])
-        self._urgent = run.doubts
-        if problem.ordered:
-            some = self._affordable(8000, 0)
-            z = likelihood.unconstrained(problem, some.values)
-            self.notes += tuple(inseparable(problem, z, some.weights))
 
     @cached_property
     def idata(self) -> Any:
@@ -87,7 +81,10 @@ class DrawnPosterior(Posterior):
         """
         from mixbayes.results.pointwise import MOST_VALUES, log_likelihood_group
 
-        groups = {"posterior": self._run.posterior, "sample_stats": self._run.sample_stats}
+        groups = {
+            "posterior": self.solved.run.posterior,
+            "sample_stats": self.solved.run.sample_stats,
+        }
         if self.data.units * self.diagnostics.chains * self.diagnostics.draws > MOST_VALUES:
             warnings.warn(
                 f"idata has no log_likelihood, which for {self.data.units:,} units would not fit "
@@ -95,35 +92,51 @@ class DrawnPosterior(Posterior):
                 stacklevel=3,
             )
         elif not self.data.summarised_for:
-            groups["log_likelihood"] = log_likelihood_group(self._problem, self._chains)
+            chains = by_key(self._problem, self.solved.run.posterior)
+            groups["log_likelihood"] = log_likelihood_group(self._problem, chains)
         return inference_data(groups)
 
-    @cached_property
-    def _chains(self) -> dict[Key, Array]:
-        return by_key(self._problem, self._run.posterior)
 
-    def _evaluate(self, f: Callable[[Solution], Array]) -> tuple[Array, Array]:
+class DrawnFit(Fit):
+    """A fit that is known through a run and its weighted draws."""
+
+    method = "mcmc"
+
+    def __init__(self, problem: Problem, data: LifeData, run: Run, draws: Draws) -> None:
+        super().__init__(problem, data)
+        self.run, self.sample, self.doubts = run, draws, run.doubts
+        self._whole = DrawnSolution.of(problem, draws)
+        self._batches = DrawnSolution.of(problem, draws, by_batch=True)
+        self.converged = run.diagnostics.converged
+        warning = [] if self.converged else [run.diagnostics.warning()]
+        self.notes = (*warning, *run.doubts, *run.notes, *self._conflicts())
+        if problem.ordered:
+            some = self.affordable(8000, 0)
+            z = likelihood.unconstrained(problem, some.values)
+            self.notes += tuple(inseparable(problem, z, some.weights))
+
+    def evaluate(self, f: Callable[[Solution], Array]) -> tuple[Array, Array]:
         return f(self._whole)[..., 0], batch_error(f(self._batches))
 
-    def _supports(self, key: Key, expectation: Expectation) -> bool:
+    def supports(self, key: Key, expectation: Expectation) -> bool:
         return self._whole.marginals[key].supports(expectation)
 
-    def _joint(self, seed: int | None) -> Draws:
-        return self._sample
+    def joint(self, seed: int | None) -> Draws:
+        return self.sample
 
-    def _draws(self, size: int, seed: int | None) -> Mapping[Key, Array]:
-        if size > self._sample.size:
+    def draws(self, size: int, seed: int | None) -> Mapping[Key, Array]:
+        if size > self.sample.size:
             raise InputError(
-                f"{size:,} draws were asked for, and the run has {self._sample.size:,}. Ask for "
+                f"{size:,} draws were asked for, and the run has {self.sample.size:,}. Ask for "
                 "fewer, or give Mixture.sample more draws."
             )
         rng = np.random.default_rng(choose_seed(seed))
-        equal = self._sample.resampled(self._sample.size, rng)
+        equal = self.sample.resampled(self.sample.size, rng)
         return equal.take(rng.choice(equal.size, size, replace=False)).values
 
-    def _allocation(self) -> tuple[Array, Array]:
+    def allocation(self) -> tuple[Array, Array]:
         totals, draws = self._allocated()
-        size = int(self._problem.unlabelled.count.sum()) + 1
+        size = int(self.problem.unlabelled.count.sum()) + 1
         values = [np.bincount(column, minlength=size) / draws.size for column in totals.T]
         errors = [
             batch_error(np.transpose([np.bincount(b, minlength=size) / len(b) for b in batches]))
@@ -133,8 +146,8 @@ class DrawnPosterior(Posterior):
 
     def _allocated(self) -> tuple[Array, Draws]:
         """Return each component's unlabelled units by draw, and the draws that they go with."""
-        problem, rng = self._problem, np.random.default_rng(self.seed)
-        draws = self._sample.resampled(_MOST_ALLOCATIONS, rng)
+        problem, rng = self.problem, np.random.default_rng(self.run.seed)
+        draws = self.sample.resampled(_MOST_ALLOCATIONS, rng)
         z = likelihood.unconstrained(problem, draws.values)
         totals = np.zeros((draws.size, len(problem.names)), dtype=int)
         for group in likelihood.groups_of(replace(problem.unlabelled, entry=None)):
@@ -146,21 +159,20 @@ class DrawnPosterior(Posterior):
                 totals[:, list(chances)] += shares.sum(axis=0)
         return totals, draws
 
-    def _sampling(self) -> dict[str, Any]:
-        return {"form": self.form, "seed": self.seed, **asdict(self.diagnostics)}
+    def sampling(self) -> dict[str, Any]:
+        return {"form": self.run.form, "seed": self.run.seed, **asdict(self.run.diagnostics)}
 
-    def _stored(self, seed: int | None) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
-        # Format 1 has no lists of faults, so empty ones are left out.
-        diagnostics = {name: own for name, own in asdict(self.diagnostics).items() if own != ()}
-        record = {"seed": self.seed, "form": self.form, "diagnostics": diagnostics}
-        record["doubts"] = self._run.doubts
-        return record, {"posterior": self._run.posterior, "sample_stats": self._run.sample_stats}
+    def stored(self, seed: int | None) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
+        run = self.run
+        record = {"seed": run.seed, "form": run.form, "diagnostics": asdict(run.diagnostics)}
+        record["doubts"] = run.doubts
+        return record, {"posterior": self.run.posterior, "sample_stats": self.run.sample_stats}
 
     def _conflicts(self) -> Iterator[str]:
         """Point out where the data pull against a prior that is often a default."""
         problem = self._whole.problem
         pivotal = {key for c in problem.components if c.family.pivot for key in c.keys}
-        for key in (key for key in problem.priors if key not in pivotal):
+        for key in (own.key for own in problem.unknowns if own.key not in pivotal):
             if isinstance(prior := problem.priors[key], LogNormal | Normal):
                 median = self._whole.marginals[key].quantile(0.5)[0]
                 centre = np.log(median) if isinstance(prior, LogNormal) else median

@@ -121,16 +121,16 @@ def unreliable(key: Key, expectations: Sequence[Expectation]) -> str:
 
 def endless(problem: Problem) -> str:
     """Explain a lifetime quantile that is infinite."""
-    if len(problem.mortal) < len(problem.components):
+    if problem.cure:
         return "A lifetime limit is infinite where too few units ever fail for it to be reached."
     return "A lifetime limit is past the largest floating-point number: the tail is very heavy."
 
 
 def infinite_mean_life(problem: Problem, upper: Array) -> list[str]:
     """Explain infinite limits of mean lives: the population's, and then each component's."""
-    cure = len(problem.mortal) < len(problem.components)
+    cure = ["The population's mean life is infinite, since some units never fail."]
     heavy = [c.name for c, limit in zip(problem.mortal, upper[1:], strict=True) if np.isinf(limit)]
-    return ["The population's mean life is infinite, since some units never fail."] * cure + [
+    return (cure if problem.cure else []) + [
         f"The mean life of {name} is infinite, or may be, as its tail is so long. Use a B-life."
         for name in heavy
     ]
@@ -138,13 +138,12 @@ def infinite_mean_life(problem: Problem, upper: Array) -> list[str]:
 
 def require_marginal_likelihood(problem: Problem, data: LifeData) -> None:
     """Refuse a marginal likelihood that would hold an arbitrary constant."""
-    for component in problem.components:
-        for prior in component.priors:
-            if not prior.tails.proper:
-                raise InputError(
-                    f'"{component.name}" has the improper {prior.spec} prior, so the marginal '
-                    "likelihood is undefined. Give every component a proper prior."
-                )
+    for (_, component), prior in problem.priors.items():
+        if not prior.tails.proper:
+            raise InputError(
+                f'"{component}" has the improper {prior.spec} prior, so the marginal likelihood is '
+                "undefined. Give every component a proper prior."
+            )
     data.require_failure_times("the marginal likelihood")
 
 

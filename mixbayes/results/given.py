@@ -7,13 +7,12 @@ import numpy as np
 import xarray as xr
 
 from mixbayes.distributions.beta_prime import predictive_log_density, predictive_probabilities
-from mixbayes.distributions.families import NEVER
 from mixbayes.distributions.pivots import Pivot
 from mixbayes.distributions.prior_densities import PowerGamma
 from mixbayes.problem.causes import Lifetime
 from mixbayes.problem.problem import WEIGHT, Key, Problem
 from mixbayes.problem.unbound import conjugate_prior
-from mixbayes.results.predictive import Competition, Predictive, by_draw, log_column
+from mixbayes.results.predictive import Predictive, by_draw, log_column
 from mixbayes.support.arrays import Array
 from mixbayes.support.numerics import exp, log
 
@@ -34,21 +33,23 @@ def over_prior(problem: Problem, times: Array, seed: int) -> xr.Dataset:
     The curves are linear in the weights and in each component's own curves, and the priors are
     independent. So the weights can be put at their means, and each component averaged by itself.
     """
-    conjugate = [conjugate_prior(component) for component in problem.mortal]
-    size, rng = 1 if all(conjugate) else _DRAWS, np.random.default_rng(seed)
-    values = {key: prior.draw(rng, size) for key, prior in problem.priors.items()}
+    conjugate = [conjugate_prior(problem, component) for component in problem.mortal]
+    size = 1 if all(conjugate) else _DRAWS
+    values = problem.from_prior(np.random.default_rng(seed), size)
     means = (problem.alpha / problem.alpha.sum())[::-1]
-    # Matched from the end, since under competing risks only the last share has a name.
+    # StatedIntervals from the end, since under competing risks only the last share has a name.
     for name, mean in zip(problem.weighted[::-1], means, strict=False):
         values[WEIGHT, name] = np.full(size, mean)
-    drawn = by_draw(problem, values, None)
-    nodes = list(drawn.components)
-    for j, prior in enumerate(conjugate):
-        family = problem.mortal[j].family
-        if prior and family.pivot:
-            averaged = _BetaPrime(family, (), pivot=family.pivot, prior=prior)
-            nodes[j] = replace(nodes[j], lifetime=averaged)
-    return _curves(replace(drawn, components=nodes), times)
+
+    def averaged(j: int, drawn: Lifetime) -> Lifetime:
+        prior, pivot = dict(enumerate(conjugate)).get(j), drawn.family.pivot
+        return _BetaPrime(drawn.family, (), pivot=pivot, prior=prior) if prior and pivot else drawn
+
+    pools = [
+        replace(pool, lifetimes=[*map(averaged, members, pool.lifetimes)])
+        for members, pool in zip(problem.pools, by_draw(problem, values, None).pools, strict=True)
+    ]
+    return _curves(Predictive(pools), times)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,28 +78,14 @@ class _BetaPrime(Lifetime):
 
 def _curves(draws: Predictive, times: Array) -> xr.Dataset:
     """Average over the draws, and give Monte Carlo errors if there are several."""
-    size = len(draws.components[0].probability)
+    size = len(draws.pools[0].probability)
     means, errors = np.empty((2, len(_CURVES), len(times)))
     for at, time in enumerate(times):
         values = np.array(
-            [draws.density(time), _cdf(draws, log_column(time)), draws.survival(time)]
+            [draws.density(time), draws.failed(log_column(time)), draws.survival(time)]
         )
         means[:, at], errors[:, at] = values.mean(axis=1), values.std(axis=1) / np.sqrt(size)
     curves = dict(zip(_CURVES, means, strict=True))
     if size > 1:
         curves |= {f"{name}_mcse": error for name, error in zip(_CURVES, errors, strict=True)}
     return xr.Dataset({name: ("time", own) for name, own in curves.items()}, {"time": times})
-
-
-def _cdf(draws: Predictive, y: Array) -> Array:
-    """Return the chance of failing by a log time, with its digits even where it is tiny."""
-    if not isinstance(draws, Competition):
-        return draws.failed(y)
-    # One less the survival would cancel, so add up F₁ + S₁F₂ + S₁S₂F₃ and so on.
-    total, log_spared = np.zeros(()), np.zeros(())
-    for nodes in draws.components:
-        if nodes.lifetime.family != NEVER:
-            log_failed = nodes.lifetime.log_between(np.array(-np.inf), y)
-            total = total + nodes.average(log_spared + log_failed)
-            log_spared = log_spared + nodes.lifetime.log_sf(y)
-    return total

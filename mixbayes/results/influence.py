@@ -65,18 +65,17 @@ def _tilts(problem: Problem, draws: Draws) -> Array:
     """Return the log prior, and then each unknown over its prior's spread, by that and draw."""
     density = Density(problem, ())
     x = density.coordinates(draws.values)
-    size, rng = len(problem.priors), np.random.default_rng(0)
-    spreads = np.full(size, np.inf)
-    proper = {key: prior for key, prior in problem.priors.items() if prior.tails.proper}
-    from_prior = {key: prior.draw(rng, len(x)) for key, prior in proper.items()}
+    size, rng = len(problem.unknowns), np.random.default_rng(0)
+    proper = [unknown for unknown in problem.unknowns if unknown.prior.tails.proper]
+    from_prior = {unknown.key: unknown.prior.draw(rng, len(x)) for unknown in proper}
     quartiles = np.quantile(density.coordinates({**draws.values, **from_prior}), [0.25, 0.75], 0)
+    spreads = (quartiles[1, :size] - quartiles[0, :size]) / 1.349
     degrees = {c.keys[0]: c.family.pivot.degree for c in problem.mortal if c.family.pivot}
-    for at, key in enumerate(problem.priors):
-        if key in proper:
-            spreads[at] = (quartiles[1, at] - quartiles[0, at]) / 1.349
-        if key in degrees:
+    for at, unknown in enumerate(problem.unknowns):
+        if unknown.key in degrees:
             # A flat prior has no spread. The usual vague ones differ by one power of the rate.
-            spreads[at] = np.fmin(spreads[at], 1 / abs(degrees[key]))
+            vague = 1 / abs(degrees[unknown.key])
+            spreads[at] = np.fmin(spreads[at], vague) if unknown in proper else vague
     # Dirichlet weights are independent gamma variables over their sum.
     ratios = np.column_stack([x[:, size:], np.zeros(len(x))])
     log_weights = ratios - np.logaddexp.reduce(ratios, axis=1, keepdims=True)

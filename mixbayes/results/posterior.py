@@ -12,11 +12,11 @@ from mixbayes.distributions.tails import Expectation, Moment
 from mixbayes.errors import InputError
 from mixbayes.problem.problem import display_name
 from mixbayes.results import explanations
+from mixbayes.results.about_lifetimes import AboutLifetimes
+from mixbayes.results.about_units import AboutUnits
 from mixbayes.results.grid import mark
 from mixbayes.results.losses import DEFAULT_LOSSES, not_finite, parse_losses
 from mixbayes.results.marginals import Marginal
-from mixbayes.results.predictions import Predictions
-from mixbayes.results.questions import Questions
 from mixbayes.results.unfailed import bounds_without_failures
 from mixbayes.support.arrays import Array
 from mixbayes.support.checks import require_count, require_probability, tail_probabilities
@@ -25,7 +25,7 @@ from mixbayes.support.notebook import notebook_table
 SUMMARY = ("mean", "variance", "median", "lower", "upper")
 
 
-class Posterior(Predictions, Questions):
+class Posterior(AboutLifetimes, AboutUnits):
     """The posterior of a mixture.
 
     Results run over `parameter` and `component`, with NaN where a component's family has no such
@@ -42,6 +42,7 @@ class Posterior(Predictions, Questions):
         data: The data it was fitted to.
         notes: Caveats that hold for every result.
         converged: False if the sampler did not converge, so that no result can be relied on.
+        solved: The package's own interface to the fit. It may change in any release.
     """
 
     def mean(self) -> xr.DataArray:
@@ -56,7 +57,10 @@ class Posterior(Predictions, Questions):
             968
         """
         notes = self._moment_notes(1) + self._reliable([Moment(1)])[1]
-        return self._array(lambda m: _moment(m, 1), notes, "mean")
+        result = self._array(lambda m: _moment(m, 1), notes, "mean")
+        if (errors := self.solved.mean_errors()) is not None:
+            result = result.assign_coords(mcse=(result.dims, self._grid.scatter(errors)))
+        return result
 
     def variance(self) -> xr.DataArray:
         """Return the posterior variances.
@@ -139,6 +143,8 @@ class Posterior(Predictions, Questions):
             return np.array([_moment(m, 1), _moment(m, 2), *map(m.quantile, probabilities)])
 
         values, errors = self._by_key(summarise)
+        if errors is not None and (better := self.solved.mean_errors()) is not None:
+            errors[0] = better
         notes = self._moment_notes(2) + explanations.overflow(self._problem, values)
         notes += explanations.lopsided(self._problem, values[0], values[-1])
         notes += bounds_without_failures(self._problem, level, self.data.unit)
@@ -148,7 +154,7 @@ class Posterior(Predictions, Questions):
             reliable, doubts = self._reliable([Moment(1)], [Moment(2)])
             mark(result, ("mean", "variance"), reliable)
             result.attrs["notes"] += doubts
-        draws, keys = self._few_draws(), self._problem.unknowns
+        draws, keys = self.solved.few_draws(), self._problem.estimated
         parameters = np.array([draws.values[key] for key in keys])
         return self._weighed(result, [*map(display_name, keys)], parameters, draws)
 
@@ -174,6 +180,8 @@ class Posterior(Predictions, Questions):
         chosen = parse_losses(losses)
         values, errors = self._by_key(lambda m: np.array([loss.apply(m) for loss in chosen]))
         notes = explanations.losses(self._problem, chosen, values)
+        if errors is not None and (better := self.solved.mean_errors()) is not None:
+            errors[[loss.spec == "squared" for loss in chosen], 0] = better
         values, errors = self._scatter(values, errors)
         values, errors = values.swapaxes(0, 1), None if errors is None else errors.swapaxes(0, 1)
         specs = tuple(loss.spec for loss in chosen)
@@ -211,7 +219,9 @@ class Posterior(Predictions, Questions):
         if not keys:
             known = ", ".join(self._grid.parameters)
             raise InputError(f'the model has no parameter "{parameter}". Choose from: {known}.')
-        result = self._evaluate(lambda s: np.array([s.marginals[k].pdf(points).T for k in keys]))
+        result = self.solved.evaluate(
+            lambda s: np.array([s.marginals[k].pdf(points).T for k in keys])
+        )
         return self._plain(result, {"component": [key[1] for key in keys], "x": points}, "density")
 
     def draws(self, size: int = 4000, seed: int | None = None) -> xr.Dataset:
@@ -234,7 +244,7 @@ class Posterior(Predictions, Questions):
             >>> fit.draws(100, seed=1)["scale"].shape
             (100, 2)
         """
-        draws = self._draws(require_count("size", size), seed)
+        draws = self.solved.draws(require_count("size", size), seed)
         values = self._grid.scatter(np.column_stack([draws[key] for key in self._problem.keys]))
         pairs = zip(self._grid.parameters, values.swapaxes(0, 1), strict=True)
         variables = {name: (("draw", "component"), value) for name, value in pairs}
@@ -255,12 +265,12 @@ class Posterior(Predictions, Questions):
             >>> round(fit.allocation().sel(component="Seal", units=0).item(), 2)
             0.77
         """
-        if self._problem.competing:
+        if not self._problem.combination.allocates:
             raise InputError(
                 "under competing risks no unit belongs to a component, so there is no allocation. "
                 "membership() gives each unit's chance of failing of each cause."
             )
-        result = self._allocation()
+        result = self.solved.allocation()
         coordinates = {"component": list(self._problem.names), "units": range(result[0].shape[1])}
         return self._plain(result, coordinates, "probability")
 
@@ -280,15 +290,17 @@ class Posterior(Predictions, Questions):
             -544.9
         """
         explanations.require_marginal_likelihood(self._problem, self.data)
-        value, error = self._log_marginal_likelihood()
-        if self._urgent:  # A mode that is left out could add any amount.
+        value, error = self.solved.log_marginal_likelihood()
+        if self.solved.doubts:  # A mode that is left out could add any amount.
             error = np.array(np.nan)
         return self._plain((value, error), {}, "log_marginal_likelihood")
 
     def _by_key(self, f: Callable[[Marginal], Array]) -> tuple[Array, Array | None]:
         """Return f of each marginal, with the keys on the last axis, and its error."""
         keys = self._problem.keys
-        return self._evaluate(lambda s: np.stack([f(s.marginals[key]) for key in keys], axis=-2))
+        return self.solved.evaluate(
+            lambda s: np.stack([f(s.marginals[key]) for key in keys], axis=-2)
+        )
 
     def _scatter(self, values: Array, errors: Array | None) -> tuple[Array, Array | None]:
         return self._grid.scatter(values), None if errors is None else self._grid.scatter(errors)
@@ -296,7 +308,9 @@ class Posterior(Predictions, Questions):
     def _reliable(self, *needs: Sequence[Expectation]) -> tuple[Array, list[str]]:
         """Return whether each result is reliable, by parameter and component, and the notes."""
         assessed = [
-            explanations.assess(key, self._problem.tails[key], partial(self._supports, key), needs)
+            explanations.assess(
+                key, self._problem.tails[key], partial(self.solved.supports, key), needs
+            )
             for key in self._problem.keys
         ]
         reliable = self._grid.scatter(np.transpose([own for own, _ in assessed]), missing=True)

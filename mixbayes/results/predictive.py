@@ -1,12 +1,11 @@
 """The distribution of a new unit's lifetime, averaged over weighted parameter values."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from mixbayes.distributions.families import NEVER
+from mixbayes.distributions.family import NEVER
 from mixbayes.problem import causes, likelihood
 from mixbayes.problem.causes import Lifetime
 from mixbayes.problem.problem import Key, Problem
@@ -18,16 +17,17 @@ from mixbayes.support.numerics import exp, find_root, log, logsumexp
 _LOG_RANGE = 700.0
 # Below this log survival, a difference of two such logs keeps under three digits.
 _HOPELESS = -1e13
+_START = np.array(-np.inf)
 
 
 @dataclass(frozen=True, eq=False)
-class Nodes:
-    """A component's lifetime at some nodes, and the chance that a new unit has each.
+class Pool:
+    """Lifetimes of which a unit has the least, and the chance that a new unit is in this pool.
 
     The arrays run over replicates and nodes, which are quadrature points or draws.
     """
 
-    lifetime: Lifetime
+    lifetimes: Sequence[Lifetime]
     probability: Array
 
     def average(self, log_values: Array) -> Array:
@@ -36,20 +36,36 @@ class Nodes:
     def log_average(self, log_values: Array) -> Array:
         return logsumexp(log(self.probability) + log_values, axis=-1)
 
+    def log_sf(self, y: Array) -> Array:
+        return np.asarray(sum(lifetime.log_sf(y) for lifetime in self.lifetimes))
+
+    def failed(self, y: Array) -> Array:
+        """Add up F₁ + S₁F₂ + S₁S₂F₃ and so on. One less the survival would cancel."""
+        total, log_spared = self.average(self.lifetimes[0].log_between(_START, y)), np.zeros(())
+        for earlier, lifetime in zip(self.lifetimes, self.lifetimes[1:], strict=False):
+            log_spared = log_spared + earlier.log_sf(y)
+            total = total + self.average(log_spared + lifetime.log_between(_START, y))
+        return total
+
+    def mean(self, lifetimes: Sequence[Lifetime]) -> Array:
+        """Return the pool's part of the population's mean life, if only these lifetimes acted."""
+        if len(lifetimes) > 1:
+            return self.average(causes.log_mean_life(lifetimes))
+        (own,) = lifetimes  # A shift only multiplies the mean, which spares a sum for each pattern.
+        return self.average(causes.log_mean_life([Lifetime(own.family, own.z)]) + own.shift)
+
 
 @dataclass(frozen=True, eq=False)
 class Predictive:
-    """A mixture over components and nodes. Results run over replicates."""
+    """A mixture over pools and nodes. Results run over replicates."""
 
-    components: Sequence[Nodes]
+    pools: Sequence[Pool]
 
     def density(self, time: Array | float) -> Array:
-        y = log_column(time)
-        return np.asarray(sum(c.average(c.lifetime.log_pdf(y)) for c in self._mortal))
+        return exp(self._log_density(log_column(time)))
 
     def survival(self, time: Array | float) -> Array:
-        y = log_column(time)
-        return np.asarray(sum(c.average(c.lifetime.log_sf(y)) for c in self.components))
+        return np.asarray(sum(pool.average(pool.log_sf(log_column(time))) for pool in self.pools))
 
     def hazard(self, time: float) -> Array:
         """Return the rate at which survivors fail: inf where rounding leaves nothing of it."""
@@ -66,17 +82,21 @@ class Predictive:
 
     def incidence(self, time: Array | float) -> Array:
         """Return the chance of failing by `time` as each component, by component and replicate."""
-        ends = np.array(-np.inf), log_column(time)
-        return np.array([c.average(c.lifetime.log_between(*ends)) for c in self.components])
+        return np.array(
+            [
+                pool.average(own)
+                for pool in self.pools
+                for own in causes.log_cause_probabilities(pool.lifetimes, _START, log_column(time))
+            ]
+        )
 
     def failed(self, y: Array) -> Array:
         """Return the chance of failing by a log time, given as a column."""
-        start = np.array(-np.inf)
-        return np.asarray(sum(c.average(c.lifetime.log_between(start, y)) for c in self._mortal))
+        return np.asarray(sum(pool.failed(y) for pool in self._mortal()))
 
     def quantile(self, probability: float) -> Array:
         """Return the time by which this share has failed: inf if that many never do."""
-        limit = np.full(len(self.components[0].probability), _LOG_RANGE)
+        limit = np.full(len(self.pools[0].probability), _LOG_RANGE)
 
         # Stretching the ends of the range brings the search to ordinary times in a few steps.
         def excess(u: Array) -> Array:
@@ -85,67 +105,30 @@ class Predictive:
         reach = np.arcsinh(limit)
         return exp(np.sinh(find_root(excess, -reach, reach, tolerance=1e-13)))
 
+    @np.errstate(all="ignore")
     def mean(self) -> Array:
         """Return the population's mean life and then each component's, by that and replicate."""
-        shares = np.array([c.probability.sum(axis=-1) for c in self._mortal])
-        with np.errstate(all="ignore"):
-            parts = np.array([_average_mean(c, [c.lifetime]) for c in self._mortal])
-            return np.vstack([self._whole_mean(parts), parts / shares])
+        mortal, each = [*self._mortal()], []
+        whole = np.array(np.inf if len(mortal) < len(self.pools) else 0.0)
+        for pool in mortal:
+            parts = [pool.mean([lifetime]) for lifetime in pool.lifetimes]
+            whole = whole + (pool.mean(pool.lifetimes) if parts[1:] else parts[0])
+            each += [part / pool.probability.sum(axis=-1) for part in parts]
+        return np.array([whole, *each])
 
     def _log_density(self, y: Array) -> Array:
-        return _log_total([c.log_average(c.lifetime.log_pdf(y)) for c in self._mortal])
+        each = [
+            pool.log_average(own)
+            for pool in self._mortal()
+            for own in causes.log_cause_densities(pool.lifetimes, y)
+        ]
+        return logsumexp(np.array(each), axis=0)
 
     def _log_alive(self, y: Array) -> Array:
-        return _log_total([c.log_average(c.lifetime.log_sf(y)) for c in self.components])
+        return logsumexp(np.array([p.log_average(p.log_sf(y)) for p in self.pools]), axis=0)
 
-    def _whole_mean(self, parts: Array) -> Array:
-        return np.asarray(parts.sum(axis=0) + (np.inf if self.components[len(parts) :] else 0))
-
-    @cached_property
-    def _mortal(self) -> list[Nodes]:
-        return [c for c in self.components if c.lifetime.family != NEVER]
-
-
-class Competition(Predictive):
-    """Competing risks. The causes share their nodes, and the chance of each."""
-
-    def density(self, time: Array | float) -> Array:
-        each = causes.log_cause_densities(self._lifetimes, log_column(time))
-        return np.asarray(sum(map(self.components[0].average, each)))
-
-    def survival(self, time: Array | float) -> Array:
-        mortal = self.components[0].average(self._log_survival(log_column(time)))
-        return np.asarray(mortal + sum(c.average(np.zeros(())) for c in self._never))
-
-    def incidence(self, time: Array | float) -> Array:
-        each = causes.log_cause_probabilities(self._lifetimes, np.array(-np.inf), log_column(time))
-        never = [c.average(np.array(-np.inf)) for c in self._never]
-        return np.array([*map(self.components[0].average, each), *never])
-
-    def failed(self, y: Array) -> Array:
-        return self.components[0].average(log(-np.expm1(np.minimum(self._log_survival(y), 0))))
-
-    def _log_density(self, y: Array) -> Array:
-        each = causes.log_cause_densities(self._lifetimes, y)
-        return _log_total([*map(self.components[0].log_average, each)])
-
-    def _log_alive(self, y: Array) -> Array:
-        never = [c.log_average(np.zeros(())) for c in self._never]
-        return _log_total([self.components[0].log_average(self._log_survival(y)), *never])
-
-    def _whole_mean(self, parts: Array) -> Array:
-        return _average_mean(self.components[0], self._lifetimes) + (np.inf if self._never else 0)
-
-    def _log_survival(self, y: Array) -> Array:
-        return np.asarray(sum(lifetime.log_sf(y) for lifetime in self._lifetimes))
-
-    @property
-    def _lifetimes(self) -> list[Lifetime]:
-        return [c.lifetime for c in self._mortal]
-
-    @property
-    def _never(self) -> Sequence[Nodes]:
-        return self.components[len(self._mortal) :]
+    def _mortal(self) -> Iterator[Pool]:
+        return (pool for pool in self.pools if pool.lifetimes[0].family != NEVER)
 
 
 def averaged(
@@ -176,21 +159,9 @@ def log_column(time: Array | float) -> Array:
     return log(np.reshape(time, (-1, 1)))
 
 
-def _log_total(terms: Sequence[Array]) -> Array:
-    return logsumexp(np.array(terms), axis=0)
-
-
 def _built(
     problem: Problem, z: likelihood.Unconstrained, share: Array, terms: Mapping[str, Array]
 ) -> Predictive:
-    lifetimes = [*likelihood.lifetimes_of(problem, z, terms), Lifetime(NEVER, ())]
-    pairs = zip(lifetimes, likelihood.log_weights_of(problem, z, terms), strict=False)
-    kind = Competition if problem.competing else Predictive
-    return kind([Nodes(lifetime, share * np.exp(log_weight)) for lifetime, log_weight in pairs])
-
-
-def _average_mean(nodes: Nodes, lifetimes: Sequence[Lifetime]) -> Array:
-    if len(lifetimes) > 1:
-        return nodes.average(causes.log_mean_life(lifetimes))
-    (own,) = lifetimes  # A shift only multiplies the mean, which spares a sum for each pattern.
-    return nodes.average(causes.log_mean_life([Lifetime(own.family, own.z)]) + own.shift)
+    lifetimes = likelihood.lifetimes_of(problem, z, terms)
+    pairs = zip(problem.pools, likelihood.log_weights_of(problem, z, terms), strict=True)
+    return Predictive([Pool([lifetimes[j] for j in own], share * np.exp(w)) for own, w in pairs])

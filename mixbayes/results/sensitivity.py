@@ -27,7 +27,9 @@ def prior_sensitivity(problem: Problem, draws: Draws) -> Array:
     density = Density(problem, ())
     with np.errstate(all="ignore"):
         z, log_prior = density.locate(density.coordinates(draws.values))
-    values = np.array([z[k] - log1mexp(z[k]) if k[0] == WEIGHT else z[k] for k in problem.unknowns])
+    values = np.array(
+        [z[k] - log1mexp(z[k]) if k[0] == WEIGHT else z[k] for k in problem.estimated]
+    )
     # A draw that rounds to the edge of its range has no logarithm.
     usable = np.isfinite(values).all(axis=0) & np.isfinite(log_prior)
     if np.ptp(log_prior[usable]) < 1e-9:  # A flat prior is the same under any power.

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mixbayes.data.lifedata import UNLABELLED
 from mixbayes.problem.bounds import Bounds, safely
 from mixbayes.problem.problem import Problem
+from mixbayes.problem.propriety import without_failures
 
 
 def nothing_failed(problem: Problem) -> bool:
@@ -15,16 +15,14 @@ def nothing_failed(problem: Problem) -> bool:
 
 def bounds_without_failures(problem: Problem, level: float, unit: str) -> Iterator[str]:
     """Say what the data alone show of each component that no unit can have failed as."""
-    rows = problem.rows.replicates(0)
-    seen = set(rows.label[np.isfinite(rows.upper) & (rows.count > 0)].tolist())
-    unseen = [c for j, c in enumerate(problem.mortal) if not seen & {j, UNLABELLED}]
-    if not unseen or not rows.lower.any():
+    if not (unseen := without_failures(problem)):
         return
-    bounds, confidence = Bounds(rows, level), f"With {100 * level:g}% confidence"
+    bounds = Bounds(problem.rows.replicates(0), level)
+    confidence = f"With {100 * level:g}% confidence"
     age = bounds.telling_age
     reached = f"{age:,.6g} {unit}".rstrip()
     basis = f"as {bounds.reached(age):,} did"
-    if not seen:
+    if nothing_failed(problem):
         lasting = f" at least {percent_lasting(bounds, age)} of units last to {reached}, {basis}."
         general = f"{confidence},{lasting} Also," if age else f"{confidence},"
         yield (

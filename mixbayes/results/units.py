@@ -9,7 +9,6 @@ import pandas as pd
 from mixbayes.data.lifedata import UNLABELLED, LifeData, Rows
 from mixbayes.errors import InputError
 from mixbayes.problem import likelihood
-from mixbayes.problem.causes import COST
 from mixbayes.problem.likelihood import Group, Unconstrained
 from mixbayes.problem.problem import Problem
 from mixbayes.results.monte_carlo import Draws
@@ -59,7 +58,7 @@ def coarsened(rows: Rows, cuts: Sequence[float] | Array = ()) -> Rows:
 
 def retired_of(problem: Problem, data: LifeData) -> Integers:
     """Return how many of each row's survivors have left service."""
-    origin, size = data._origin, len(problem.rows.label)
+    origin, size = data.origin, len(problem.rows.label)
     if origin is None or origin.retired is None:
         return np.zeros(size, int)
     row = origin.row if problem.record_rows is None else problem.record_rows
@@ -86,7 +85,7 @@ def survivors_of(problem: Problem, data: LifeData) -> list[Group]:
 
 def cost_of(problem: Problem, groups: list[Group]) -> int:
     """Return the evaluations that following these units into the future takes, for one draw."""
-    return sum(len(group.count) for group in groups) * (COST if problem.competing else 1)
+    return sum(len(group.count) for group in groups) * likelihood.cause_cost(problem)
 
 
 def future_failures(
@@ -125,7 +124,7 @@ def memberships(problem: Problem, draws: Draws) -> tuple[Array, Array]:
         if group.label != UNLABELLED:
             result[0, group.index, group.label] = 1
         elif not group.entering:
-            undecided = problem.competing and group.status == "right"
+            undecided = problem.contested and group.status == "right"
             for part in likelihood.split(
                 problem, replace(group, status="interval") if undecided else group, draws.size
             ):
@@ -140,7 +139,7 @@ def memberships(problem: Problem, draws: Draws) -> tuple[Array, Array]:
 
 def by_source_row(problem: Problem, data: LifeData, by_row: Array) -> pd.DataFrame:
     """Return the source's rows, each with the chances of its units: NaN for a row without any."""
-    origin = data._origin
+    origin = data.origin
     if origin is None or origin.source is None:
         frame, chances = data.to_frame(), by_row
     else:

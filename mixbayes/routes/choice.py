@@ -7,8 +7,11 @@ from typing import Any, Protocol
 import xarray as xr
 
 from mixbayes.data.lifedata import LifeData
-from mixbayes.errors import InputError, OverBudgetError
+from mixbayes.errors import DeclinedError, InputError
 from mixbayes.problem.problem import Problem
+from mixbayes.problem.propriety import require_proper
+from mixbayes.results.drawn import DrawnFit, DrawnPosterior
+from mixbayes.results.fit import Fit
 from mixbayes.results.posterior import Posterior
 from mixbayes.routes.exact.budget import obstacle
 from mixbayes.routes.settings import Settings, SettingsOf
@@ -18,20 +21,18 @@ from mixbayes.support.arrays import Mask
 EXACT, IMPORTANCE, PYMC = "exact", "importance", "pymc"
 # The name that the flags and the JSON give to PyMC, and to sampling in general.
 MCMC = "mcmc"
-# Each is imported only if it is tried: PyMC alone takes seconds.
-_MODULES = {EXACT: "exact", IMPORTANCE: "importance", PYMC: "mcmc"}
 _TAKEN = {IMPORTANCE: "Importance sampling was used", PYMC: "Sampled"}
 
 
 class Route(Protocol):
     """What the module `route` in each route's folder provides."""
 
-    def solve(self, problem: Problem, data: LifeData, settings: Settings) -> Posterior:
-        """Return the posterior, or raise OverBudgetError with the reason that this route cannot."""
+    def solve(self, problem: Problem, data: LifeData, settings: Settings) -> Fit:
+        """Return the posterior, or raise DeclinedError with the reason that this route cannot."""
 
     def restore(
         self, problem: Problem, data: LifeData, record: Mapping[str, Any], tree: xr.DataTree
-    ) -> Posterior:
+    ) -> Fit:
         """Return the posterior that a saved file holds."""
 
 
@@ -39,7 +40,7 @@ class BatchRoute(Protocol):
     """What the module `batch` in each route's folder provides."""
 
     def solve_batch(self, problem: Problem, wanted: Mask, settings: SettingsOf) -> Iterator[Solved]:
-        """Yield the wanted replicates' solutions, or raise OverBudgetError to decline the rest."""
+        """Yield the wanted replicates' solutions, or raise DeclinedError to decline the rest."""
 
 
 def route_of(method: str) -> str:
@@ -80,26 +81,32 @@ def with_fallback(name: str) -> list[str]:
 
 
 def route(name: str) -> Route:
-    """Return a route by its name in results."""
-    return import_module(f"mixbayes.routes.{_MODULES[name]}.route")
+    """Return a route by its name. Each is imported only if it is tried: PyMC takes seconds."""
+    return import_module(f"mixbayes.routes.{name}.route")
 
 
 def solve(problem: Problem, data: LifeData, routes: Sequence[str], settings: Settings) -> Posterior:
     """Return the posterior by the first route that can give it, noting why the others cannot."""
-    problem.require_proper()
+    require_proper(problem)
     reasons = []
     for name in routes:
         try:
-            posterior = route(name).solve(problem, data, settings)
+            fit = route(name).solve(problem, data, settings)
+            if name != routes[-1]:  # Later it would be too late to try another.
+                fit.finish(settings.progress)
             break
-        except OverBudgetError as reason:
+        except DeclinedError as reason:
             if name == routes[-1]:
                 raise
             reasons.append(str(reason))
     if reasons:
-        posterior._declined = reasons
-        posterior.notes += (f"{_TAKEN[posterior.route]}, because {' Also, '.join(reasons)}",)
-    return posterior
+        fit.declined = reasons
+        fit.notes += (f"{_TAKEN[fit.route]}, because {' Also, '.join(reasons)}",)
+    return posterior_from(fit)
+
+
+def posterior_from(fit: Fit) -> Posterior:
+    return DrawnPosterior(fit) if isinstance(fit, DrawnFit) else Posterior(fit)
 
 
 def solve_batch(
@@ -113,12 +120,12 @@ def solve_batch(
     for name in routes:
         if not pending.any():
             return
-        batch: BatchRoute = import_module(f"mixbayes.routes.{_MODULES[name]}.batch")
+        batch: BatchRoute = import_module(f"mixbayes.routes.{name}.batch")
         try:
             for solved in batch.solve_batch(problem, pending.copy(), settings):
                 if solved.sound or name == routes[-1]:
                     pending[solved.which] = False
                     yield solved
-        except OverBudgetError:
+        except DeclinedError:
             if name == routes[-1]:
                 raise

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mixbayes.problem.problem import Problem
-from mixbayes.results.base import Solution
 from mixbayes.results.chains import Diagnostics
 from mixbayes.results.drawn import DrawnSolution
+from mixbayes.results.fit import Solution
 from mixbayes.results.monte_carlo import Draws
 from mixbayes.support.arrays import Integers
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mixbayes import papers
-from mixbayes.distributions.families import NEVER
+from mixbayes.distributions.family import NEVER
 from mixbayes.errors import InputError
 from mixbayes.problem.problem import WEIGHT
 from mixbayes.results.losses import DEFAULT_LOSSES, parse_loss
@@ -148,6 +148,10 @@ def _true_values(entry: Entry, parameter: str, model: Model) -> tuple[float, ...
     coefficient = ":" in parameter
     least = -_LARGEST if real or coefficient else _SMALLEST
     values = [item.number(least, 1 if parameter == WEIGHT else _LARGEST) for item in entry.items()]
+    if any(unknown.shared and unknown.key[0] == parameter for unknown in model.blank.unknowns):
+        if len(set(values)) > 1:
+            entry.refuse("it is shared, so it has one true value. Give that alone.")
+        values = values[:1] * len(owners)
     if len(values) != len(owners):
         entry.refuse(
             f"it needs {len(owners)} values, not {len(values)}. Give one for each of these "

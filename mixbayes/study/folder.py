@@ -16,9 +16,8 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from mixbayes import __version__
+from mixbayes import __version__, migration
 from mixbayes.errors import InputError
-from mixbayes.study import migration
 from mixbayes.study.blocks import StudyBlock
 from mixbayes.study.design import Design
 from mixbayes.study.tally import Tallies, Tally
@@ -130,7 +129,9 @@ def _read_manifest(folder: Path, design: Design) -> _Manifest:
         manifest = json.loads(path.read_text(encoding="utf-8"))
         if (version := manifest["format"]) in (1, FORMAT):
             written = dict(manifest["study"])
-            study = written if version == FORMAT else migration.migrated(written, design.sampled)
+            study = (
+                written if version == FORMAT else migration.study_manifest(written, design.sampled)
+            )
             return _Manifest(version, manifest["software"], study, _digest(written))
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(f"{path} is not a study's manifest. Give another folder.") from None

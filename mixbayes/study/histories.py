@@ -40,7 +40,7 @@ def draw_lifetimes(
         # From any age on, the hazard that a unit meets before it fails is exponential.
         hazard = at_entry[j] + rng.standard_exponential(cohort.n)
         times[j] = np.exp(c.family.log_quantile(hazard, z) + shift)
-    if not model.competing:
+    if model.combination.allocates:
         weights = np.array([truth.get((WEIGHT, name), 1.0) for name in model.names])
         if fixed:
             label = rng.permutation(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mixbayes.data.lifedata import UNLABELLED, Rows
-from mixbayes.distributions.families import Family
+from mixbayes.distributions.family import Family
 from mixbayes.errors import InputError
 from mixbayes.mixture import Mixture
 from mixbayes.problem.binding import bind_rows
@@ -31,6 +31,7 @@ class Options:
     formula: str | None = None
     weight_formula: str | None = None
     components: int | None = None
+    shared: tuple[str, ...] = ()
 
     @property
     def given(self) -> dict[str, Any]:
@@ -79,7 +80,7 @@ class Model:
     @property
     def keys(self) -> list[Key]:
         """Every parameter that is estimated. A lone component's weight is not."""
-        return self.blank.unknowns
+        return self.blank.estimated
 
     @property
     def owners(self) -> dict[str, list[str]]:
@@ -96,9 +97,8 @@ class Model:
         specs = self.families[:1] if len(set(self.families)) == 1 else own
         flags = [word for spec in specs for word in ("--family", spec)]
         for name, value in self.options.given.items():
-            flags.append("--" + name.replace("_", "-"))
-            if value is not True:
-                flags.append(str(value))
+            for own in value if isinstance(value, tuple) else [value]:
+                flags += ["--" + name.replace("_", "-"), *([] if own is True else [str(own)])]
         return [*flags, "--entry", "entry"] if self.entry else flags
 
     def truth(self, given: TrueValues) -> Array:
@@ -142,7 +142,9 @@ class Model:
 
 def _description(model: Model, prior: tuple[str, ...]) -> Description:
     families = {str(j): spec for j, spec in enumerate(model.families, 1)}
-    return replace(Mixture(families, prior, **model.options.given)._model, widened=model.widened)
+    return replace(
+        Mixture(families, prior, **model.options.given).description, widened=model.widened
+    )
 
 
 @lru_cache(maxsize=4)

@@ -28,7 +28,10 @@ KEYS = (
     "formula",
     "weight_formula",
     "covariates",
+    "shared",
 )
+# The keys that only binding the model can check, in the order in which they are blamed.
+_BOUND_LATE = ("shared", "weight_formula", "unlabelled")
 # The headers of a simulated file.
 _RESERVED = ("time", "upper", "component", "status", "count", "entry")
 _LARGEST = 1e50
@@ -47,6 +50,9 @@ def read_model(root: Entry, n: tuple[int, ...]) -> Model:
         formula=formula,
         weight_formula=weight_formula,
         components=len(families) if root["unlabelled"].default(False).flag() else None,
+        shared=root["shared"].distinct(lambda item: item.text("shape"))
+        if root["shared"].given
+        else (),
     )
     columns = tuple(_covariates(root))
     entry = _column(root["entry"], least=0) if root["entry"].given else None
@@ -59,7 +65,7 @@ def read_model(root: Entry, n: tuple[int, ...]) -> Model:
     with root["covariates"].blamed():
         for size in n if columns else ():
             model.cohort(size)
-    with root["weight_formula" if weight_formula else "unlabelled"].blamed():
+    with root[next((key for key in _BOUND_LATE if root[key].given), "family")].blamed():
         model.without_data(())
     return model
 
@@ -93,7 +99,7 @@ def check_scenario(root: Entry, population: Entry, model: Model, scenario: Scena
 
 def model_notes(model: Model) -> Iterator[str]:
     """Say what the study fits, which its families alone do not."""
-    if model.plain:
+    if model.plain and not model.options.shared:
         return
     yield f"Each test is fitted with {shlex.join(model.flags)}."
     if model.columns:
@@ -117,10 +123,14 @@ def _families(root: Entry) -> tuple[str, ...]:
         # Coefficients, such as "effect:volts", are checked once the formulas have been read.
         coefficients = [key for key in first.table() if ":" in key]
         first.table([*families[0].names, WEIGHT, *coefficients, "censoring"])
-        values = first[families[0].names[0]]
-        if not values.given:
-            values.refuse("it is missing. Give a list with a true value for each component.")
-        families *= len(values.items())
+        for entry in (first[name] for name in families[0].names):
+            if not entry.given:
+                entry.refuse("it is missing. Give a list with a true value for each component.")
+        # A shared parameter may have just one value.
+        own = [name for name in families[0].names if name not in (root["shared"].value or ())]
+        families *= len(first[(own or [WEIGHT])[0]].items()) - (
+            not own and bool(root["cure"].value)
+        )
     if len(families) > MAX_COMPONENTS:
         root["population"].refuse(
             f"it has {len(families)} components; give up to {MAX_COMPONENTS}."

@@ -8,7 +8,7 @@ from math import inf
 import numpy as np
 
 from mixbayes.data.lifedata import UNLABELLED, Rows
-from mixbayes.distributions.families import NEVER, Family
+from mixbayes.distributions.family import NEVER, Family
 from mixbayes.errors import InputError
 from mixbayes.problem.problem import WEIGHT, Key, Problem
 from mixbayes.support.arrays import Array, Integers, Mask

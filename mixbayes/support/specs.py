@@ -3,7 +3,7 @@
 import inspect
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from difflib import get_close_matches
 from functools import lru_cache
 from typing import TypeVar
@@ -26,29 +26,39 @@ def split_target(text: str) -> tuple[str | None, str]:
 
 def build(spec: str, table: Mapping[str, Callable[..., T]], kind: str) -> T:
     """Call the entry of `table` that `spec` names. `kind` is the word for it in messages."""
-    match = re.fullmatch(_CALL, spec) if isinstance(spec, str) else None
-    if not match:
-        raise InputError(
-            f'cannot read the {kind} "{spec}". Write a name, with any numbers in brackets: '
-            f"{', '.join(table)}."
-        )
-    name = match[1].lower().replace("_", "-")
-    if name not in table:
-        near = get_close_matches(name, table, n=1)
-        hint = f" Did you mean {near[0]}?" if near else ""
-        raise InputError(f'unknown {kind} "{match[1]}".{hint} Choose from: {", ".join(table)}.')
-    positional, named = [], {}
-    for argument in match[2].split(",") if match[2] and match[2].strip() else []:
-        key, _, text = argument.rpartition("=")
-        if key:
-            named[key.strip()] = _number(text, spec, kind)
-        else:
-            positional.append(_number(text, spec, kind))
+    name, positional, named = parse(spec, table, kind)
     if not _accepts(table[name], len(positional), *named):
         parameters = inspect.signature(table[name]).parameters
         usage = f"{name}({', '.join(parameters)})" if parameters else name
         raise InputError(f'the {kind} "{spec}" has the wrong arguments. Write {usage}.')
     return table[name](*positional, **named)
+
+
+def parse(
+    spec: str, names: Collection[str], kind: str
+) -> tuple[str, list[float], dict[str, float]]:
+    """Return which of the names a spec has, its numbers without names, and those with."""
+    match = re.fullmatch(_CALL, spec) if isinstance(spec, str) else None
+    if not match:
+        raise InputError(
+            f'cannot read the {kind} "{spec}". Write a name, with any numbers in brackets: '
+            f"{', '.join(names)}."
+        )
+    name = match[1].lower().replace("_", "-")
+    if name not in names:
+        near = get_close_matches(name, names, n=1)
+        hint = f" Did you mean {near[0]}?" if near else ""
+        raise InputError(f'unknown {kind} "{match[1]}".{hint} Choose from: {", ".join(names)}.')
+    positional, named = [], {}
+    for argument in match[2].split(",") if match[2] and match[2].strip() else []:
+        key, _, text = (part.strip() for part in argument.rpartition("="))
+        if key in named:
+            raise InputError(f'the {kind} "{spec}" gives {key} twice. Keep one.')
+        if key:
+            named[key] = _number(text, spec, kind)
+        else:
+            positional.append(_number(text, spec, kind))
+    return name, positional, named
 
 
 def spell(name: str, *numbers: float) -> str:

@@ -105,7 +105,7 @@ def calibrate(
         raise InputError("the truth must have the same parameters as the mixture that is fitted.")
     seed = choose_seed(seed)
     scale_rng, rng = np.random.default_rng(seed).spawn(2)
-    by_unit = bool(entry or source.competing or source.ordered or source.covariates)
+    by_unit = bool(entry or not source.combination.allocates or source.ordered or source.covariates)
     if stop is None:
         times = (
             trials.typical_lifetimes(source, cohort, scale_rng)
@@ -119,7 +119,6 @@ def calibrate(
         if stop == inf:
             raise InputError("entry is a share of the test's length, so give a finite stop.")
         cohort = replace(cohort, entry=scale_rng.uniform(0, entry * stop, n))
-    structure = {name: getattr(model, name) for name in ("competing", "ordered", "covariates")}
 
     def settings(_: int) -> Settings:
         return Settings(int(rng.integers(2**31)), _DRAWS, _CHAINS, False, form)
@@ -136,11 +135,11 @@ def calibrate(
                 values = trials.from_prior(source, rng, size)
                 population = TrueMixture.of(source, values)
                 rows = simulate(population, n, Censoring(stop), rng, size, condensed=condensed)
-            problem = pose(model.components, rows, **structure)
-            ranks = np.empty((len(model.unknowns), size))
+            problem = pose(model, rows)
+            ranks = np.empty((len(model.estimated), size))
             # Doubtful runs count all the same: leaving them out would bias the ranks.
             for solved in choice.solve_batch(problem, np.ones(size, bool), [route], settings):
-                for own, key in zip(ranks, model.unknowns, strict=True):
+                for own, key in zip(ranks, model.estimated, strict=True):
                     own[solved.which] = _rank(solved, key, values[key][solved.which], rng)
                 doubtful += _in_doubt(solved)
                 advance(len(solved.which))
@@ -185,7 +184,7 @@ def _rank(solved: Solved, key: Key, truth: Array, rng: np.random.Generator) -> A
 
 
 def _assess(model: Problem, ranks: Array, level: float, doubtful: int) -> xr.Dataset:
-    keys, replicates = model.unknowns, ranks.shape[1]
+    keys, replicates = model.estimated, ranks.shape[1]
     covered = (np.abs(ranks - 0.5) < level / 2).sum(axis=1)
     measures = {
         "uniformity_p": stats.kstest(ranks, "uniform", axis=1).pvalue,

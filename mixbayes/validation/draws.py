@@ -13,8 +13,9 @@ from mixbayes.distributions.tails import Tails
 from mixbayes.errors import InputError
 from mixbayes.problem.problem import Key
 from mixbayes.results.chains import MAX_RHAT, Diagnostics, labelled
+from mixbayes.results.drawn import DrawnPosterior
 from mixbayes.results.losses import DEFAULT_LOSSES
-from mixbayes.routes.mcmc.convergence import diagnose
+from mixbayes.routes.pymc.convergence import diagnose
 from mixbayes.routes.settings import FEWEST_DRAWS
 from mixbayes.support.arrays import Array
 from mixbayes.support.pareto import fit_tail
@@ -54,7 +55,7 @@ def validate_draws(
         >>> mb.validate_draws(draws, {"x": (9, 9)}).verdict
         'agree'
     """
-    run = getattr(draws, "_run", None)
+    run = draws.solved.run if isinstance(draws, DrawnPosterior) else None
     posterior, diverging = _groups(run or getattr(draws, "idata", draws))
     values = {str(name): variable.values for name, variable in posterior.items()}
     moments = checked_moments(closed_form, {name: v.shape[2:] for name, v in values.items()})

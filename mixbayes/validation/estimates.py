@@ -15,7 +15,7 @@ from mixbayes.results.losses import DEFAULT_LOSSES, parse_losses
 from mixbayes.results.marginals import Empirical, Marginal
 from mixbayes.results.monte_carlo import Draws, batch_error
 from mixbayes.results.posterior import Posterior
-from mixbayes.routes.mcmc.convergence import mean_error
+from mixbayes.routes.pymc.convergence import mean_error
 from mixbayes.support.arrays import Array
 from mixbayes.validation.checks import Claim
 

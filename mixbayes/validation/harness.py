@@ -60,7 +60,7 @@ def validate(
         >>> mb.validate(mb.Mixture("rayleigh"), data, seed=1, progress=False).verdict
         'agree'
     """
-    from mixbayes.routes.mcmc.cache import sample_problem
+    from mixbayes.routes.pymc.cache import sample_problem
 
     losses, tolerance = [loss.spec for loss in parse_losses(losses)], require_tolerance(tolerance)
     settings = Settings.checked(seed, draws, 4, progress, form)
@@ -91,7 +91,8 @@ def moments_of(posterior: Posterior) -> dict[Key, tuple[float, float]]:
     """Return the mean and the variance of each parameter that is not a constant."""
     mean, variance = posterior.mean(), posterior.variance()
     return {
-        key: (mean.loc[key].item(), variance.loc[key].item()) for key in posterior._problem.unknowns
+        key: (mean.loc[key].item(), variance.loc[key].item())
+        for key in posterior.solved.problem.estimated
     }
 
 
@@ -105,7 +106,7 @@ def _reference(
     standard = posterior_of(mixture, data, [EXACT, IMPORTANCE, PYMC], settings)
     if standard.route == EXACT:
         return standard, "the exact posterior", []
-    note = f"There is no exact answer here: {' Also, '.join(standard._declined)} "
+    note = f"There is no exact answer here: {' Also, '.join(standard.solved.declined)} "
     if standard.route == IMPORTANCE:
         note += (
             "The values under `exact` are from importance sampling on a separately written "
@@ -123,13 +124,14 @@ def _reference(
 def _errors(posterior: Posterior) -> dict[Key, tuple[float, float]]:
     """Return the errors of each mean and variance: NaN where none holds, so that it is not used."""
     if posterior.route == EXACT:
-        return dict.fromkeys(posterior._problem.keys, (0.0, 0.0))
+        return dict.fromkeys(posterior.solved.problem.keys, (0.0, 0.0))
     summary = posterior.summary()
     mean, variance = (
         summary[f"{name}_mcse"].where(summary[f"{name}_reliable"]) for name in ("mean", "variance")
     )
     return {
-        key: (mean.loc[key].item(), variance.loc[key].item()) for key in posterior._problem.keys
+        key: (mean.loc[key].item(), variance.loc[key].item())
+        for key in posterior.solved.problem.keys
     }
 
 

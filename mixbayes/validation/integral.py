@@ -15,7 +15,7 @@ from mixbayes.errors import InputError
 from mixbayes.problem.problem import Key, display_name
 from mixbayes.routes.importance import engine
 from mixbayes.routes.importance.proposal import Proposal
-from mixbayes.routes.mcmc.plan import OwnDensity
+from mixbayes.routes.pymc.plan import OwnDensity
 from mixbayes.support.arrays import Array
 from mixbayes.validation import FALSE_ALARM_RATE
 from mixbayes.validation.checks import MOMENTS, Check, Claim
@@ -125,7 +125,7 @@ def _fitted(x: Array, rng: np.random.Generator) -> Proposal:
 
 
 def _checks(
-    sample: engine.Sample, at: int, claim: Claim, bound: float, tolerance: float
+    sample: engine.WeightedPoints, at: int, claim: Claim, bound: float, tolerance: float
 ) -> list[Check]:
     with np.errstate(over="ignore", invalid="ignore"):
         mean = sample.values[at] @ sample.weights

@@ -15,7 +15,7 @@ from mixbayes import papers
 from mixbayes.errors import InputError
 from mixbayes.results.chains import Run
 from mixbayes.results.losses import DEFAULT_LOSSES, parse_losses
-from mixbayes.routes.mcmc.plan import OwnDensity
+from mixbayes.routes.pymc.plan import OwnDensity
 from mixbayes.routes.settings import Settings
 from mixbayes.validation.draws import Moments, checked_moments, claims_of, scalars_of
 from mixbayes.validation.harness import moments_of
@@ -91,7 +91,7 @@ def _validate_paper(
     losses: list[str],
     tolerance: float,
 ) -> Validation:
-    from mixbayes.routes.mcmc.cache import sample_problem
+    from mixbayes.routes.pymc.cache import sample_problem
 
     module = papers.load(name)
     prior = prior or next(iter(module.PRIORS))
@@ -102,9 +102,9 @@ def _validate_paper(
     if settings.form == "latent":
         run, density, moments = _sample(module, {"prior": prior}, series, settings)
     else:
-        run, density = sample_problem(exact._problem, settings)
+        run, density = sample_problem(exact.solved.problem, settings)
         moments = checked_moments(series, {str(n): v.shape[2:] for n, v in run.posterior.items()})
-    claims = claims_of(run.posterior, moments, exact._problem.tails)
+    claims = claims_of(run.posterior, moments, exact.solved.problem.tails)
     gap = max(
         max(abs(claims[key].mean / mean - 1), abs(claims[key].variance / variance - 1))
         for key, (mean, variance) in moments_of(exact).items()
@@ -136,7 +136,7 @@ def _sample(
 ) -> tuple[Run, OwnDensity | None, Moments]:
     import pymc as pm
 
-    from mixbayes.routes.mcmc.sampler import sample_model, variable_shapes
+    from mixbayes.routes.pymc.sampler import sample_model, variable_shapes
 
     model = _call(module, "pymc_model", options)
     if not isinstance(model, pm.Model) or not model.free_RVs:

@@ -12,7 +12,7 @@ from mixbayes.errors import InputError
 from mixbayes.mixture import Mixture, columns_of
 from mixbayes.problem.binding import bind_rows
 from mixbayes.problem.likelihood import unconstrained
-from mixbayes.problem.ordering import log_medians
+from mixbayes.problem.ordering import have_one_prior, log_medians
 from mixbayes.problem.problem import WEIGHT, Key, Problem
 from mixbayes.study.columns import Cohort, Column, cohort_of
 from mixbayes.study.histories import draw_lifetimes, observe, stacked
@@ -30,7 +30,9 @@ _MOST_TRIES = 1000
 
 def columns_for(mixture: Mixture, given: Columns | None) -> dict[str, Column]:
     """Return how to simulate each column that the mixture's formulas use."""
-    factors = [f for formula in mixture._model.formulas.values() for f in formula.factors.values()]
+    factors = [
+        f for formula in mixture.description.formulas.values() for f in formula.factors.values()
+    ]
     categories = {column for f in factors if f.as_category for column in f.columns.values()}
     columns: dict[str, Column] = {
         name: _CATEGORY if name in categories else _NUMBERS for name in columns_of(mixture)
@@ -58,7 +60,7 @@ def model_of(
     covariates: Columns | None = None,
 ) -> tuple[Problem, Cohort]:
     """Return the mixture without data, and its units. Its priors must be proper."""
-    description = mixture._model
+    description = mixture.description
     components = (description.size or 2) if components is None else components
     if isinstance(components, int):
         if not 1 <= components <= MAX_COMPONENTS:
@@ -89,7 +91,7 @@ def model_of(
 
 def from_prior(model: Problem, rng: np.random.Generator, size: int) -> dict[Key, Array]:
     """Return draws of every parameter. Without labels, the medians increase in each."""
-    values = {key: prior.draw(rng, size) for key, prior in model.priors.items()}
+    values = model.from_prior(rng, size)
     weights = rng.dirichlet(model.alpha, size).T[len(model.alpha) - len(model.weighted) :]
     values |= {(WEIGHT, name): own for name, own in zip(model.weighted, weights, strict=True)}
     if not all(np.all(np.isfinite(value) & (value != 0)) for value in values.values()):
@@ -147,7 +149,7 @@ def _in_order(
             model, unconstrained(model, {**values, **dict(zip(keys, own, strict=True))})
         )
 
-    if len({(c.family, c.priors) for c in model.mortal}) == 1:
+    if have_one_prior(model):
         # Any order is as likely, so sorting gives what waiting for the right order would.
         order = medians(drawn).argsort(axis=0)[:, None]
         by_component = drawn.reshape(len(model.mortal), -1, size)
@@ -158,7 +160,8 @@ def _in_order(
         kept = np.hstack([kept, drawn[:, (np.diff(medians(drawn), axis=0) > 0).all(axis=0)]])
         if kept.shape[1] >= size:
             return dict(zip(keys, kept[:, :size], strict=True))
-        drawn = np.array([model.priors[key].draw(rng, size) for key in keys])
+        again = model.from_prior(rng, size)
+        drawn = np.array([again[key] for key in keys])
     raise InputError(
         "without labels the components are in the order of their medians, and these priors almost "
         "never give that order. Give the first component the shortest lives, and so on."

@@ -12,9 +12,9 @@ from scipy import stats
 import mixbayes as mb
 from mixbayes.cli.output import emit
 from mixbayes.report import formats
+from mixbayes.report.asked import Asked
 from mixbayes.report.fit import fit_document
 from mixbayes.report.membership import write_membership
-from mixbayes.report.questions import Questions
 from mixbayes.routes import choice
 
 # Ten failures, and twenty survivors, in 2,550 hours: under Jeffreys' prior the rate is gamma.
@@ -104,7 +104,7 @@ def test_an_infinite_mean_life_is_null_with_a_note(fit):
 def test_where_sets_the_predictions_and_is_named(fit):
     result = fit(VOLTS, "--formula volts --where volts=4 --at 30 --format json").json()
     assert result["where"] == [{"column": "volts", "value": 4}]
-    assert "Predictions are for units with volts = 4." in result["findings"]
+    assert "For units with volts = 4, reliability at 30" in " ".join(result["findings"])
     # With a vague effect, the group's own 20 failures in 630 hours decide.
     assert result["reliability"][0]["mean"] == pytest.approx((1 + 30 / 630) ** -20, abs=0.015)
     assert result["predictive"]["upper"] == pytest.approx(630 * (20**0.05 - 1), rel=0.05)
@@ -157,7 +157,7 @@ def test_a_run_that_did_not_converge_says_so_first(capsys, tmp_path):
     data = mb.read(pd.DataFrame({"time": [1, 2, 3, 4]}))
     posterior = mb.Mixture("exponential").integrate(data, seed=1)
     posterior.converged = False
-    document = fit_document(posterior, Questions.checked(None, 0.9, [1], [10], 1))
+    document = fit_document(posterior, Asked.checked(None, 0.9, [1], [10], 1))
     assert formats.as_json(document).startswith('{\n  "converged": false')
     for format in ("table", "latex", "csv"):
         emit(replace(document, figures=tuple), format, tmp_path / "page.html")

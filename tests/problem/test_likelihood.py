@@ -12,7 +12,7 @@ from scipy import integrate, special, stats
 import mixbayes as mb
 from mixbayes.mixture import problem_of
 from mixbayes.problem import likelihood
-from mixbayes.routes.mcmc.jit import INTERPRETED
+from mixbayes.routes.pymc.jit import INTERPRETED
 
 # Time, upper bound, component, status, count, entry, x and batch.
 UNITS = pd.DataFrame(
@@ -145,7 +145,7 @@ def test_the_generalized_gamma_passes_smoothly_through_the_lognormal(q):
     import pytensor.tensor as pt
 
     from mixbayes.distributions.laws import prentice
-    from mixbayes.routes.mcmc.formulas import _prentice
+    from mixbayes.routes.pymc.formulas import _prentice
 
     w, law = np.array([-7.0, -1, 0, 0.5, 7]), prentice(np.array(float(q)))
     with mpmath.workdps(40):

@@ -12,10 +12,10 @@ import pandas as pd
 import pytest
 
 import mixbayes as mb
-from mixbayes.report.document import Document, Table
+from mixbayes.report.asked import Asked
+from mixbayes.report.document import Document, ShownTable
 from mixbayes.report.fit import fit_document
 from mixbayes.report.page import as_html, write_page
-from mixbayes.report.questions import Questions
 from mixbayes.report.reproduce import reproduce_document
 from mixbayes.validation.reproduce import reproduce
 
@@ -41,7 +41,7 @@ onload = () => {
 
 def test_text_stays_text_in_every_place():
     text = MARKUP + "\x1b\udcff"
-    table = Table(text, [text], [[text]])
+    table = ShownTable(text, [text], [[text]])
     page = as_html(Document(text, {}, [table], text, [text], {text: text}, [text], tuple, [text]))
     assert "<img" not in page
     assert "<script" not in page
@@ -87,7 +87,7 @@ def folder(tmp_path_factory):
     frame = pd.DataFrame({"time": [1, 2, 3, 4, 5], "component": [MARKUP] * 3 + ["long" * 20] * 2})
     exact = mb.Mixture("exponential", "gamma(2,1)").exact(mb.read(frame))
     folder = tmp_path_factory.mktemp("page")
-    write_page(fit_document(exact, Questions.checked(None, 0.9, (), [10], 7)), folder / "fit.html")
+    write_page(fit_document(exact, Asked.checked(None, 0.9, (), [10], 7)), folder / "fit.html")
     return folder
 
 

@@ -16,7 +16,8 @@ from scipy import stats
 import mixbayes as mb
 from mixbayes.report import figures
 from mixbayes.results.chains import Diagnostics, Run
-from mixbayes.routes.mcmc.route import SampledPosterior
+from mixbayes.results.drawn import DrawnPosterior
+from mixbayes.routes.pymc.route import SampledFit
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -64,17 +65,17 @@ def legend(ax):
 
 def sampled(exact, rhat=1.0):
     run = Run(
-        exact._stored(1)[1]["posterior"],
+        exact.solved.stored(1)[1]["posterior"],
         xr.Dataset(),
         Diagnostics(4, 1000, rhat, 4000, 0),
         "latent",
         1,
     )
-    return SampledPosterior(exact._problem, exact.data, run)
+    return DrawnPosterior(SampledFit(exact.solved.problem, exact.data, run))
 
 
 def validation(exact, mean=1.5):
-    draws = exact._stored(1)[1]["posterior"][["rate"]].sel(component=["A"])
+    draws = exact.solved.stored(1)[1]["posterior"][["rate"]].sel(component=["A"])
     return mb.validate_draws(draws, {"rate": ([mean], [RATE_A.var()])})
 
 

@@ -3,7 +3,7 @@
 import pytest
 from rich.console import Console
 
-from mixbayes.report.document import Document, Table
+from mixbayes.report.document import Document, ShownTable
 from mixbayes.report.terminal import as_text
 
 
@@ -11,6 +11,6 @@ from mixbayes.report.terminal import as_text
 @pytest.mark.parametrize("name", [["scale"], ["a long name " * 8], []])
 def test_no_number_is_split_across_lines(width, name):
     numbers = [12345.0, 0.12345, 1.2345, 123.45, 54321.0]
-    table = Table("Table", [*["name"] * len(name), *"abcde"], [[*name, *numbers]])
+    table = ShownTable("Table", [*["name"] * len(name), *"abcde"], [[*name, *numbers]])
     text = as_text(Document(title="Title", payload={}, tables=[table]), Console(width=width))
     assert {"12345", "0.12345", "1.2345", "123.45", "54321"} <= set(text.replace(",", "").split())

@@ -19,7 +19,7 @@ WANTED = np.array([True, True, False, True])
 def solved(family, routes):
     """Return each wanted replicate's solution, for ten failures at its one time."""
     rows = Rows(lower=TIMES, upper=TIMES, label=np.array([0]), count=np.full((4, 1), 10))
-    problem = bind_rows(mb.Mixture(family, "gamma(2,1)")._model, ["A"], rows)
+    problem = bind_rows(mb.Mixture(family, "gamma(2,1)").description, ["A"], rows)
     return list(solve_batch(problem, WANTED, routes, Settings))
 
 

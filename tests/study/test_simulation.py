@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mixbayes.distributions.families import NEVER, parse_family
+from mixbayes.distributions.families import parse_family
+from mixbayes.distributions.family import NEVER
 from mixbayes.errors import InputError
 from mixbayes.mixture import Mixture, problem_of_rows
 from mixbayes.routes.exact.solution import ExactSolution

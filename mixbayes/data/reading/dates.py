@@ -24,14 +24,14 @@ _CLOCK = re.compile(r"[ ,t]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?$")
 _DECORATION = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\bof\b")
 
 
-class Moment(NamedTuple):
+class Instant(NamedTuple):
     """A date as a number of days, months or years, whichever it is precise to."""
 
     unit: str
     value: float
 
 
-def meanings(cell: Cell) -> dict[str, Moment]:
+def meanings(cell: Cell) -> dict[str, Instant]:
     """Return what a cell means under each of the ORDERS that makes a date of it."""
     text = as_text(cell).translate(HALF_WIDTH)
     if re.match(r"\d{4}-\d\d-\d\d|\d{8}$", text):
@@ -85,7 +85,7 @@ def settle_order(
     return orders[0] if doubtful else None
 
 
-def as_date(moment: Moment) -> datetime:
+def as_date(moment: Instant) -> datetime:
     """Return the date of a moment that is precise to the day."""
     return DAY_ZERO + timedelta(days=moment.value)
 
@@ -96,7 +96,7 @@ def full_year(digits: str) -> int:
     return year if len(digits) != 2 else year + (1900 if year >= 69 else 2000)
 
 
-def _always(moment: Moment | None) -> dict[str, Moment]:
+def _always(moment: Instant | None) -> dict[str, Instant]:
     return dict.fromkeys(ORDERS, moment) if moment else {}
 
 
@@ -109,24 +109,24 @@ def _without_clock(text: str) -> tuple[str, timedelta]:
     return text[: clock.start()], since_midnight
 
 
-def _moment(date: datetime) -> Moment | None:
+def _moment(date: datetime) -> Instant | None:
     in_utc = date.replace(tzinfo=None) - DAY_ZERO - (date.utcoffset() or timedelta())
-    return Moment("days", in_utc / timedelta(days=1)) if date.year in YEARS else None
+    return Instant("days", in_utc / timedelta(days=1)) if date.year in YEARS else None
 
 
-def _day(year: str, month: str, day: str, clock: timedelta) -> Moment | None:
+def _day(year: str, month: str, day: str, clock: timedelta) -> Instant | None:
     try:
         return _moment(datetime(full_year(year), int(month), int(day)) + clock)
     except (ValueError, OverflowError):
         return None
 
 
-def _month_or_year(text: str, numbers: list[str], names: list[int]) -> Moment | None:
+def _month_or_year(text: str, numbers: list[str], names: list[int]) -> Instant | None:
     if re.fullmatch(r"\d{4}([.,]0+)?", text):
-        return Moment("years", int(text[:4])) if int(text[:4]) in YEARS else None
+        return Instant("years", int(text[:4])) if int(text[:4]) in YEARS else None
     years = [int(number) for number in numbers if int(number) in YEARS]
     months = names or [int(number) for number in numbers if 1 <= int(number) <= 12]
     # 2023.1 is a number, and not January.
     if years and months and (names or re.search("[-/年]", text)):
-        return Moment("months", 12 * years[0] + months[0] - 1)
+        return Instant("months", 12 * years[0] + months[0] - 1)
     return None

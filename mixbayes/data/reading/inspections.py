@@ -9,7 +9,7 @@ from mixbayes.data.reading.columns import Columns, Roles
 from mixbayes.data.reading.lifetimes import read_tallies
 from mixbayes.data.reading.numerals import holds_numbers, whole_numbers
 from mixbayes.data.reading.signs import numbers
-from mixbayes.data.reading.stacking import Part, stacked
+from mixbayes.data.reading.stacking import StatusPart, stacked
 from mixbayes.data.reading.table import Caution, Column, flag, folded, listed
 from mixbayes.data.reading.vocabulary import Hint, Kind, kind, side, unit_of, words
 from mixbayes.support.arrays import Array
@@ -111,10 +111,12 @@ def read_inspections(columns: Columns, notes: list[str]) -> Roles:
     notes.append("Each unit was inspected once, so it is left- or right-censored at that time.")
     columns.use([*causes, *working])
     parts = [
-        Part("left", time, Column.of_numbers(count), rows, cause.name if len(causes) > 1 else "")
+        StatusPart(
+            "left", time, Column.of_numbers(count), rows, cause.name if len(causes) > 1 else ""
+        )
         for cause, count in zip(causes, failures, strict=True)
     ]
-    parts.append(Part("right", time, Column.of_numbers(survivors), rows))
+    parts.append(StatusPart("right", time, Column.of_numbers(survivors), rows))
     return stacked(columns, parts, unit_of(time.name))
 
 

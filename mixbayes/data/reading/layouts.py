@@ -22,7 +22,7 @@ _EXCLUDED = {
 
 
 @dataclass(frozen=True)
-class Layout:
+class FileLayout:
     """The flags that choose a layout: --layout, --as-of and --date-order."""
 
     name: str | None
@@ -74,7 +74,7 @@ class Layout:
         named = columns.taken.keys()
         has_dates = bool(named & {"start", "end"})
         chosen = f"--layout {self.name}" if self.name else "--start and --end"
-        excluded = _EXCLUDED[self.name] if self.name else ("time", "upper") * has_dates
+        excluded = _EXCLUDED.get(self.name or "", ("time", "upper") if has_dates else ())
         if clash := [role for role in excluded if role in named]:
             raise InputError(f"--{clash[0]} has no meaning with {chosen}. Leave one of them out.")
         if self.name and self.as_of is not None:

@@ -10,7 +10,7 @@ from mixbayes.data.reading.columns import Columns, Roles
 from mixbayes.data.reading.dates import (
     DAY_ZERO,
     MONTH_NUMBERS,
-    Moment,
+    Instant,
     as_date,
     full_year,
     meanings,
@@ -18,7 +18,7 @@ from mixbayes.data.reading.dates import (
 )
 from mixbayes.data.reading.lifetimes import read_tallies
 from mixbayes.data.reading.numerals import holds_numbers
-from mixbayes.data.reading.stacking import Part, stacked
+from mixbayes.data.reading.stacking import StatusPart, stacked
 from mixbayes.data.reading.table import Caution, Cell, Column, as_text, listed, quoted
 from mixbayes.data.reading.vocabulary import MISSING, Hint, Kind, is_plain_time, kind, unit_of
 from mixbayes.support.arrays import Array, Mask
@@ -80,13 +80,13 @@ def read_chart(columns: Columns, order: str | None, intervals: bool, notes: list
     returned = _within_periods if intervals else _at_whole_ages
     parts, ages = returned(ages, counts, unit or "periods", notes)
     oldest = Column.of_numbers(np.nan_to_num(ages).max(axis=0).clip(0))
-    parts.append(Part("right", oldest, Column.of_numbers(survivors), np.arange(units.size)))
+    parts.append(StatusPart("right", oldest, Column.of_numbers(survivors), np.arange(units.size)))
     return stacked(columns, parts, unit)
 
 
 def _at_whole_ages(
     ages: Array, counts: Array, unit: str, notes: list[str]
-) -> tuple[list[Part], Array]:
+) -> tuple[list[StatusPart], Array]:
     """Return the returns as timed failures, and the age at the end of each period."""
     notes.append(
         Caution(
@@ -96,14 +96,16 @@ def _at_whole_ages(
         )
     )
     return [
-        Part("failed", Column.of_numbers(age), Column.of_numbers(count), np.flatnonzero(count))
+        StatusPart(
+            "failed", Column.of_numbers(age), Column.of_numbers(count), np.flatnonzero(count)
+        )
         for age, count in zip(ages, counts, strict=True)
     ], ages
 
 
 def _within_periods(
     ages: Array, counts: Array, unit: str, notes: list[str]
-) -> tuple[list[Part], Array]:
+) -> tuple[list[StatusPart], Array]:
     """Return the returns as intervals, and the age at the end of each period."""
     # Units that come back in the period of their shipment were in service before it ended.
     at_once = bool(counts[ages == 0].any())
@@ -113,7 +115,7 @@ def _within_periods(
         f"{'middle' if at_once else 'end'} of the period of shipment."
     )
     return [
-        Part(
+        StatusPart(
             "interval",
             Column.of_numbers((end - 1).clip(0)),
             Column.of_numbers(count),
@@ -161,24 +163,24 @@ def _find_shipments(columns: Columns) -> tuple[Column, Column]:
     return columns.taken["time"], columns.taken["count"]
 
 
-def _period(cell: Cell, order: str | None = None) -> Moment | None:
+def _period(cell: Cell, order: str | None = None) -> Instant | None:
     """Return the period that a header or a cell names, if it names one."""
     text = as_text(cell).casefold()
     if found := meanings(cell):
         return found.get(order or "", next(iter(found.values())))
     if text.rstrip(".") in MONTH_NUMBERS:
-        return Moment(_NAMED, MONTH_NUMBERS[text.rstrip(".")])
+        return Instant(_NAMED, MONTH_NUMBERS[text.rstrip(".")])
     if (month := re.fullmatch(r"([a-z]+)[-/ .']+(\d\d)", text)) and month[1] in MONTH_NUMBERS:
-        return Moment("months", 12 * full_year(month[2]) + MONTH_NUMBERS[month[1]] - 1)
+        return Instant("months", 12 * full_year(month[2]) + MONTH_NUMBERS[month[1]] - 1)
     if quarter := re.fullmatch(r"(\d{4})?[-/ ]?q([1-4])[-/ ']?(\d{4}|\d\d)?", text):
         year = quarter[1] or quarter[3]
-        return Moment("quarters", 4 * full_year(year) + int(quarter[2])) if year else None
+        return Instant("quarters", 4 * full_year(year) + int(quarter[2])) if year else None
     if week := re.fullmatch(r"([12]\d{3})[-/ ]?w(0?[1-9]|[1-4]\d|5[0-3])", text):
         monday = date.fromisocalendar(int(week[1]), 1, 1) + timedelta(weeks=int(week[2]) - 1)
-        return Moment("weeks", (monday - DAY_ZERO.date()).days // 7)
+        return Instant("weeks", (monday - DAY_ZERO.date()).days // 7)
     word = "(?:day|week|month|quarter|year|period|mis|m)s?"
     numbered = re.fullmatch(rf"(?:{word}[ _]?)?(\d{{1,3}})(?: ?{word})?", text)
-    return Moment(_NUMBERED, int(numbered[1])) if numbered else None
+    return Instant(_NUMBERED, int(numbered[1])) if numbered else None
 
 
 def _ages(
@@ -235,15 +237,15 @@ def _ages_in_service(columns: Columns, across: Array, down: Array, filled: Mask)
     return np.where(across[:, None] <= reached, across[:, None], np.nan)
 
 
-def _coarsest(periods: Sequence[Moment]) -> list[Moment]:
+def _coarsest(periods: Sequence[Instant]) -> list[Instant]:
     """Count dates in months or in weeks, where each date stands for one."""
     days = [period for period in periods if period.unit == "days"]
     dates = [*map(as_date, days)]
     are_month_ends = all((day + timedelta(days=1)).day == 1 for day in dates)
     if are_month_ends or len({day.day for day in dates}) == 1:
-        coarse = [Moment("months", 12 * day.year + day.month - 1) for day in dates]
+        coarse = [Instant("months", 12 * day.year + day.month - 1) for day in dates]
     elif len({day.weekday() for day in dates}) == 1:
-        coarse = [Moment("weeks", day.value // 7) for day in days]
+        coarse = [Instant("weeks", day.value // 7) for day in days]
     else:
         coarse = days
     replaced = dict(zip(days, coarse, strict=True))

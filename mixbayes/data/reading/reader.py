@@ -12,7 +12,7 @@ from mixbayes.data.lifedata import UNLABELLED, LifeData, life_data
 from mixbayes.data.reading.columns import ROLES, Columns
 from mixbayes.data.reading.decoding import GUESSED, as_utf8, load
 from mixbayes.data.reading.delimited import text_table
-from mixbayes.data.reading.layouts import Layout
+from mixbayes.data.reading.layouts import FileLayout
 from mixbayes.data.reading.lifetimes import Times, read_counts
 from mixbayes.data.reading.numerals import decimal_mark
 from mixbayes.data.reading.outcomes import find_retired, read_outcomes
@@ -110,7 +110,9 @@ def read(
     if decimal is not None and decimal not in _DECIMAL_MARKS:
         raise InputError(f'--decimal is {quoted(str(decimal))}; give "." or ",".')
     rounding = None if rounded is None else Rounding.parsed(str(rounded))
-    chosen = Layout(layout, None if as_of is None else as_text(as_cell(as_of)).strip(), date_order)
+    chosen = FileLayout(
+        layout, None if as_of is None else as_text(as_cell(as_of)).strip(), date_order
+    )
     form: list[str] = []
     table = _table(source, None if sheet is None else str(sheet), encoding, flags, form)
     if not table.places.numbers.size:
@@ -124,7 +126,7 @@ def read(
 
 
 def _life_data(
-    columns: Columns, layout: Layout, rounding: Rounding | None, form: list[str]
+    columns: Columns, layout: FileLayout, rounding: Rounding | None, form: list[str]
 ) -> tuple[LifeData, list[str]]:
     """Return a table's data and the warnings about it. `form` has the notes on the file's form."""
     table = columns.table

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mixbayes.data.reading.columns import Columns
-from mixbayes.data.reading.dates import ORDERS, Moment, as_date, meanings, settle_order
+from mixbayes.data.reading.dates import ORDERS, Instant, as_date, meanings, settle_order
 from mixbayes.data.reading.numerals import as_float
 from mixbayes.data.reading.signs import holds_dates
 from mixbayes.data.reading.table import Cell, Column, Places, as_text, folded, listed, quoted
@@ -119,11 +119,11 @@ def _moments(dated: Sequence[Column], places: Places, order: str) -> tuple[str, 
     return first[0] if first else "days", parsed
 
 
-def _serial_day(column: Column, cell: Cell) -> Moment | None:
+def _serial_day(column: Column, cell: Cell) -> Instant | None:
     """Read a workbook's date that lost its format, if the header says that it is a date."""
     number = as_float(cell)
     is_day = "date" in words(column.name) and _SERIAL_DAYS[0] <= number <= _SERIAL_DAYS[1]
-    return Moment("days", number) if is_day else None
+    return Instant("days", number) if is_day else None
 
 
 def _not_a_date(column: Column, cell: Cell) -> str:
@@ -147,7 +147,7 @@ def _closing(as_of: Cell, unit: str, order: str | None) -> float:
         (moment,) = moments
         if moment.unit == "days" != unit:
             date = as_date(moment)
-            moment = Moment("months", 12 * date.year + date.month - 1)
+            moment = Instant("months", 12 * date.year + date.month - 1)
         if moment.unit == unit:
             return moment.value
         if (moment.unit, unit) == ("months", "years"):

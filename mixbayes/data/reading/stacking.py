@@ -11,7 +11,7 @@ from mixbayes.support.arrays import Integers
 
 
 @dataclass(frozen=True)
-class Part:
+class StatusPart:
     """The rows of a table that give units of one status. A label is a column, or one name."""
 
     status: str
@@ -22,7 +22,7 @@ class Part:
     upper: Column | str = ""
 
 
-def stacked(columns: Columns, parts: Sequence[Part], unit: str) -> Roles:
+def stacked(columns: Columns, parts: Sequence[StatusPart], unit: str) -> Roles:
     """Return the parts, one below another."""
     rows = np.concatenate([part.rows for part in parts])
     entry = columns.taken.get("entry")

@@ -6,7 +6,7 @@ import numpy as np
 
 from mixbayes.data.reading.columns import Columns, Roles
 from mixbayes.data.reading.numerals import holds_numbers, whole_numbers
-from mixbayes.data.reading.stacking import Part, stacked
+from mixbayes.data.reading.stacking import StatusPart, stacked
 from mixbayes.data.reading.table import Column, Places, listed, quoted
 from mixbayes.data.reading.vocabulary import (
     MISSING,
@@ -69,7 +69,7 @@ def _present(column: Column) -> Mask:
     return np.asarray(~blank[column.codes])
 
 
-def _life_table(columns: Columns, failed: Column, suspended: Column) -> list[Part]:
+def _life_table(columns: Columns, failed: Column, suspended: Column) -> list[StatusPart]:
     """Read a time, with the numbers of units that failed and that were suspended then."""
     failures, suspensions = whole_numbers(failed), whole_numbers(suspended)
     # A code 2 for a cause would otherwise be read as two failures.
@@ -92,12 +92,12 @@ def _life_table(columns: Columns, failed: Column, suspended: Column) -> list[Par
         )
     time = columns.taken["time"]
     return [
-        Part(status, time, count, np.flatnonzero(_present(count)))
+        StatusPart(status, time, count, np.flatnonzero(_present(count)))
         for status, count in zip(_NOUNS, (failed, suspended), strict=True)
     ]
 
 
-def _lists_of_times(columns: Columns, sided: dict[str, list[Column]]) -> list[Part]:
+def _lists_of_times(columns: Columns, sided: dict[str, list[Column]]) -> list[StatusPart]:
     """Read a list of failure times beside a list of suspension times, each perhaps with counts."""
     table = columns.table
     times = {s: [c for c in sided[s] if not is_about_counts(c.name)] for s in _NOUNS}
@@ -135,7 +135,7 @@ def _lists_of_times(columns: Columns, sided: dict[str, list[Column]]) -> list[Pa
         if count is not None and counts["failed"] != counts["right"]:
             # A count without its time goes on, to be refused with its place.
             present |= _present(count) & ~count.holds(["0"])
-        parts.append(Part(status, time, count, np.flatnonzero(present)))
+        parts.append(StatusPart(status, time, count, np.flatnonzero(present)))
     return parts
 
 
@@ -167,7 +167,7 @@ def _refuse_other_meanings(columns: Columns, failed: Column, suspended: Column) 
         )
 
 
-def _refuse_labelled_suspensions(component: Column, failures: Part, places: Places) -> None:
+def _refuse_labelled_suspensions(component: Column, failures: StatusPart, places: Places) -> None:
     """Refuse a label on a row without failures, which shows that labels are not only theirs."""
     has_failure = np.bincount(failures.rows, minlength=places.numbers.size) > 0
     if failures.count:
@@ -183,7 +183,7 @@ def _refuse_labelled_suspensions(component: Column, failures: Part, places: Plac
     )
 
 
-def _stacked(columns: Columns, parts: list[Part], notes: list[str]) -> Roles:
+def _stacked(columns: Columns, parts: list[StatusPart], notes: list[str]) -> Roles:
     places = columns.table.places
     rows = np.concatenate([part.rows for part in parts])
     unused = np.bincount(rows, minlength=places.numbers.size) == 0

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from mixbayes.report.plots.canvas import Entries, line
-from mixbayes.report.plots.groups import Group
+from mixbayes.report.plots.groups import Stratum
 from mixbayes.report.plots.lettering import literal
 from mixbayes.results.posterior import Posterior
 from mixbayes.results.predictive import Predictive
@@ -33,7 +33,7 @@ class Bands:
     seed: int
 
     def of(
-        self, quantity: Quantity, times: Array, group: Group, mean: bool = False, cost: int = 1
+        self, quantity: Quantity, times: Array, group: Stratum, mean: bool = False, cost: int = 1
     ) -> Array:
         """Return the median, or the mean, and the two limits, by those and then by time.
 
@@ -45,13 +45,15 @@ class Bands:
 
         result, probabilities = self.result, (0.5, *tail_probabilities(self.level))
         most = _PATTERNS if cost == 1 else _COSTLY_PATTERNS
-        units = result._population(group.units, self.seed, most)
+        units = result.solved.population(group.units, self.seed, most)
         thinning = _THINNING // (1 if units is None else min(len(units.units), 8))
-        answers, draws = result._by_draw(question, units, self.seed, cost * thinning)
+        answers, draws = result.solved.in_each_draw(question, units, self.seed, cost * thinning)
         values = draws.quantiles(answers, probabilities)[0]
         if mean:
             exact = result.method == "exact" and cost == 1
-            values[0] = result._predicted(question, None)[0] if exact else draws.mean(answers)[0]
+            values[0] = (
+                result.solved.on_average(question, None)[0] if exact else draws.mean(answers)[0]
+            )
         return values
 
     def entries(self, color: str, banded: bool = True) -> Entries:

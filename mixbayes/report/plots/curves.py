@@ -10,11 +10,11 @@ from mixbayes.problem.causes import COST
 from mixbayes.report.plots import canvas
 from mixbayes.report.plots.bands import Bands, draw_band, label
 from mixbayes.report.plots.canvas import BLUE, GREY, INK, Entries, colour
-from mixbayes.report.plots.groups import Group, groups_of
+from mixbayes.report.plots.groups import Stratum, groups_of
 from mixbayes.report.plots.observed import observe
+from mixbayes.results.about_lifetimes import Where
 from mixbayes.results.nonparametric import last_recorded
 from mixbayes.results.posterior import Posterior
-from mixbayes.results.predictions import Where
 from mixbayes.results.predictive import Predictive
 from mixbayes.support.arrays import Array
 from mixbayes.support.checks import require_times
@@ -132,7 +132,7 @@ def incidences(
 ) -> Callable[[list[str], Axes | None], Axes]:
     """Compute every component's curves once, and return what draws some of them."""
     bands, groups = prepared(result, level, seed, where, by)
-    cost, points = (COST, _COSTLY_POINTS) if result._problem.competing else (1, _POINTS)
+    cost, points = (COST, _COSTLY_POINTS) if result.solved.problem.contested else (1, _POINTS)
     times = _times(bands, groups, until, where, points)
     fitted = [bands.of(lambda p, t: p.incidence(t), times, g, mean=True, cost=cost) for g in groups]
     observed = [observe(bands, group, by_component=True) for group in groups]
@@ -147,14 +147,16 @@ def incidences(
         banded = len(pairs) <= _MOST_BANDS or not names[1:]
         entries = bands.entries(GREY if several else BLUE, banded)
         for turn, (name, at) in enumerate(pairs):
-            j, (own, reasons) = result._problem.names.index(name), observed[at]
+            j, (own, reasons) = result.solved.problem.names.index(name), observed[at]
             draw_band(ax, times, fitted[at][..., j], colour(turn), banded)
             if own:
                 own[j].draw_steps(ax, times, colour(turn) if several else INK)
                 entries |= own[j].step_entries()
             entries |= reasons
         _frame(ax, times, "cumulative incidence", result)
-        canvas.title(ax, _joined(names[0] * (not names[1:]), groups[0].name * (not groups[1:])))
+        canvas.title(
+            ax, _joined("" if names[1:] else names[0], "" if groups[1:] else groups[0].name)
+        )
         canvas.legend(ax, entries, labels)
         canvas.flag(ax, result.converged)
         return ax
@@ -225,23 +227,23 @@ def hazard(
 
 def mortal(result: Posterior) -> list[str]:
     """Return the names of the components that can fail."""
-    return [c.name for c in result._problem.mortal]
+    return [c.name for c in result.solved.problem.mortal]
 
 
 def prepared(
     result: Posterior, level: float, seed: int, where: Where, by: str | None
-) -> tuple[Bands, list[Group]]:
+) -> tuple[Bands, list[Stratum]]:
     """Check a plot's arguments, and return what computes its curves and whom they are for."""
     canvas.require(result, isinstance(result, Posterior), "Mixture.fit")
     return Bands(result, level, seed), groups_of(result, where, by)
 
 
-def ink(groups: Sequence[Group]) -> str:
+def ink(groups: Sequence[Stratum]) -> str:
     """Return the colour of a legend's sample: neutral where it stands for several groups."""
     return GREY if groups[1:] else BLUE
 
 
-def finish(ax: Axes, result: Posterior, groups: Sequence[Group], entries: Entries) -> Axes:
+def finish(ax: Axes, result: Posterior, groups: Sequence[Stratum], entries: Entries) -> Axes:
     """Name a lone group in the title, and several in the legend."""
     if not groups[1:]:
         canvas.title(ax, groups[0].name)
@@ -263,7 +265,7 @@ def last_time(result: Posterior, until: float | None) -> float:
     return float(end)
 
 
-def comparable_time(bands: Bands, group: Group) -> float:
+def comparable_time(bands: Bands, group: Stratum) -> float:
     """Return when a group has lost as large a share as the data did, or 0 if it never does.
 
     At use conditions that comes long after an accelerated test has ended.
@@ -275,7 +277,7 @@ def comparable_time(bands: Bands, group: Group) -> float:
 
 
 def _times(
-    bands: Bands, groups: list[Group], until: float | None, where: Where, points: int = _POINTS
+    bands: Bands, groups: list[Stratum], until: float | None, where: Where, points: int = _POINTS
 ) -> Array:
     """Return the times to draw at. They start at zero unless the scale is logarithmic."""
     rows, end = bands.result.data.rows, last_time(bands.result, until)

@@ -61,7 +61,7 @@ def marginal(
     if not isinstance(result, Posterior):
         canvas.require(result, hasattr(result, "_claims"), "Mixture.fit or mb.validate")
         return _validation(result, canvas.select([*result._claims], parameter, component), ax)
-    keys = canvas.select(result._problem.unknowns, parameter, component)
+    keys = canvas.select(result.solved.problem.estimated, parameter, component)
     ax, window = _axes(ax, keys), _window(result, keys)
     entries = _posteriors(ax, result, keys, window)
     limits = result.interval(level)
@@ -95,22 +95,22 @@ def prior(
         'weight'
     """
     canvas.require(result, isinstance(result, Posterior), "Mixture.fit")
-    keys = canvas.select(result._problem.unknowns, parameter, component)
+    keys = canvas.select(result.solved.problem.estimated, parameter, component)
     ax, window = _axes(ax, keys), _window(result, keys)
-    priors, remarks, support = {}, [], result._problem.support(keys[0])
+    priors, remarks, support = {}, [], result.solved.problem.support(keys[0])
     for key in keys:
         try:
-            priors[key] = _prior(result._problem, key)
+            priors[key] = _prior(result.solved.problem, key)
         except InputError as reason:
             remarks.append(f"Prior not drawn: {reason}")
-    if result._problem.ordered:
+    if result.solved.problem.ordered:
         remarks.append("The prior is drawn without the ordering")
     for _, bulk in priors.values():
         window = window if bulk is None else window.towards(bulk).within(support)
     entries = _posteriors(ax, result, keys, window)
     peak = ax.dataLim.ymax
     for key, (log_pdf, bulk) in priors.items():
-        draws = result._plain_draws()[key]
+        draws = result.solved.plain_draws()[key]
         x, style, words, log_scale = window.points(draws), "--", "prior", np.zeros(1)
         if bulk is None:  # It passes the posterior's median at a third of the plot's height.
             style, words = ":", "improper prior, at an arbitrary height"
@@ -132,7 +132,7 @@ def _posteriors(ax: Axes, result: Posterior, keys: list[Key], window: Window) ->
             x, height = _density(ax, result, key, window, colour(at))
             ax.fill_between(x, height, color=colour(at), alpha=0.15, linewidth=0)
         else:
-            _histogram(ax, result._plain_draws()[key], window, colour(at))
+            _histogram(ax, result.solved.plain_draws()[key], window, colour(at))
     if result.method == "exact":
         return {"exact posterior": line(_ink(keys))}
     return {"posterior draws": Patch(color=_ink(keys), alpha=0.4, linewidth=0)}
@@ -177,9 +177,9 @@ def _spread(claim: "Claim") -> Array:
 
 
 def _window(result: Posterior, keys: list[Key], *others: Array) -> Window:
-    draws, parameter = result._plain_draws(), keys[0][0]
+    draws, parameter = result.solved.plain_draws(), keys[0][0]
     samples = [*(draws[key] for key in keys), *others]
-    support = result._problem.support(keys[0])
+    support = result.solved.problem.support(keys[0])
     if support[0] == 0:  # Under a vague prior and no failures, draws underflow.
         samples = [np.clip(sample, 1e-100, 1e100) for sample in samples]
     return Window.around(samples, share=parameter == WEIGHT).within(support)
@@ -188,9 +188,9 @@ def _window(result: Posterior, keys: list[Key], *others: Array) -> Window:
 def _density(
     ax: Axes, exact: Posterior, key: Key, window: Window, color: str
 ) -> tuple[Array, Array]:
-    x = window.points(exact._plain_draws()[key])
+    x = window.points(exact.solved.plain_draws()[key])
     # `Posterior.density` would do the same work for every other component too.
-    height = window.rescale(x, exact._evaluate(lambda s: s.marginals[key].pdf(x).T)[0])
+    height = window.rescale(x, exact.solved.evaluate(lambda s: s.marginals[key].pdf(x).T)[0])
     ax.plot(x, height, color=color, linewidth=1.5, gid="density")
     return x, height
 

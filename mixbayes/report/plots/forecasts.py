@@ -8,8 +8,8 @@ from mixbayes.report.plots import canvas, curves
 from mixbayes.report.plots.bands import draw_band, label
 from mixbayes.report.plots.canvas import BLUE, INK, Entries, colour, line
 from mixbayes.results import units
+from mixbayes.results.about_lifetimes import WHOLE
 from mixbayes.results.posterior import Posterior
-from mixbayes.results.predictions import WHOLE
 
 # Each horizon costs a pass over the survivors, so many survivors get few horizons.
 _MOST_HORIZONS, _FEWEST_HORIZONS, _WORK = 12, 4, 60_000
@@ -48,7 +48,7 @@ def forecast(
         'failures among the 22 survivors'
     """
     canvas.require(result, isinstance(result, Posterior), "Mixture.fit")
-    names, problem = curves.mortal(result), result._problem
+    names, problem = curves.mortal(result), result.solved.problem
     chosen = WHOLE if component is None else canvas.choose("component", component, names)
     parts = names if component is None and names[1:] else []
     end = curves.last_time(result, until) / (2 if until is None else 1)

@@ -9,15 +9,15 @@ from mixbayes.data.lifedata import LifeData, natural_order
 from mixbayes.errors import InputError
 from mixbayes.problem.covariates import Covariates
 from mixbayes.report.plots import canvas
+from mixbayes.results.about_lifetimes import Where, units_at
 from mixbayes.results.posterior import Posterior
-from mixbayes.results.predictions import Where, units_at
 from mixbayes.support.arrays import Array, Mask
 
 _MOST_GROUPS, _BINS = 6, 3
 
 
 @dataclass(frozen=True, eq=False)
-class Group:
+class Stratum:
     """Some units: their covariates, if the model has any, and their data, if any were observed."""
 
     name: str
@@ -25,24 +25,24 @@ class Group:
     data: LifeData | None
 
 
-def groups_of(result: Posterior, where: Where = None, by: str | None = None) -> list[Group]:
+def groups_of(result: Posterior, where: Where = None, by: str | None = None) -> list[Stratum]:
     """Return the units at `where`, or else the data's own groups.
 
     A few distinct combinations of covariates are a group each. More are split by one column: `by`,
     or the one that separates the lifetimes most.
     """
-    asked, covariates = units_at(result._problem, where), result._problem.covariates
+    asked, covariates = units_at(result.solved.problem, where), result.solved.problem.covariates
     if asked is None or covariates is None:
         if by is not None:
             raise InputError("by= names a covariate, and the model has none. Leave it out.")
-        return [Group("", None, result.data)]
+        return [Stratum("", None, result.data)]
     table = covariates.table
     if where:
         values = {column: asked.table[column][0] for column in where}
         matching = np.all([table[column] == value for column, value in values.items()], axis=0)
         # Units that match may differ from the rest in other columns, and then are no comparison.
         comparable = matching.any() and len(where) == len(table)
-        return [Group(_named(values), asked, _data(result, matching) if comparable else None)]
+        return [Stratum(_named(values), asked, _data(result, matching) if comparable else None)]
     if by is None and len(covariates.units) <= _MOST_GROUPS:
         patterns = np.arange(len(covariates.units))
         parts = [
@@ -53,19 +53,19 @@ def groups_of(result: Posterior, where: Where = None, by: str | None = None) -> 
         column = canvas.choose("covariate", column, [*table])
         parts = [*_split(column, table[column], covariates.units)]
     return [
-        Group(name, replace(covariates, units=covariates.units * chosen), _data(result, chosen))
+        Stratum(name, replace(covariates, units=covariates.units * chosen), _data(result, chosen))
         for name, chosen in parts
     ]
 
 
 def _effects(result: Posterior, units: Covariates) -> Array:
     """Return how far each pattern moves each component's log lifetimes and log odds."""
-    draws = result._affordable(0, seed=1).values
+    draws = result.solved.affordable(0, seed=1).values
     return np.array(
         [
             units.values[kind] @ np.median([draws[key] for key in keys], axis=1)
-            for component in result._problem.components
-            for kind in component.coefficients
+            for component in result.solved.problem.components
+            for kind in component.terms
             if (keys := component.coefficient_keys(kind))
         ]
     )
@@ -104,5 +104,5 @@ def _named(values: dict[str, str | float]) -> str:
 
 
 def _data(result: Posterior, patterns: Mask) -> LifeData:
-    rows = result._problem.rows.replicates(0)
-    return replace(result.data, rows=rows.take(patterns[rows.pattern]), _origin=None)
+    rows = result.solved.problem.rows.replicates(0)
+    return replace(result.data, rows=rows.take(patterns[rows.pattern]), origin=None)

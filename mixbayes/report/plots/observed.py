@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from mixbayes.report.plots.bands import Bands
 from mixbayes.report.plots.canvas import INK, Entries, line
-from mixbayes.report.plots.groups import Group
+from mixbayes.report.plots.groups import Stratum
 from mixbayes.results import nonparametric
 from mixbayes.results.nonparametric import NoEstimate
 from mixbayes.support.arrays import Array
@@ -49,14 +49,14 @@ class Observed:
 
 
 def observe(
-    bands: Bands, group: Group, by_component: bool = False
+    bands: Bands, group: Stratum, by_component: bool = False
 ) -> tuple[list[Observed], Entries]:
     """Return the group's curve, or one for each component; or none, and the legend's reason.
 
     Where no unit was watched from new, the data give only the shares among those that reached the
     first entry. The curve then starts there, from the model's value, and its name says so.
     """
-    data, problem = group.data, bands.result._problem
+    data, problem = group.data, bands.result.solved.problem
     if data is None:
         return [], {}
     try:

@@ -13,8 +13,8 @@ from mixbayes.report.plots.bands import draw_band, label
 from mixbayes.report.plots.canvas import INK, colour, line
 from mixbayes.report.plots.groups import groups_of
 from mixbayes.report.plots.observed import observe
+from mixbayes.results.about_lifetimes import Where
 from mixbayes.results.posterior import Posterior
-from mixbayes.results.predictions import Where
 from mixbayes.results.predictive import log_column
 from mixbayes.support.arrays import Array
 
@@ -73,14 +73,15 @@ def probability(
     """
     bands, groups = curves.prepared(result, level, seed, None, by)
     if paper is None:
-        lognormal = all(c.family.spec.startswith("lognormal") for c in result._problem.mortal)
+        lognormal = all(c.family.spec.startswith("lognormal") for c in result.solved.problem.mortal)
         paper = "lognormal" if lognormal else "weibull"
     paper = canvas.choose("paper", paper, [*_PAPERS])
     end, rows = curves.last_time(result, until), result.data.rows
     start = rows.upper.min(initial=end / 3) / 1.5
     if where:
         (asked,) = groups_of(result, where)
-        groups += [asked] * all(asked.name != group.name for group in groups)
+        if all(asked.name != group.name for group in groups):
+            groups.append(asked)
         if reach := curves.comparable_time(bands, asked):
             start, end = min(start, reach / 5), max(end, reach) if until is None else end
     times = np.geomspace(start, end * (1.2 if until is None else 1), _POINTS)
@@ -128,7 +129,8 @@ def _rule(ax: Axes, paper: str, times: Array, shares: Array) -> None:
     marks: list[float] = []
     for mark in _MARKS:
         clear = all(abs(height(mark / 100) - height(m / 100)) > (high - low) / 16 for m in marks)
-        marks += [mark] * bool(clear and low < height(mark / 100) < high)
+        if clear and low < height(mark / 100) < high:
+            marks.append(mark)
     words = [f"{np.format_float_positional(mark, 10, trim='-')}%" for mark in marks]
     ax.set_yticks(np.divide(marks, 100), words)
     ax.set(xlim=(times[0], times[-1]), ylim=(share(low), share(high)))

@@ -109,10 +109,11 @@ def study(
     ax.set_xticks([], minor=True)
     ax.locator_params(axis="y", nbins=5)
     ax.ticklabel_format(axis="y", scilimits=(-4, 5), useOffset=False)
-    units = ", each in its own units" * (measure == "risk" and varied == "loss")
+    units = ", each in its own units" if measure == "risk" and varied == "loss" else ""
     ax.set(xlabel="sample size", ylabel=quantity + units)
-    setting = [f"scenario {scenario}"] * (result.sizes["scenario"] > 1)
-    setting += [f"{chosen} {held}"] * (measure != "coverage")
+    setting = [f"scenario {scenario}"] if result.sizes["scenario"] > 1 else []
+    if measure != "coverage":
+        setting.append(f"{chosen} {held}")
     heading = "\n".join(filter(None, (wrapped(display_name(keys[0])), ", ".join(setting))))
     literal(ax.set_title(heading, fontsize="medium"))
     names = [f"{name} {varied}" for name in lines]

@@ -2,7 +2,7 @@
 
 from math import log10, prod
 
-from mixbayes.errors import OverBudgetError
+from mixbayes.errors import DeclinedError
 from mixbayes.problem.problem import Problem
 
 # Cells of the allocation lattice, summed over components. Each takes about 100 bytes.
@@ -20,28 +20,23 @@ def obstacle(problem: Problem) -> str | None:
             return f"{family.spec} has {family.unknowns}"
     if not all(prior.integrable for prior in problem.priors.values()):
         return "a PyMC distribution is among the priors"
-    features = {
-        "some units entered late": problem.rows.entry is not None,
-        "the model has covariates": problem.covariates is not None,
-        "the components are told apart only by their order": problem.ordered,
-        "a share never fails, or a failure's cause or time is not known exactly, which ties the "
-        "competing risks together": problem.competing and not problem.factorises,
-    }
-    return next((reason for reason, present in features.items() if present), None)
+    if problem.ordered:
+        return problem.obstacle or "the components are told apart only by their order"
+    return problem.obstacle
 
 
 def require_affordable(problem: Problem) -> None:
-    """Raise OverBudgetError, with the reason, unless the exact posterior is within reach."""
+    """Raise DeclinedError, with the reason, unless the exact posterior is within reach."""
     if reason := obstacle(problem):
-        raise OverBudgetError(f"{reason}, so there is no exact sum.")
-    if problem.competing:  # There is nothing to allocate.
+        raise DeclinedError(f"{reason}, so there is no exact sum.")
+    if not problem.combination.allocates:
         return
     sizes = sorted(int(m) + 1 for m in problem.unlabelled.count.max(axis=0) if m)
     components = len(problem.components)
     log_cells = sum(map(log10, sizes))
     limit = MAX_CELLS if len(sizes) < 2 else MAX_CELLS_OF_SEVERAL_ROWS
     if log_cells + log10(components) > log10(limit):
-        raise OverBudgetError(
+        raise DeclinedError(
             f"{_rows(sizes)} give each of {components} components about 10^{log_cells:.0f} "
             f"possible shares; the exact sum allows {limit:,} in all."
         )
@@ -50,7 +45,7 @@ def require_affordable(problem: Problem) -> None:
         rows = prod(n * (n + 1) // 2 for n in outer)
         products = 3 * (components - 2) * (rows * inner * (inner + 100) + 200_000 * prod(outer))
         if products > MAX_PRODUCTS:
-            raise OverBudgetError(
+            raise DeclinedError(
                 f"{_rows(sizes)} need about 10^{log10(products):.0f} products to share among "
                 f"{components} components; the exact sum allows {MAX_PRODUCTS:.0e}."
             )

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mixbayes.problem.problem import Key, Problem, pose
+from mixbayes.problem.problem import Key, Problem
 from mixbayes.results.marginals import Marginal
 from mixbayes.results.predictive import Predictive
 from mixbayes.routes.exact.budget import require_affordable
@@ -21,22 +21,23 @@ class FactorisedSolution:
     """The product of the causes' own exact posteriors."""
 
     def __init__(self, problem: Problem) -> None:
-        problem.require_proper()
         require_affordable(problem)
         self.problem = problem
         self._causes = [
-            ExactSolution(pose((cause,), problem.seen_by(j)))
-            for j, cause in enumerate(problem.mortal)
+            ExactSolution(
+                Problem((cause,), (unknown,), problem.combination.own_rows(problem.rows, j, False))
+            )
+            for j, (cause, unknown) in enumerate(zip(problem.mortal, problem.unknowns, strict=True))
         ]
 
     @cached_property
     def marginals(self) -> dict[Key, Marginal]:
-        return {key: own.marginals[key] for own in self._causes for key in own.problem.unknowns}
+        return {key: own.marginals[key] for own in self._causes for key in own.problem.estimated}
 
     @cached_property
     def predictive(self) -> Predictive:
         parts = [own.predictive for own in self._causes]
-        return _Independent([nodes for part in parts for nodes in part.components], parts)
+        return _Independent([pool for part in parts for pool in part.pools], parts)
 
     def tabulate(self) -> None:
         for own in self._causes:
@@ -52,7 +53,7 @@ class FactorisedSolution:
 
 def exact_solution(problem: Problem) -> ExactSolution | FactorisedSolution:
     """Return the exact posterior, however the components combine."""
-    return FactorisedSolution(problem) if problem.competing else ExactSolution(problem)
+    return (ExactSolution if problem.combination.allocates else FactorisedSolution)(problem)
 
 
 @dataclass(frozen=True, eq=False)

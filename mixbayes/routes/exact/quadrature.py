@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from scipy.special import log_expit, logit
 
-from mixbayes.errors import OverBudgetError
+from mixbayes.errors import DeclinedError
 from mixbayes.support.arrays import Array, Integers
 from mixbayes.support.numerics import find_mode, log, pick
 
@@ -143,7 +143,7 @@ def integrate(
             grid = QuadratureGrid(grid.centre, grid.stretch, first, step, 2 * grid.size - 1)
             if np.any(np.abs(first) > 300 * grid.stretch):
                 break
-    raise OverBudgetError(
+    raise DeclinedError(
         "the quadrature cannot resolve this posterior. Check that the priors are on the scale of "
         "the data."
     )

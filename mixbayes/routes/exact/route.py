@@ -1,6 +1,6 @@
 """The exact route: a sum over every allocation of the unlabelled units."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,9 @@ import xarray as xr
 from mixbayes.data.lifedata import LifeData
 from mixbayes.problem.problem import Key, Problem
 from mixbayes.results import influence
-from mixbayes.results.base import Solution
 from mixbayes.results.chains import as_dataset
+from mixbayes.results.fit import Fit, Solution
 from mixbayes.results.monte_carlo import Draws
-from mixbayes.results.posterior import Posterior
 from mixbayes.routes.exact.competing import exact_solution
 from mixbayes.routes.exact.solution import ExactSolution
 from mixbayes.routes.settings import Settings
@@ -26,58 +25,58 @@ _DRAWS_FOR_INTERVALS = 20_000
 _MANY_UNITS = 300_000
 
 
-class ExactPosterior(Posterior):
-    """A posterior summed over every allocation of the unlabelled units. See `Posterior`."""
+class ExactFit(Fit):
+    """A posterior summed over every allocation of the unlabelled units."""
 
     method = route = "exact"
 
-    def __init__(self, problem: Problem, data: LifeData, notes: Sequence[str] = ()) -> None:
-        super().__init__(problem, data, notes)
+    def __init__(self, problem: Problem, data: LifeData) -> None:
+        super().__init__(problem, data)
         self._solution = exact_solution(problem)
         self._interval_draws: dict[int | None, Draws] = {}
 
-    def _evaluate(self, f: Callable[[Solution], Array]) -> tuple[Array, None]:
+    def evaluate(self, f: Callable[[Solution], Array]) -> tuple[Array, None]:
         return f(self._solution)[..., 0], None
 
-    def _joint(self, seed: int | None) -> Draws:
+    def joint(self, seed: int | None) -> Draws:
         if seed not in self._interval_draws:
-            self._interval_draws = {seed: Draws.equal(self._draws(_DRAWS_FOR_INTERVALS, seed))}
+            self._interval_draws = {seed: Draws.equal(self.draws(_DRAWS_FOR_INTERVALS, seed))}
         return self._interval_draws[seed]
 
-    def _few_draws(self) -> Draws:
-        return Draws.equal(self._draws(influence.DRAWS, 1))
+    def few_draws(self) -> Draws:
+        return Draws.equal(self.draws(influence.DRAWS, 1))
 
-    def _draws(self, size: int, seed: int | None) -> Mapping[Key, Array]:
+    def draws(self, size: int, seed: int | None) -> Mapping[Key, Array]:
         return self._solution.draw(np.random.default_rng(choose_seed(seed)), size)
 
-    def _stored(self, seed: int | None) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
+    def stored(self, seed: int | None) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
         """Loading computes the posterior again. These draws are for ArviZ."""
         seed = choose_seed(seed)
-        chains = {key: own.reshape(4, -1) for key, own in self._draws(4000, seed).items()}
-        return {"seed": seed}, {"posterior": as_dataset(self._problem, chains)}
+        chains = {key: own.reshape(4, -1) for key, own in self.draws(4000, seed).items()}
+        return {"seed": seed}, {"posterior": as_dataset(self.problem, chains)}
 
-    def _allocation(self) -> tuple[Array, None]:
+    def allocation(self) -> tuple[Array, None]:
         assert isinstance(self._solution, ExactSolution)
         units, allocation = self._solution.lattice.units, self._solution.allocation
         return np.array(
             [np.bincount(units, np.exp(p[0])) for p in allocation.log_probabilities]
         ), None
 
-    def _log_marginal_likelihood(self) -> tuple[Array, None]:
+    def log_marginal_likelihood(self) -> tuple[Array, None]:
         return self._solution.log_marginal_likelihood()[0], None
 
+    def finish(self, progress: bool) -> None:
+        with stage(
+            "Summing over the allocations", None, progress and self.data.units > _MANY_UNITS
+        ):
+            self._solution.tabulate()
 
-def solve(problem: Problem, data: LifeData, settings: Settings) -> ExactPosterior:
-    posterior = ExactPosterior(problem, data)
-    # Otherwise a quadrature that fails would do so later, when it is too late for another route.
-    with stage(
-        "Summing over the allocations", None, settings.progress and data.units > _MANY_UNITS
-    ):
-        posterior._solution.tabulate()
-    return posterior
+
+def solve(problem: Problem, data: LifeData, settings: Settings) -> ExactFit:
+    return ExactFit(problem, data)
 
 
 def restore(
     problem: Problem, data: LifeData, record: Mapping[str, Any], tree: xr.DataTree
-) -> ExactPosterior:
-    return ExactPosterior(problem, data)
+) -> ExactFit:
+    return ExactFit(problem, data)

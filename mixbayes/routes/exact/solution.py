@@ -10,7 +10,7 @@ from mixbayes.distributions.tails import Moment
 from mixbayes.problem.causes import Lifetime
 from mixbayes.problem.problem import WEIGHT, Key, Problem
 from mixbayes.results.marginals import Empirical, Marginal
-from mixbayes.results.predictive import Nodes, Predictive
+from mixbayes.results.predictive import Pool, Predictive
 from mixbayes.routes.exact.allocation import Allocation, Lattice, log_allocation_terms
 from mixbayes.routes.exact.budget import require_affordable
 from mixbayes.routes.exact.conditionals import Beta
@@ -24,7 +24,6 @@ class ExactSolution:
     """Every marginal and the predictive distribution of a problem whose replicates are proper."""
 
     def __init__(self, problem: Problem) -> None:
-        problem.require_proper()
         require_affordable(problem)
         self.problem = problem
         self._rows = _lattice_rows(problem.unlabelled)
@@ -35,10 +34,12 @@ class ExactSolution:
         for j, c in enumerate(problem.mortal):
             assert c.family.pivot is not None
             own, tails = problem.labelled[j], problem.tails[c.keys[0]]
-            self._kernels[j] = Kernel(c.family.pivot, c.priors[0], own, self._rows, tails)
+            self._kernels[j] = Kernel(
+                c.family.pivot, problem.priors[c.keys[0]], own, self._rows, tails
+            )
         self._integrals = all_integrals(list(self._kernels.values()), self.lattice.cells)
         log_integrals = [integrals.log_values for integrals in self._integrals]
-        if not problem.components[-1].mortal:
+        if problem.cure:
             # Units that never fail explain every survivor, and nothing else.
             failures = np.isfinite(self._rows.upper) @ self.lattice.cells.T
             log_integrals.append(np.where(failures > 0, -np.inf, 0.0))
@@ -74,15 +75,15 @@ class ExactSolution:
 
     @cached_property
     def predictive(self) -> Predictive:
-        nodes = []
+        pools = []
         for j, component in enumerate(self.problem.components):
             if j in self._parameters:
                 table = self._parameters[j].table
-                nodes.append(Nodes(Lifetime(component.family, [table.log_value]), table.joint))
+                pools.append(Pool([Lifetime(component.family, [table.log_value])], table.joint))
             else:
                 weight = self.marginals[WEIGHT, component.name].mean
-                nodes.append(Nodes(Lifetime(component.family, []), weight[:, None]))
-        return Predictive(nodes)
+                pools.append(Pool([Lifetime(component.family, [])], weight[:, None]))
+        return Predictive(pools)
 
     def tabulate(self) -> None:
         """Compute now the grids that quantiles need."""

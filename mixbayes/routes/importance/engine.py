@@ -61,7 +61,7 @@ class Budget:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class WeightedPoints:
     """Weighted points, with each set's in one run. The mean weight is the density's integral."""
 
     x: Array
@@ -153,7 +153,9 @@ class Sample:
         return bool(worst < tolerance and self.supported[self.finite].all()) and not self.fault
 
 
-def integrate(target: Target, start: Proposal, budget: Budget, rng: np.random.Generator) -> Sample:
+def integrate(
+    target: Target, start: Proposal, budget: Budget, rng: np.random.Generator
+) -> WeightedPoints:
     """Adapt from a start that covers every mode, then integrate as the budget allows."""
     proposal, size = _adapt(target, start, budget, rng), budget.first_size
     while True:
@@ -191,7 +193,7 @@ def _adapt(
     return proposal
 
 
-def _improved(proposal: Proposal, x: Array, weights: Array, sample: Sample) -> Proposal:
+def _improved(proposal: Proposal, x: Array, weights: Array, sample: WeightedPoints) -> Proposal:
     """Add a law where the proposal falls furthest short, and fit all the laws again."""
     if len(proposal.shares) < _MOST_LAWS:
         needed = sample.log_density + log(sample.needs) - log(sample.weights + 1e-300)
@@ -214,7 +216,7 @@ def _guarded(proposal: Proposal) -> Proposal:
 @np.errstate(all="ignore")
 def _sample(
     target: Target, proposal: Proposal, rng: np.random.Generator, sets: int, size: int
-) -> Sample:
+) -> WeightedPoints:
     x, log_proposal = proposal.points(rng, sets, size)
     log_density, values = target.evaluate(x)
     log_density = np.where(np.isfinite(log_density), log_density, -np.inf)
@@ -222,10 +224,10 @@ def _sample(
     # A point without weight may hold infinities, and zero times those is NaN.
     best = log_weights.argmax()
     values = np.where(log_weights > log_weights[best] - 700, values, values[:, best, None])
-    return Sample(x, log_density, log_weights, values, target.orders)
+    return WeightedPoints(x, log_density, log_weights, values, target.orders)
 
 
-def _thinned(sample: Sample, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
+def _thinned(sample: WeightedPoints, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """Return about this many points with the same weighted law. The heavy ones all stay."""
     weights = _capped(sample.needs, rank=4)
     chance = np.minimum(size * weights, 1)
@@ -244,7 +246,7 @@ def _efficiency(weights: Array) -> float:
     return float(1 / (len(weights) * weights @ weights))
 
 
-def _expected_efficiency(sample: Sample, proposal: Proposal) -> float:
+def _expected_efficiency(sample: WeightedPoints, proposal: Proposal) -> float:
     """Estimate, from points that came from another proposal, the efficiency of this one."""
     with np.errstate(all="ignore"):
         log_total = logsumexp(sample.log_weights) - np.log(len(sample.weights))

@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 
 from mixbayes.data.lifedata import LifeData
-from mixbayes.errors import InputError, OverBudgetError
+from mixbayes.errors import DeclinedError, InputError
 from mixbayes.problem.density import Density
 from mixbayes.problem.modes import doubts, refusal
 from mixbayes.problem.problem import Problem, display_name
 from mixbayes.results.chains import Diagnostics, Run, as_dataset, labelled
-from mixbayes.results.drawn import DrawnPosterior
+from mixbayes.results.drawn import DrawnFit
 from mixbayes.results.monte_carlo import Draws
 from mixbayes.routes.importance.engine import SETS
 from mixbayes.routes.importance.metropolis import chains_through, rhat
@@ -35,13 +35,8 @@ class Quality:
     log_total: float
 
 
-class IntegratedPosterior(DrawnPosterior):
-    """A posterior by importance sampling. See `Posterior` for the methods.
-
-    Every result uses the weighted points, and its Monte Carlo error is its spread over independent
-    sets of them. `idata` holds Metropolis chains through the points, and `diagnostics.rhat` is
-    theirs. `diagnostics.effective_size` is that of the weights.
-    """
+class IntegratedFit(DrawnFit):
+    """A posterior by importance sampling."""
 
     route = "importance"
 
@@ -51,30 +46,30 @@ class IntegratedPosterior(DrawnPosterior):
         super().__init__(problem, data, run, draws)
         self._quality = quality
 
-    def _log_marginal_likelihood(self) -> tuple[Array, Array]:
-        weights = self._sample.weights
+    def log_marginal_likelihood(self) -> tuple[Array, Array]:
+        weights = self.sample.weights
         error = Draws({}, np.ones(len(weights)), SETS).mean(weights)[1] / weights.mean()
         return np.array(self._quality.log_total), error
 
-    def _described(self) -> str:
+    def described(self) -> str:
         quality = self._quality
         return (
-            f"importance sampling, seed {self.seed}: {quality.points:,} points in {SETS} sets; "
+            f"importance sampling, seed {self.run.seed}: {quality.points:,} points in {SETS} sets; "
             f"efficiency {quality.efficiency:.2f}, Pareto k {quality.pareto_k:.2f}"
         )
 
-    def _sampling(self) -> dict[str, Any]:
+    def sampling(self) -> dict[str, Any]:
         own = {name: getattr(self._quality, name) for name in ("points", "efficiency", "pareto_k")}
-        return super()._sampling() | own
+        return super().sampling() | own
 
-    def _stored(self, seed: int | None) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
-        record, groups = super()._stored(seed)
-        values = np.array([self._sample.values[key] for key in self._problem.keys])
-        points = {"value": (("key", "point"), values), "weight": ("point", self._sample.weights)}
+    def stored(self, seed: int | None) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
+        record, groups = super().stored(seed)
+        values = np.array([self.sample.values[key] for key in self.problem.keys])
+        points = {"value": (("key", "point"), values), "weight": ("point", self.sample.weights)}
         return record | {"quality": asdict(self._quality)}, groups | {"points": xr.Dataset(points)}
 
 
-def solve(problem: Problem, data: LifeData, settings: Settings) -> IntegratedPosterior:
+def solve(problem: Problem, data: LifeData, settings: Settings) -> IntegratedFit:
     integral = integrate_problem(problem, settings.seed, TOLERANCE)
     draws, sample = integral.draws, integral.sample
     if sample.fault and integral.search.collapse:
@@ -83,16 +78,19 @@ def solve(problem: Problem, data: LifeData, settings: Settings) -> IntegratedPos
     if sample.fault:
         raise _declined(sample.fault)
     path = chains_through(draws.weights, _CHAINS, _DRAWS, np.random.default_rng([settings.seed, 1]))
-    chains = {key: draws.values[key][path] for key in problem.unknowns}
+    chains = {key: draws.values[key][path] for key in problem.estimated}
     size = sample.efficiency * draws.size
     diagnostics = Diagnostics(_CHAINS, _DRAWS, max(map(rhat, chains.values())), size, 0)
     if diagnostics.faults:
         raise _declined("in chains through its points, " + " and ".join(diagnostics.faults))
     errors = np.where(sample.supported[0], sample.errors[0], 0)
-    notes = (
-        f"The budget of points ended before every mean was within {TOLERANCE} standard deviations. "
-        f"The worst is {display_name(problem.keys[errors.argmax()])}, at {errors.max():.2g}.",
-    ) * bool(errors.max() > TOLERANCE)
+    notes: tuple[str, ...] = ()
+    if errors.max() > TOLERANCE:
+        notes = (
+            f"The budget of points ended before every mean was within {TOLERANCE} standard "
+            f"deviations. The worst is {display_name(problem.keys[errors.argmax()])}, at "
+            f"{errors.max():.2g}.",
+        )
     stats = labelled({"diverging": np.zeros(path.shape, bool)}, {}, {})
     run = Run(as_dataset(problem, chains), stats, diagnostics, "marginal", settings.seed, notes)
     run = replace(run, doubts=tuple(doubts(problem, integral.search)))
@@ -101,17 +99,17 @@ def solve(problem: Problem, data: LifeData, settings: Settings) -> IntegratedPos
         + Density(problem, ()).log_normaliser
     )
     quality = Quality(draws.size, sample.efficiency, sample.shape, log_total)
-    return IntegratedPosterior(problem, data, run, draws, quality)
+    return IntegratedFit(problem, data, run, draws, quality)
 
 
 def restore(
     problem: Problem, data: LifeData, record: Mapping[str, Any], tree: xr.DataTree
-) -> IntegratedPosterior:
+) -> IntegratedFit:
     values = dict(zip(problem.keys, np.asarray(tree["points"]["value"]), strict=True))
     draws = Draws(values, np.asarray(tree["points"]["weight"]), SETS)
     run, quality = Run.restored(record, tree), Quality(**record["quality"])
-    return IntegratedPosterior(problem, data, run, draws, quality)
+    return IntegratedFit(problem, data, run, draws, quality)
 
 
-def _declined(fault: str) -> OverBudgetError:
-    return OverBudgetError(f"importance sampling cannot vouch for its answer: {fault}.")
+def _declined(fault: str) -> DeclinedError:
+    return DeclinedError(f"importance sampling cannot vouch for its answer: {fault}.")

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from mixbayes.distributions.tails import Moment
-from mixbayes.errors import OverBudgetError
+from mixbayes.errors import DeclinedError
 from mixbayes.problem.density import Density
 from mixbayes.problem.likelihood import Group, Unconstrained, cost, groups_of, log_likelihood
 from mixbayes.problem.modes import explore
@@ -19,8 +19,8 @@ from mixbayes.routes.importance.engine import (
     MOST_DIMENSIONS,
     SETS,
     Budget,
-    Sample,
     Target,
+    WeightedPoints,
     integrate,
 )
 from mixbayes.routes.importance.starts import modes_of, starting_proposal
@@ -44,16 +44,16 @@ class Integral:
     """A problem's weighted draws, with the sample and the search for modes that they are from."""
 
     draws: Draws
-    sample: Sample
+    sample: WeightedPoints
     search: Search
 
 
 def require_integrable(problem: Problem) -> None:
-    """Raise OverBudgetError, with the reason, for a problem that this route cannot take."""
+    """Raise DeclinedError, with the reason, for a problem that this route cannot take."""
     if any(prior.hierarchical for prior in problem.priors.values()):
-        raise OverBudgetError("a prior depends on other random variables, so it has no density.")
+        raise DeclinedError("a prior depends on other random variables, so it has no density.")
     if (size := problem.dimensions) > MOST_DIMENSIONS:
-        raise OverBudgetError(
+        raise DeclinedError(
             f"there are {size} unknowns, and importance sampling takes at most {MOST_DIMENSIONS}."
         )
 
@@ -83,7 +83,7 @@ def integrate_problem(
         searched = Straightened(density.density.softened())
         modes = modes_of(searched, found.starts)
         if not np.isfinite(modes[0].height):
-            raise OverBudgetError("the search for a mode found no point of positive density.")
+            raise DeclinedError("the search for a mode found no point of positive density.")
         if not _same_likelihood(problem, groups, full, density(modes[0].centre[:, None])[1]):
             continue
         target = Target(partial(_evaluate, density), np.array(orders))
@@ -114,7 +114,7 @@ def _budget(rows: int, dimensions: int, tolerance: float) -> Budget:
     return Budget(tolerance)
 
 
-def _telling_points(sample: Sample, size: int, rng: np.random.Generator) -> Array:
+def _telling_points(sample: WeightedPoints, size: int, rng: np.random.Generator) -> Array:
     """Return plausible points, beginning with the extremes of each coordinate."""
     x = sample.x[:, rng.choice(len(sample.needs), 1000, p=sample.needs)]
     return x[:, np.r_[x.argmax(axis=1)[::-1], x.argmin(axis=1), np.arange(size)][:size]]

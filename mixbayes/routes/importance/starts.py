@@ -53,7 +53,7 @@ def starting_proposal(density: Straightened, modes: list[Peak]) -> Proposal:
     found: list[Peak] = []
     if starts:
         first, tilts, holds = np.array(starts), np.array(powers), np.array(held)
-        weights = slice(len(problem.parameters), None)
+        weights = slice(len(problem.unknowns), None)
 
         def surface(u: Array, which: Integers) -> Array:
             log_density, z = density(u.reshape(-1, base.size).T)
@@ -76,7 +76,7 @@ def starting_proposal(density: Straightened, modes: list[Peak]) -> Proposal:
 
 def _along_weights(problem: Problem) -> list[Array]:
     """Return ways to share the unlabelled units that take each weight through its range."""
-    if problem.ordered or (problem.competing and not problem.weighted):
+    if problem.ordered or len(problem.pools) == 1:
         return []
     labelled, units = problem.concentration[:, 0], problem.unlabelled.count.sum()
     shares = []

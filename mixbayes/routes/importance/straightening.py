@@ -26,7 +26,7 @@ class _Anchor:
     """A component's scale, by its place among the coordinates, with log τ."""
 
     component: Component
-    number: int
+    pool: int
     place: int
     log_time: float
 
@@ -37,13 +37,18 @@ class Straightened:
     def __init__(self, density: Density) -> None:
         self.density, self._anchors = density, []
         problem = density.problem
+        places = {own.slots: at for at, own in enumerate(problem.unknowns)}
         for j, c in enumerate(problem.mortal):
+            # A scale that is shared cannot give way to one component's hazard.
+            if not c.family.scaled or (place := places.get((c.keys[0],))) is None:
+                continue
             failures = [g for g in density.groups if g.label == j and g.status != "right"]
             unbounded = problem.priors[c.keys[0]].support == problem.support(c.keys[0])
-            if c.family.scaled and unbounded and sum(g.count.sum() for g in failures) > 1.5:
+            if unbounded and sum(g.count.sum() for g in failures) > 1.5:
                 times, count = np.hstack([(g.high, g.count) for g in failures])
                 late = np.quantile(times, 0.9, weights=count, method="inverted_cdf")
-                self._anchors.append(_Anchor(c, j, problem.keys.index(c.keys[0]), float(late)))
+                pool = next(at for at, members in enumerate(problem.pools) if j in members)
+                self._anchors.append(_Anchor(c, pool, place, float(late)))
 
     @np.errstate(all="ignore")
     def __call__(self, u: Array) -> tuple[Array, Unconstrained]:
@@ -53,7 +58,7 @@ class Straightened:
         for anchor in self._anchors:
             family, place = anchor.component.family, anchor.place
             at_unit_scale = [np.zeros(1), *(z[key] for key in anchor.component.keys[1:])]
-            log_hazard = u[place] - log_weights[anchor.number]
+            log_hazard = u[place] - log_weights[anchor.pool]
             inside = np.clip(log_hazard, *_LOG_HAZARDS)
             y = family.log_quantile(np.exp(inside), at_unit_scale)
             # dy/d log H is H over the hazard per unit of log time, which is t·f/S.
@@ -72,7 +77,7 @@ class Straightened:
             c, ends = anchor.component, (np.array(anchor.log_time), np.array(inf))
             hazard = -c.family.log_between(*ends, [z[key] for key in c.keys])
             u[:, anchor.place] = (
-                np.clip(log(np.maximum(hazard, 0)), -30, 3) + log_weights[anchor.number]
+                np.clip(log(np.maximum(hazard, 0)), -30, 3) + log_weights[anchor.pool]
             )
         return u
 

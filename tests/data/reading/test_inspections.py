@@ -51,7 +51,7 @@ def test_other_headers(file, follow, rows, text, advice):
 
 def test_records_remember_their_rows(file, quietly):
     path = file("hours,inspected,failed,load / 10,40,1,3 / 20,30,7,2")
-    origin = quietly(path, layout="inspections", covariates=["load"])._origin
+    origin = quietly(path, layout="inspections", covariates=["load"]).origin
     assert origin.source.column("load")[origin.position].tolist() == [3, 2, 3, 2]
     assert origin.count.tolist() == [1, 7, 39, 23]
 

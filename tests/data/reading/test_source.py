@@ -9,7 +9,7 @@ from mixbayes import InputError, read
 
 def test_a_column_follows_the_decimal_mark_and_the_missing_words(file):
     path = file("time;load;coat / 5;1,5;none / 3;NA;zinc / 4;2;n/a")
-    source = pickle.loads(pickle.dumps(read(path, covariates=["load", "coat"])))._origin.source
+    source = pickle.loads(pickle.dumps(read(path, covariates=["load", "coat"]))).origin.source
     np.testing.assert_array_equal(source.column("load"), [1.5, np.nan, 2])
     assert source.column("coat").tolist() == ["none", "zinc", None]
     assert source.frame().to_numpy().tolist()[:2] == [["5", "1,5", "none"], ["3", "NA", "zinc"]]
@@ -19,22 +19,22 @@ def test_a_column_follows_the_decimal_mark_and_the_missing_words(file):
 def test_an_ambiguous_covariate_asks_for_the_decimal_mark(file):
     path = file("time;load / 5;1,500")
     with pytest.raises(InputError, match='--decimal ","'):
-        read(path)._origin.source.column("load")
-    assert read(path, decimal=",")._origin.source.column("load").tolist() == [1.5]
+        read(path).origin.source.column("load")
+    assert read(path, decimal=",").origin.source.column("load").tolist() == [1.5]
 
 
 def test_a_data_frame_keeps_its_cells_and_index():
     frame = pd.DataFrame({"time": [2.5, None, 1], "new": [True, None, False]}, index=[7, 8, 9])
-    pd.testing.assert_frame_equal(read(frame, status="none")._origin.source.frame(), frame.drop(8))
+    pd.testing.assert_frame_equal(read(frame, status="none").origin.source.frame(), frame.drop(8))
 
 
 def test_repeated_and_blank_headers_are_told_apart(file):
-    source = read(file("time,a,a, / 5,x,y,z"))._origin.source
+    source = read(file("time,a,a, / 5,x,y,z")).origin.source
     assert source.names == ["time", "a (column 2)", "a (column 3)", "(column 4)"]
 
 
 def test_restacked_records_remember_their_rows(file):
-    origin = read(file("failures,suspensions / 10,15 / 25, / ,40"))._origin
+    origin = read(file("failures,suspensions / 10,15 / 25, / ,40")).origin
     assert origin.position.tolist() == [0, 1, 0, 2]
 
 

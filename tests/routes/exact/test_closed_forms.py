@@ -133,7 +133,7 @@ def no_grids(monkeypatch):
 @pytest.mark.parametrize("c", [1e-9, -1e-4, 0.29, -0.29, 0.999, -3.0])
 def test_estimates_and_risks_need_no_grid_and_keep_their_digits(name, loss, c):
     posterior, pair = fit(name)
-    for (parameter, component), marginal in posterior._solution.marginals.items():
+    for (parameter, component), marginal in posterior.solved._solution.marginals.items():
         of_weight, chosen = parameter == "weight", parse_loss(f"{loss}({c})")
         if loss == "linex" and not of_weight and pair.q != 1:
             continue
@@ -151,7 +151,7 @@ def test_estimates_and_risks_need_no_grid_and_keep_their_digits(name, loss, c):
 def test_quantiles_and_absolute_deviations(name):
     posterior, pair = fit(name)
     limits, absolute = posterior.quantile([0.6, 0.999]), posterior.estimates("absolute")
-    for key in posterior._problem.keys:
+    for key in posterior.solved.problem.keys:
         place = "AB".index(key[1]), key[0] == "weight"
         if name == "no failures, vague" and key != ("rate", "A"):
             continue  # These medians lie within rounding of 0 or 1.
@@ -174,7 +174,7 @@ def test_strong_asymmetries(parameter, c):
     # The rate's expectation is infinite from c = -9.001, and Kummer's series ends at |c| = 13.4.
     posterior, pair = fit("ordinary")
     key = parameter, "A"
-    found = parse_loss(f"linex({c})").apply(posterior._solution.marginals[key])
+    found = parse_loss(f"linex({c})").apply(posterior.solved._solution.marginals[key])
     expected = pair.linex(0, key[0] == "weight", c)
     assert [v.item() for v in found] == [close(v) for v in expected]
 
@@ -188,7 +188,7 @@ def test_a_weight_next_to_one_keeps_its_entropy_risk():
 
 def test_a_tilt_reaches_allocations_that_were_dropped():
     rows = [(0.2, 0.2, "A", 2000), (0.5, 0.5, "B", 900), (0.4, 0.4, "C", 900), (1, inf, None, 2500)]
-    trimmed = mb.Mixture("exponential").exact(make_data(rows))._solution
+    trimmed = mb.Mixture("exponential").exact(make_data(rows)).solved._solution
     assert np.isneginf(trimmed.allocation.log_probabilities[0]).any()
     log_p = Allocation(trimmed._log_terms, trimmed.lattice, inf).log_probabilities[0][0]
     terms = (mp.exp(p) * (1 + mp.mpf(10**4) / (400 + i)) ** -2000 for i, p in enumerate(log_p))

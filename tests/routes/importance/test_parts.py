@@ -11,7 +11,7 @@ from mixbayes.routes.importance import engine, sobol
 from mixbayes.routes.importance.condensing import condensed
 from mixbayes.routes.importance.metropolis import chains_through, rhat
 from mixbayes.routes.importance.proposal import Proposal
-from mixbayes.routes.mcmc.convergence import az
+from mixbayes.routes.pymc.convergence import az
 from mixbayes.support.climbing import climb
 
 

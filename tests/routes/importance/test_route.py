@@ -14,7 +14,7 @@ import mixbayes as mb
 from benchmarks.honesty import z_scores
 from benchmarks.hostile import LIFETIMES, hostile_test
 from mixbayes.routes.importance import engine, solution
-from mixbayes.routes.mcmc.convergence import az
+from mixbayes.routes.pymc.convergence import az
 from tests.oracle import EVERY_KIND, FAMILIES, PRIORS, RIGHT_CENSORED, failures, make_data
 
 ROOT = Path(__file__).parents[3]
@@ -112,7 +112,8 @@ def test_a_heavy_tailed_scale_against_a_grid():
     log_density += (failed.count.sum() + 1) * np.log(weight) + np.log1p(-weight)
     mass = special.softmax(log_density - (y - centre) ** 2 / 8 - (c - 0.5) ** 2 / 2)
     mean, second = ((mass * np.exp(k * y)).sum() for k in (1, 2))
-    result = mb.Mixture("weibull", cure=True).fit(data, seed=1).estimates(["squared", "degroot"])
+    mixture = mb.Mixture("weibull", f"scale=lognormal({centre},2)", cure=True)
+    result = mixture.fit(data, seed=1).estimates(["squared", "degroot"])
     scale = result.sel(parameter="scale", component="all")
     np.testing.assert_allclose(scale["estimate"], [mean, second / mean], rtol=0.03)
     assert scale["risk_reliable"].all()
@@ -169,3 +170,21 @@ def test_calibration_uses_it_where_there_is_no_exact_sum(command):
     arguments = "--family", "weibull", "--components", 1, "--cure", "--replicates", 150
     result = command("calibrate", *arguments, "--format", "json").json()
     assert (result["route"], result["verdict"], result["notes"]) == ("importance", "calibrated", [])
+
+
+@pytest.mark.slow
+def test_points_at_which_no_unit_could_have_entered_do_not_derail_the_search():
+    design = {
+        "family": "weibull",
+        "n": 40,
+        "replicates": 7,
+        "competing": True,
+        "formula": "log(volts)",
+        "entry": "uniform(0,0.5)",
+        "covariates": {"volts": [10, 20, 40]},
+        "censoring": {"stop": 6},
+        "population": [{"scale": [3, 5], "shape": [1, 3], "effect:log(volts)": [-1, -0.5]}],
+    }
+    result = mb.run_study(design, progress=False).sel(loss="squared", parameter="shape").squeeze()
+    assert result["unconverged"] == 0
+    assert (abs(result["bias"]) < 4 * result["bias_mcse"]).all()

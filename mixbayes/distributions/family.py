@@ -1,0 +1,164 @@
+"""A family of lifetimes, of which some parameters may be fixed.
+
+A family's methods take times as their logarithms y, and its unknown parameters as z: the logarithm
+of each positive one, and the value of each real one. So nothing overflows.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mixbayes.distributions.laws import Law
+from mixbayes.distributions.parameters import Parameter, pivotal
+from mixbayes.distributions.pivots import Pivot
+from mixbayes.errors import InputError
+from mixbayes.support import specs
+from mixbayes.support.arrays import Array
+from mixbayes.support.numerics import LOG_ZERO, exp
+
+_NUMBERS = ("no", "one", "two", "three", "four")
+
+
+class Standard(NamedTuple):
+    """How a family reduces to a law: (log lifetime - location) · slope follows it."""
+
+    law: Law
+    location: Array | float = 0.0
+    slope: Array | float = 1.0
+
+
+@dataclass(frozen=True)
+class Family:
+    """A distribution of lifetimes.
+
+    Attributes:
+        declared: All its parameters, fixed or not.
+        standard: Maps those, unconstrained, to the family's law, location and slope.
+        has_scale: The first of them moves the location, and nothing else.
+        pivot_given: Maps the values of all the others to the first one's pivot, if it has one.
+        fixed: The parameters that the spec gives values.
+    """
+
+    name: str
+    declared: tuple[Parameter, ...]
+    standard: Callable[..., Standard] = field(compare=False)
+    has_scale: bool = True
+    pivot_given: Callable[..., Pivot] | None = field(default=None, compare=False)
+    fixed: tuple[tuple[str, float], ...] = ()
+
+    def fixing(self, values: Mapping[str, float]) -> "Family":
+        """Return the family with these parameters known."""
+        declared = {parameter.name: parameter for parameter in self.declared}
+        for name, value in values.items():
+            if name not in declared:
+                raise InputError(
+                    f'{self.name} has no parameter "{name}" to fix. Choose from: '
+                    f"{', '.join(declared)}."
+                )
+            if not declared[name].real:
+                specs.require_positive(self.name, **{name: value})
+        known = dict(self.fixed) | dict(values)
+        result = replace(self, fixed=tuple((n, known[n]) for n in declared if n in known))
+        # Beyond these, the sums of x^shape that the exact route needs would overflow.
+        if result.pivot and not 0.01 <= known.get("shape", 1) <= 1000:
+            raise InputError(
+                f"{self.name}: shape is {known['shape']:g}; it must be from 0.01 to 1000."
+            )
+        return result
+
+    @property
+    def spec(self) -> str:
+        """The text that `parse_family` reads back as this family."""
+        values = ",".join(f"{name}={specs.shortest(value)}" for name, value in self.fixed)
+        return f"{self.name}({values})" if values else self.name
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """The names of its unknown parameters."""
+        return tuple(p.name for p in self.declared if p.name not in dict(self.fixed))
+
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """Its unknown parameters."""
+        if self.pivot:
+            return (pivotal(self.names[0], self.pivot),)
+        return tuple(parameter for parameter in self.declared if parameter.name in self.names)
+
+    @cached_property
+    def pivot(self) -> Pivot | None:
+        """What gives a family of one unknown an exact posterior."""
+        if self.pivot_given and self.names == (self.declared[0].name,):
+            return self.pivot_given(*(value for _, value in self.fixed))
+        return None
+
+    @property
+    def scaled(self) -> bool:
+        """Whether its first unknown is a time scale."""
+        return self.has_scale and self.declared[0].name in self.names
+
+    @property
+    def unknowns(self) -> str:
+        """Their number, as messages say it."""
+        count = len(self.names)
+        number = _NUMBERS[count] if count < len(_NUMBERS) else count
+        return f"{number} unknown parameter" + ("" if count == 1 else "s")
+
+    @cached_property
+    def scale_power(self) -> float:
+        """How far log lifetimes move when a scale's logarithm moves by 1. Without one, 0."""
+        if not self.scaled:
+            return 0.0
+        rest = np.zeros(len(self.names) - 1)
+        at_one, at_zero = (self.standard(*self.with_fixed([u, *rest])).location for u in (1.0, 0.0))
+        return float(at_one - at_zero)
+
+    def with_fixed(self, z: Sequence[Any], constant: Callable[[float], Any] = float) -> list[Any]:
+        """Return all the parameters, unconstrained, from the unknown ones."""
+        if not self.fixed:
+            return list(z)
+        known, unknown = dict(self.fixed), iter(z)
+        return [
+            constant(float(p.unconstrained(known[p.name]))) if p.name in known else next(unknown)
+            for p in self.declared
+        ]
+
+    def __reduce__(self) -> tuple[Any, ...] | str:
+        # Its functions cannot be pickled, and its spec rebuilds them.
+        from mixbayes.distributions.families import parse_family
+
+        return (parse_family, (self.spec,)) if self.declared else "NEVER"
+
+    def log_pdf(self, y: Array, z: Sequence[Array]) -> Array:
+        """Return the log density of the lifetime, not of its logarithm."""
+        law, location, slope = self.standard(*self.with_fixed(z))
+        return np.asarray(law.log_pdf((y - location) * slope) + np.log(slope) - y)
+
+    def log_between(self, low: Array, high: Array, z: Sequence[Array]) -> Array:
+        """Return log P(low < log lifetime ≤ high). Either end may be infinite."""
+        law, location, slope = self.standard(*self.with_fixed(z))
+        if np.all(np.isposinf(high)):
+            return law.log_between((low - location) * slope, high)
+        return law.log_between((low - location) * slope, (high - location) * slope)
+
+    def log_quantile(self, hazard: Array | float, z: Sequence[Array]) -> Array:
+        """Return the log time at which the cumulative hazard, -log survival, has this value."""
+        law, location, slope = self.standard(*self.with_fixed(z))
+        return np.asarray(location + law.quantile(np.asarray(hazard, dtype=float)) / slope)
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, ...], z: Sequence[Array]) -> Array:
+        """Return random lifetimes."""
+        law, location, slope = self.standard(*self.with_fixed(z))
+        return exp(location + law.draw(rng, size) / slope)
+
+
+# The units that never fail, in a cure model. All their probability lies at an infinite time.
+_AT_INFINITY = Law(
+    log_pdf=lambda v: np.full(np.shape(v), LOG_ZERO),
+    log_cdf=lambda v: np.where(np.isposinf(v), 0.0, -np.inf),
+    log_sf=lambda v: np.where(np.isposinf(v), -np.inf, 0.0),
+    quantile=lambda hazard: np.full(np.shape(hazard), np.inf),
+)
+NEVER = Family("never", (), lambda: Standard(_AT_INFINITY), has_scale=False)

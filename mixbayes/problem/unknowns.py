@@ -1,0 +1,149 @@
+"""A model's unknowns: which slots each fills, and its prior."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from math import log
+
+from mixbayes.distributions import priors
+from mixbayes.distributions.parameters import Exposure, proper_default
+from mixbayes.distributions.prior_densities import Dirichlet, Prior
+from mixbayes.errors import InputError
+from mixbayes.problem.choices import ChosenPriors, Description, matching
+from mixbayes.problem.covariates import EFFECT, Terms
+from mixbayes.problem.problem import WEIGHT, Component, Key, Unknown, display_name
+from mixbayes.support import specs
+
+# By default, one spread of a term moves the log odds with this standard deviation.
+_ODDS_WIDTH = 1.5
+# The least chance that a default prior gives to a component being as small as its failures' share.
+_CHANCE_OF_SMALL = 0.1
+
+# What each component's default priors are scaled to. None stands for several together.
+Exposures = Mapping[str | None, Exposure]
+
+
+def choose_unknowns(
+    model: Description,
+    components: Sequence[Component],
+    chosen: ChosenPriors,
+    exposures: Exposures,
+    terms: Mapping[str, Terms],
+) -> Iterator[Unknown]:
+    """Yield the unknowns, in the order of their first slots."""
+    owners, shared = {c.name: c for c in components}, _shared(model, components)
+    groups: dict[str | Key, list[Key]] = {}
+    for key in (key for c in components for key in c.slots):
+        groups.setdefault(key[0] if key[0] in shared else key, []).append(key)
+    for slots in groups.values():
+        name, own = slots[0][0], [owners[key[1]] for key in slots]
+        seen = exposures[None if slots[1:] else own[0].name]
+        # Jeffreys' prior will not do for a family without a pivot, so such a family's default wins.
+        first = min(own, key=lambda c: c.family.pivot is not None)
+        default = _default(model, first, name, seen, terms)
+        given = [chosen.of(key) for key in slots]
+        if any(prior != given[0] for prior in given):
+            raise InputError(
+                f"{name} is shared, so it has one prior, and the components are given different "
+                f'ones. Write --prior "{name}={next(filter(None, given)).spec}".'
+            )
+        for component, key in zip(own, slots, strict=True):
+            _require_usable(model, component, key, given[0] or default, default)
+        yield Unknown(tuple(slots), given[0] or default)
+
+
+def with_concentrations(
+    model: Description,
+    components: Sequence[Component],
+    chosen: ChosenPriors,
+    exposures: Exposures,
+    unknowns: Sequence[Unknown],
+) -> Iterator[Component]:
+    """Yield the components, each with the Dirichlet's number for its pool."""
+    causes = [c for c in components if c.mortal]
+    pools = [causes[pool.start : pool.stop] for pool in model.combination.pools(len(causes))]
+    pools += [[c] for c in components if not c.mortal]
+    names = model.pool_names([c.name for c in causes])
+    given = chosen.by_target.get((WEIGHT, None))
+    if isinstance(given, Dirichlet) and len(given.concentration) != len(names):
+        raise InputError(
+            f"{given.spec} has {len(given.concentration)} numbers for {len(names)} components. "
+            f"Give one for each, in this order: {', '.join(names)}."
+        )
+    scaled = {k for u in unknowns if u.prior.tails.proper for k in u.slots if not chosen.of(k)}
+    for at, pool in enumerate(pools):
+        concentration = 1.0
+        if isinstance(given, Dirichlet):
+            concentration = given.concentration[at]
+        # Whoever chooses the priors, or takes Jeffreys', gets the flat Dirichlet of the literature.
+        elif all(c.keys and c.keys[0] in scaled for c in pool):
+            concentration = _default_concentration(exposures[None if pool[1:] else pool[0].name])
+        yield from (replace(c, concentration=concentration) for c in pool)
+
+
+def _default_concentration(seen: Exposure) -> float:
+    """Return a Dirichlet number that allows a pool to be as small as its share of failures.
+
+    If 0.1% of units have failed, a flat prior lays odds of 1,000 to 1 against those being all the
+    weak units that there are. Under Beta(a, 1), a weight is below p with chance p^a.
+    """
+    return min(1.0, -log(_CHANCE_OF_SMALL) / max(seen.rarity, 1.0))
+
+
+def _shared(model: Description, components: Sequence[Component]) -> set[str]:
+    """Return the names of the slots that are shared. "effect" stands for every "effect:TERM"."""
+    slots = {key: parameter for c in components for key, parameter in c.slots.items()}
+    names = list(dict.fromkeys(key[0] for key in slots))
+    choices = list(dict.fromkeys(own for name in names for own in (name.partition(":")[0], name)))
+    shared = set()
+    for text in model.shared:
+        if (found := matching(text, choices)) is None:
+            raise InputError(
+                f'--shared is "{text}", which is not an unknown parameter of any component. Choose '
+                f"from: {', '.join(choices)}."
+            )
+        shared |= {name for name in names if found in (name, name.partition(":")[0])}
+    for name in shared:
+        if len({parameter.real for key, parameter in slots.items() if key[0] == name}) > 1:
+            raise InputError(
+                f"{name} may be negative in one family and not in another, so it cannot be shared."
+            )
+    return shared
+
+
+def _default(
+    model: Description, c: Component, name: str, seen: Exposure, terms: Mapping[str, Terms]
+) -> Prior:
+    kind, _, term = name.partition(":")
+    if term:
+        # An effect may move log lifetimes as far as a scale's prior allows.
+        width = seen.log_lifetime()[1] if kind == EFFECT else _ODDS_WIDTH
+        return priors.normal(0, width / terms[kind].spreads[terms[kind].names.index(term)])
+    if model.ordered and c.family.pivot:
+        return proper_default(c.family.pivot, c.family.scale_power, seen)
+    return c.slots[name, c.name].default_prior(seen)
+
+
+def _require_usable(
+    model: Description, c: Component, key: Key, prior: Prior, default: Prior
+) -> None:
+    if prior.support[0] < 0 and not c.slots[key].real:
+        raise InputError(
+            f"{display_name(key)} must be positive, but the prior {prior.spec} allows negative "
+            "values. Use one that does not, such as lognormal, half-normal or gamma."
+        )
+    if prior.tails.proper:
+        return
+    example = f'--prior "{key[0].partition(":")[0]}={specs.rounded(default.spec)}"'
+    if key not in c.keys:
+        raise InputError(
+            f"{key[0]} may be negative, and needs a proper prior, which {prior.spec} is not. Give "
+            f"one such as {example}."
+        )
+    if model.ordered or c.family.pivot is None:
+        cause = f"{c.family.spec} has {c.family.unknowns}"
+        raise InputError(
+            f"{display_name(key)}: {'no unit is known to be its own' if model.ordered else cause}, "
+            f"and the improper {prior.spec} prior can leave it with no posterior, or no posterior "
+            "mean. Leave the prior out to get a weakly informative one, or give a proper one, such "
+            f"as {example}."
+        )

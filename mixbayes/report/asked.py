@@ -1,0 +1,99 @@
+"""What `fit` is asked. A bad question is refused before the work, not after it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mixbayes.data.lifedata import LifeData
+from mixbayes.errors import InputError
+from mixbayes.problem.problem import Problem
+from mixbayes.results import units
+from mixbayes.results.about_lifetimes import require_later, units_at
+from mixbayes.results.losses import DEFAULT_LOSSES, parse_loss
+from mixbayes.support.checks import require_probability, require_times
+
+
+@dataclass(frozen=True)
+class Asked:
+    """What is asked of a posterior. The fields follow the flags of `fit`."""
+
+    losses: Sequence[str]
+    level: float
+    times: Sequence[float]
+    percents: Sequence[float]
+    seed: int
+    where: Mapping[str, str] = field(default_factory=dict)
+    horizons: Sequence[float] = ()
+    survived: float | None = None
+    mean_life: bool = False
+    check: bool = False
+    membership: bool = False
+
+    @classmethod
+    def checked(
+        cls,
+        losses: Sequence[str] | None,
+        level: float,
+        times: Sequence[float],
+        percents: Sequence[float],
+        seed: int,
+        *,
+        where: Sequence[str] = (),
+        horizons: Sequence[float] = (),
+        survived: float | None = None,
+        **switches: bool,
+    ) -> "Asked":
+        """Refuse a question that is bad whatever the data are."""
+        require_probability("level", (1 + require_probability("level", level)) / 2)
+        for percent in percents:
+            require_probability("B-life percentage", percent, whole=100)
+        if times:
+            require_times(times, zero=True)
+        for horizon in horizons:
+            if not 0 < horizon < np.inf:
+                raise InputError(
+                    f"--forecast is {horizon:g}. Give a positive span, in the file's unit of time."
+                )
+        if survived is not None:
+            if not times:
+                raise InputError("--survived needs a later age to reach. Add --at TIME.")
+            require_later(times, survived)
+        specs = [parse_loss(loss).spec for loss in losses or DEFAULT_LOSSES]
+        times, percents, horizons = ([*dict.fromkeys(own)] for own in (times, percents, horizons))
+        settings = _settings(where)
+        return cls(specs, level, times, percents, seed, settings, horizons, survived, **switches)
+
+    @property
+    def positive_times(self) -> list[float]:
+        return [time for time in self.times if time > 0]
+
+    @property
+    def how(self) -> dict[str, Any]:
+        """The keywords that every question about lifetimes takes."""
+        return {"level": self.level, "seed": self.seed, "where": self.where}
+
+    def has(self, flag: str) -> bool:
+        """Whether a flag was given. An age of 0 counts."""
+        return isinstance(value := getattr(self, flag), float) or bool(value)
+
+    def require_answerable(self, problem: Problem, data: LifeData) -> None:
+        """Refuse a question that this model and these data cannot answer."""
+        units_at(problem, self.where)
+        if self.horizons:
+            units.survivors_of(problem, data)
+        if self.membership:  # The file may already have a column of the same name.
+            blank = np.zeros((len(problem.rows.label), len(problem.names)))
+            units.by_source_row(problem, data, blank)
+
+
+def _settings(where: Sequence[str]) -> dict[str, str]:
+    settings: dict[str, str] = {}
+    for given in where:
+        column, _, value = (part.strip() for part in given.partition("="))
+        if not (column and value):
+            raise InputError(f'--where is "{given}". Write COLUMN=VALUE, as in celsius=130.')
+        if settings.setdefault(column, value) != value:
+            raise InputError(f'--where sets "{column}" twice. Run fit once for each value.')
+    return settings

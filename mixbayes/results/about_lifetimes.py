@@ -1,0 +1,372 @@
+"""What a posterior says of lifetimes: a new unit's, and the whole population's."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from mixbayes.errors import InputError
+from mixbayes.problem import causes
+from mixbayes.problem.covariates import Covariates
+from mixbayes.problem.likelihood import cause_cost
+from mixbayes.problem.problem import Problem
+from mixbayes.results import explanations
+from mixbayes.results.base import Labelled
+from mixbayes.results.fit import FEW_GROUPS, MANY_GROUPS, Question
+from mixbayes.results.predictive import Predictive
+from mixbayes.support.arrays import Array
+from mixbayes.support.checks import require_probability, require_times, tail_probabilities
+
+Where = Mapping[str, Any] | None
+
+# Stands among the components for the whole population.
+WHOLE = ""
+
+
+class AboutLifetimes(Labelled):
+    """The methods of `Posterior` that are about lifetimes."""
+
+    def predictive_density(self, times: ArrayLike, *, where: Where = None) -> xr.DataArray:
+        """Return the density of a new unit's lifetime.
+
+        Args:
+            times: One time or several, in the data's unit.
+            where: Values of covariates, by column. The prediction averages over the data's units in
+                the columns that it leaves out.
+
+        Returns:
+            The density, by `time`.
+
+        Raises:
+            InputError: A time or the level is out of range, or `where` does not suit the model.
+
+        Examples:
+            >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
+            >>> round(fit.predictive_density(1000).item(), 6)
+            0.000323
+        """
+        asked, units = require_times(times), units_at(self._problem, where)
+        result = self.solved.on_average(lambda p: np.array([p.density(t) for t in asked]), units)
+        return self._plain(result, {"time": asked}, "density", _notes(units))
+
+    def predictive_survival(self, times: ArrayLike, *, where: Where = None) -> xr.DataArray:
+        """Return the probability that a new unit outlives each time.
+
+        Args:
+            times: One time or several, in the data's unit.
+            where: Values of covariates, by column. The prediction averages over the data's units in
+                the columns that it leaves out.
+
+        Returns:
+            The probability, by `time`.
+
+        Raises:
+            InputError: A time or the level is out of range, or `where` does not suit the model.
+
+        Examples:
+            >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
+            >>> round(fit.predictive_survival(1000).item(), 3)
+            0.8
+        """
+        asked, units = require_times(times, zero=True), units_at(self._problem, where)
+        result = self.solved.on_average(lambda p: np.array([p.survival(t) for t in asked]), units)
+        return self._plain(result, {"time": asked}, "survival", _notes(units))
+
+    def predictive_interval(self, level: float = 0.9, *, where: Where = None) -> xr.DataArray:
+        """Return the equal-tailed interval for a new unit's lifetime.
+
+        Args:
+            level: The probability in each equal-tailed interval.
+            where: Values of covariates, by column. The prediction averages over the data's units in
+                the columns that it leaves out.
+
+        Returns:
+            The limits, by `bound`: lower and upper. One that is never reached is inf.
+
+        Raises:
+            InputError: A time or the level is out of range, or `where` does not suit the model.
+
+        Examples:
+            >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
+            >>> fit.predictive_interval(0.9).round().values.tolist()
+            [462.0, 5212.0]
+        """
+        tails, units = tail_probabilities(level), units_at(self._problem, where)
+        result = self.solved.on_average(
+            lambda p: np.array([p.quantile(tail) for tail in tails]), units
+        )
+        notes = [] if np.isfinite(result[0]).all() else [explanations.endless(self._problem)]
+        return self._plain(result, {"bound": ["lower", "upper"]}, "time", notes + _notes(units))
+
+    def reliability(
+        self, times: ArrayLike, level: float = 0.9, seed: int = 1, *, where: Where = None
+    ) -> xr.Dataset:
+        """Return the share of units that outlive each time.
+
+        Here and in the other intervals of lifetimes, an exact posterior takes its quantiles from
+        independent draws, so they have Monte Carlo errors too.
+
+        Args:
+            times: One time or several, in the data's unit.
+            level: The probability in each equal-tailed interval.
+            seed: Fixes the draws behind the result.
+            where: Values of covariates, by column. The prediction averages over the data's units in
+                the columns that it leaves out.
+
+        Returns:
+            `mean`, `lower` and `upper`, by `time`.
+
+        Raises:
+            InputError: A time or the level is out of range, or `where` does not suit the model.
+
+        Examples:
+            >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
+            >>> round(fit.reliability(1000)["mean"].item(), 3)
+            0.8
+        """
+        asked = require_times(times, zero=True)
+
+        def question(p: Predictive) -> Array:
+            return np.array([p.survival(t) for t in asked])
+
+        called = [f"the reliability at {t:,.6g}" for t in asked]
+        return self._band(question, {"time": asked}, called, level, seed, where, "mean", True)
+
+    def incidence(
+        self, times: ArrayLike, level: float = 0.9, seed: int = 1, *, where: Where = None
+    ) -> xr.Dataset:
+        """Return the share of all units that fail as each component by each time.
+
+        Args:
+            times: One time or several, in the data's unit.
+            level: The probability in each equal-tailed interval.
+            seed: Fixes the draws behind the result.
+            where: Values of covariates, by column. The prediction averages over the data's units in
+                the columns that it leaves out.
+
+        Returns:
+            `mean`, `lower` and `upper`, by `time` and `component`.
+
+        Raises:
+            InputError: A time or the level is out of range, or `where` does not suit the model.
+
+        Examples:
+            >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
+            >>> round(fit.incidence(1000)["mean"].sel(component="Seal").item(), 3)
+            0.135
+        """
+        asked, cost = require_times(times, zero=True), cause_cost(self._problem)
+
+        def question(p: Predictive) -> Array:
+            return np.array([p.incidence(t) for t in asked])
+
+        axes = {"time": asked, "component": self._problem.names}
+        called = [f"the incidence at {t:,.6g}" for t in asked]
+        return self._band(question, axes, called, level, seed, where, "mean", cost == 1, cost)
+
+    def conditional_reliability(
+        self,
+        times: ArrayLike,
+        age: float,
+        level: float = 0.9,
+        seed: int = 1,
+        *,
+        where: Where = None,
+    ) -> xr.Dataset:
+        """Return the share of the units that reach `age` which go on to outlive each later time.
+
+        Args:
+            times: One age or several, counted from new.
+            age: The age that has been survived.
+            level: The probability in each equal-tailed interval.
+            seed: Fixes the draws behind the result.
+            where: Values of covariates, by column. The prediction averages over the data's units in
+                the columns that it leaves out.
+
+        Returns:
+            `mean`, `lower` and `upper`, by `time`.
+
+        Raises:
+            InputError: A time is before the age, or `level` or `where` cannot be used.
+
+        Examples:
+            >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
+            >>> round(fit.conditional_reliability(1500, age=1000)["mean"].item(), 1)
+            0.8
+        """
+        asked, start = require_later(times, age), float(age)
+
+        def question(p: Predictive) -> Array:
+            return np.array([p.survival_from(start, t) for t in asked])
+
+        called = [f"the reliability from {start:,.6g} to {t:,.6g}" for t in asked]
+        result = self._band(question, {"time": asked}, called, level, seed, where, "mean")
+        return result.assign_attrs(age=start)
+
+    def hazard(
+        self, times: ArrayLike, level: float = 0.9, seed: int = 1, *, where: Where = None
+    ) -> xr.Dataset:
+        """Return the rate at which survivors fail at each time.
+
+        Args:
+            times: One time or several, in the data's unit.
+            level: The probability in each equal-tailed interval.
+            seed: Fixes the draws behind the result.
+            where: Values of covariates, by column. The prediction averages over the data's units in
+                the columns that it leaves out.
+
+        Returns:
+            `median`, `lower` and `upper`, by `time`.
+
+        Raises:
+            InputError: A time or the level is out of range, or `where` does not suit the model.
+
+        Examples:
+            >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
+            >>> round(fit.hazard(1000)["median"].item(), 4)
+            0.0004
+        """
+        asked = require_times(times)
+
+        def question(p: Predictive) -> Array:
+            return np.array([p.hazard(t) for t in asked])
+
+        called = [f"the hazard at {t:,.6g}" for t in asked]
+        result = self._band(question, {"time": asked}, called, level, seed, where, "median")
+        if np.isinf(result["upper"]).any():
+            result.attrs["notes"].append(
+                "The hazard is shown as infinite where hardly a unit survives."
+            )
+        return result
+
+    def b_life(
+        self, percent: ArrayLike = 10, level: float = 0.9, seed: int = 1, *, where: Where = None
+    ) -> xr.Dataset:
+        """Return the time by which a percentage of units has failed.
+
+        The posterior median stands for it, because its mean is often infinite.
+
+        Args:
+            percent: One percentage or several: 10 for B10.
+            level: The probability in each equal-tailed interval.
+            seed: Fixes the draws behind the result.
+            where: Values of covariates, by column. The prediction averages over the data's units in
+                the columns that it leaves out.
+
+        Returns:
+            `median`, `lower` and `upper`, by `percent`. A time that is never reached is inf.
+
+        Raises:
+            InputError: A percentage or the level is out of range, or `where` does not suit.
+
+        Examples:
+            >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
+            >>> round(fit.b_life(10)["median"].item(), -2)
+            700.0
+        """
+        asked = np.atleast_1d(np.asarray(percent, dtype=float))
+        if not asked.size:
+            raise InputError("no percentage is given. Give at least one, such as 10 for B10.")
+        shares = [require_probability("B-life percentage", value, whole=100) for value in asked]
+
+        def question(p: Predictive) -> Array:
+            return np.array([p.quantile(share) for share in shares])
+
+        called = [f"B{value:g}" for value in asked]
+        result = self._band(question, {"percent": asked}, called, level, seed, where, "median")
+        if np.isinf(result["upper"]).any():
+            result.attrs["notes"].append(explanations.endless(self._problem))
+        return result
+
+    def mean_life(self, level: float = 0.9, seed: int = 1, *, where: Where = None) -> xr.Dataset:
+        """Return the mean lifetime of the population, and of each component.
+
+        Under competing risks, a cause's own mean is what it would be if there were no other.
+
+        Args:
+            level: The probability in each equal-tailed interval.
+            seed: Fixes the draws behind the result.
+            where: Values of covariates, by column. The prediction averages over the data's units in
+                the columns that it leaves out.
+
+        Returns:
+            `median`, `lower` and `upper`, by `component`, where "" is the whole population. An
+            infinite mean is inf, with a note.
+
+        Raises:
+            InputError: The level is out of range, or `where` does not suit the model.
+
+        Examples:
+            >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
+            >>> round(fit.mean_life()["median"].sel(component="").item(), -2)
+            2300.0
+        """
+        names = [c.name for c in self._problem.mortal]
+        several = len(self._problem.names) > 1
+        called = ["the mean life" + (f" of {n}" if n and several else "") for n in [WHOLE, *names]]
+        axes = {"component": [WHOLE, *names]}
+        result = self._band(
+            lambda p: p.mean(), axes, called, level, seed, where, "median", cost=causes.COST
+        )
+        result.attrs["notes"] += explanations.infinite_mean_life(
+            self._problem, result["upper"].values
+        )
+        return result
+
+    def _band(
+        self,
+        question: Question,
+        axes: Mapping[str, Any],
+        called: Sequence[str],
+        level: float,
+        seed: int,
+        where: Where,
+        centre: str,
+        linear: bool = False,
+        cost: int = 1,
+    ) -> xr.Dataset:
+        """Return the answer's mean or median, with its credible limits.
+
+        `called` names the answers along the first axis, for a warning that the prior decides them.
+        The mean of a `linear` question is its answer for the averaged distribution, which an exact
+        posterior has exactly.
+        """
+        probabilities, units = (0.5, *tail_probabilities(level)), units_at(self._problem, where)
+        population = self.solved.population(units, seed, FEW_GROUPS if cost > 1 else MANY_GROUPS)
+        answers, draws = self.solved.in_each_draw(question, population, seed, cost)
+        values, errors = np.stack([draws.quantiles(a, probabilities) for a in answers], axis=2)
+        if centre == "mean":
+            exact = linear and self.method == "exact"
+            values[0], errors[0] = (
+                (self.solved.on_average(question, units)[0], 0) if exact else draws.mean(answers)
+            )
+        coordinates = xr.Coordinates({name: list(labels) for name, labels in axes.items()})
+        names = centre, "lower", "upper"
+        result = self._dataset(names, values, errors, coordinates, _notes(units), level=level)
+        return self._weighed(result, called, answers, draws)
+
+
+def units_at(problem: Problem, where: Where) -> Covariates | None:
+    """Return the data's units with some covariates set, or None for a model without any."""
+    if problem.covariates is not None:
+        return problem.covariates.at(where)
+    if where:
+        raise InputError("--where sets covariates, and the model has none. Add a --formula.")
+    return None
+
+
+def require_later(times: ArrayLike, age: float) -> Array:
+    """Return times, which must not be before an age that has been survived."""
+    asked, start = require_times(times, zero=True), require_times(age, zero=True)[0]
+    if (asked < start).any():
+        raise InputError(
+            f"a time of {asked.min():g} is before the age of {start:g} that has been survived. "
+            "Give whole ages, counted from new."
+        )
+    return asked
+
+
+def _notes(units: Covariates | None) -> list[str]:
+    return list(units.notes) if units else []

@@ -1,0 +1,163 @@
+"""How a problem maps onto the PyMC model's variables and data."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from mixbayes.data.lifedata import STATUSES, UNLABELLED
+from mixbayes.distributions.family import Family
+from mixbayes.problem.likelihood import Values
+from mixbayes.problem.problem import WEIGHT, Problem, Unknown
+from mixbayes.results.chains import dimension_of, variable_name
+from mixbayes.routes.pymc import distributions
+from mixbayes.routes.settings import require_form
+from mixbayes.support.arrays import Array, Integers
+
+ALLOCATION = "allocation"
+# What a block's rows are: of known components, of unknown ones, or units' ages at entry.
+LABELLED, MIXED, ENTRY = "labelled", "unlabelled", "entry"
+
+
+@dataclass(frozen=True, eq=False)
+class RowBlock:
+    """Rows that share a formula. Their data are named after the block.
+
+    Attributes:
+        family: In a mixture, the family of a labelled block's components.
+        index: The rows' places among the problem's.
+    """
+
+    name: str
+    kind: str
+    status: str
+    family: Family | None
+    index: Integers
+
+
+class Layout:
+    """How one data set's problem maps onto the model's variables and data.
+
+    Attributes:
+        owners: For each parameter, the components that have it.
+        variables: For each free variable but the weights, its unknowns. Components whose priors
+            for a parameter are of different kinds have it in different variables.
+        families: For each family, its components.
+        allocated: The blocks whose units the latent form allocates, in the allocation's order.
+        numbers: The priors' numbers.
+        data: Those and the rows, by the name of their `pm.Data`.
+    """
+
+    def __init__(self, problem: Problem, form: str) -> None:
+        self.problem, self.form = problem, require_form(form)
+        self.families: dict[Family, list[int]] = {}
+        for j, component in enumerate(problem.mortal):
+            self.families.setdefault(component.family, []).append(j)
+        self.owners: dict[str, list[int]] = {}
+        for parameter, owner in problem.parameters:
+            self.owners.setdefault(parameter, []).append(problem.names.index(owner))
+        kinds: dict[str, dict[Hashable, list[Unknown]]] = {}
+        for unknown in problem.unknowns:
+            name = variable_name(unknown.key[0]) + ("_shared" if unknown.shared else "")
+            kinds.setdefault(name, {}).setdefault(distributions.kind(unknown.prior), []).append(
+                unknown
+            )
+        self.variables = {
+            f"{name}_{at}" if len(own) > 1 else name: unknowns
+            for name, own in kinds.items()
+            for at, unknowns in enumerate(own.values())
+        }
+        self.blocks = list(self._blocks())
+        # Under competing risks a survivor has no cause to allocate.
+        self.allocated = [
+            block
+            for block in self.blocks
+            if form == "latent"
+            and block.kind == MIXED
+            and (problem.combination.allocates or block.status != "right")
+        ]
+        self.numbers = dict(self._numbers())
+        self.data = self.numbers | dict(self._data())
+
+    def dimension(self, parameter: str) -> str:
+        return dimension_of(self.problem, parameter)
+
+    @property
+    def coords(self) -> dict[str, list[str]]:
+        names = self.problem.names
+        own = {self.dimension(p): [names[j] for j in js] for p, js in self.owners.items()}
+        weights = {self.dimension(WEIGHT): list(self.problem.weighted)}
+        return {"component": list(names), **own, **{d: v for d, v in weights.items() if v}}
+
+    @property
+    def structure(self) -> Hashable:
+        """What two layouts must share for one's data to be swapped into the other's model."""
+        families = tuple(c.family for c in self.problem.components)
+        kinds = tuple((key[0], distributions.kind(p)) for key, p in self.problem.priors.items())
+        return self.form, self.problem.combination, families, kinds, (*self.variables, *self.data)
+
+    @property
+    def counts(self) -> int:
+        """The number of elements in the allocation, which the marginal form does not have."""
+        return sum(len(block.index) for block in self.allocated) * len(self.problem.names)
+
+    def initial_values(self, start: Values) -> dict[str, Array]:
+        """Return each free variable at the first point, with the unlabelled units shared evenly."""
+        problem = self.problem
+        values = {
+            name: np.array([start[u.key][0] for u in own]) for name, own in self.variables.items()
+        }
+        if len(problem.alpha) > 1:
+            values[WEIGHT] = np.array([start[WEIGHT, name][0] for name in problem.weighted])
+        if self.allocated:
+            totals, mortal = self.data[f"{ALLOCATION}_totals"], len(problem.mortal)
+            values[ALLOCATION] = np.zeros((len(totals), len(problem.names)), int)
+            share, rest = np.divmod(totals, mortal)
+            values[ALLOCATION][:, :mortal] = share[:, None] + (np.arange(mortal) < rest[:, None])
+        return values
+
+    def _blocks(self) -> Iterator[RowBlock]:
+        problem, rows = self.problem, self.problem.rows
+        own = {None: range(len(problem.mortal))} if problem.contested else self.families
+        # A unit withdrawn at time zero says nothing about its lifetime. A row without units stays,
+        # so that the replicates of a simulation all have one structure.
+        timed = (rows.lower[0] > 0) | np.isfinite(rows.upper[0])
+        blocks = []
+        for status in STATUSES:
+            chosen = rows.has_status(status)[0] & timed
+            for g, (family, members) in enumerate(own.items()):
+                index = np.flatnonzero(chosen & np.isin(rows.label, members))
+                blocks.append(RowBlock(f"{status}_{g}", LABELLED, status, family, index))
+            index = np.flatnonzero(chosen & (rows.label == UNLABELLED))
+            blocks.append(RowBlock(f"{MIXED}_{status}", MIXED, status, None, index))
+        index = np.flatnonzero(~timed & (rows.label != UNLABELLED))
+        blocks.append(RowBlock("untimed", LABELLED, "untimed", None, index))
+        if rows.entry is not None:
+            blocks.append(RowBlock(ENTRY, ENTRY, "right", None, np.flatnonzero(rows.entry[0])))
+        return (block for block in blocks if block.index.size)
+
+    def _numbers(self) -> Iterator[tuple[str, Array]]:
+        for name, unknowns in self.variables.items():
+            numbers = distributions.hyperparameters([unknown.prior for unknown in unknowns])
+            if numbers.size:
+                yield f"{name}_hyperparameters", numbers
+        if len(self.problem.alpha) > 1:
+            yield "concentration", self.problem.alpha
+
+    def _data(self) -> Iterator[tuple[str, Array]]:
+        problem = self.problem
+        for block in self.blocks:
+            name, rows = block.name, problem.rows.take(block.index)
+            yield f"{name}_count", rows.count[0] * (-1.0 if block.kind == ENTRY else 1.0)
+            if block.status not in ("left", "untimed"):
+                lower = rows.entry if block.kind == ENTRY and rows.entry is not None else rows.lower
+                yield f"{name}_lower", np.log(lower[0])
+            if block.status in ("left", "interval"):
+                yield f"{name}_upper", np.log(rows.upper[0])
+            if block.kind == LABELLED:
+                yield f"{name}_label", rows.label
+            for kind, values in problem.covariates.values.items() if problem.covariates else ():
+                yield f"{name}_{kind}_terms", values[rows.pattern]
+        if self.allocated:
+            index = np.concatenate([block.index for block in self.allocated])
+            yield f"{ALLOCATION}_totals", problem.rows.count[0, index]

@@ -1,0 +1,116 @@
+"""The PyMC model: its priors, its allocation and its likelihood.
+
+Every number is a `pm.Data`, so the graph depends only on the model's structure: one compiled
+graph serves any data set of that structure.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from mixbayes.problem.likelihood import Values
+from mixbayes.problem.problem import WEIGHT
+from mixbayes.results.chains import variable_name
+from mixbayes.routes.pymc import distributions
+from mixbayes.routes.pymc.formulas import Tensor
+from mixbayes.routes.pymc.layout import ALLOCATION, LABELLED, Layout
+from mixbayes.routes.pymc.observed import observe
+from mixbayes.routes.pymc.starting import register
+from mixbayes.routes.pymc.terms import Likelihood
+from mixbayes.support.arrays import Array
+
+
+def build_model(layout: Layout, start: Values | None = None, observed: bool = False) -> pm.Model:
+    """Add the problem to the model in context, and return that model.
+
+    With `observed`, the likelihood is an observed variable with a term for each unit, as PyMC's
+    tools expect. Otherwise it is potentials with a term for each row, which is faster.
+    """
+    model = pm.modelcontext(None)
+    model.add_coords(layout.coords)
+    # PyMC's predictive sampler redraws from its prior any variable that depends on a `pm.Data`
+    # which the trace does not record. So in a user's model the priors' numbers are constants.
+    data = {
+        name: pt.as_tensor(value) if start and name in layout.numbers else pm.Data(name, value)
+        for name, value in layout.data.items()
+    }
+    initial = layout.initial_values(start) if start else {}
+    terms = Likelihood(
+        layout, data, _parameters(layout, data, initial), _log_shares(layout, data, initial)
+    )
+    # For each block, the log likelihood of one unit of each row, with its component summed out.
+    by_row, given, log_weights = {}, {}, {}
+    for block in layout.blocks:
+        if block.kind == LABELLED:
+            by_row[block] = terms.labelled(block)
+        else:
+            given[block], log_weights[block] = (
+                terms.by_component(block),
+                terms.log_weights_of(block),
+            )
+            by_row[block] = pt.logsumexp(given[block] + log_weights[block], axis=1)
+    if allocated := layout.allocated:
+        censored = pt.concatenate([given[block] for block in allocated])
+        log_p = log_weights[allocated[0]]
+        if log_p.ndim > 1:
+            log_p = pt.concatenate([log_weights[block] for block in allocated])
+        if not layout.problem.combination.allocates:
+            # Causes have no weights. They are proposed evenly, and the potential makes up the rest.
+            even = np.full(len(layout.problem.names), -np.log(len(layout.problem.names)))
+            censored, log_p = censored + log_p - even, even
+        model.add_coord("unlabelled_row", range(len(layout.data[f"{ALLOCATION}_totals"])))
+        prior = pm.Multinomial.dist(data[f"{ALLOCATION}_totals"], pt.exp(log_p))
+        counts = register(
+            ALLOCATION, prior, initial.get(ALLOCATION), ("unlabelled_row", "component")
+        )
+        if observed:
+            # Leave-one-out needs each unit's likelihood with its component summed out, so that is
+            # what the observed variable holds. The potential then adds only the difference.
+            censored -= pt.concatenate([by_row[block] for block in allocated])[:, None]
+        pm.Potential("unlabelled", counts * censored)
+    if observed:
+        observe(terms, by_row)
+        return model
+    for block in layout.blocks:
+        if block not in allocated:
+            pm.Potential(block.name, data[f"{block.name}_count"] * by_row[block])
+    return model
+
+
+def _parameters(
+    layout: Layout, data: Mapping[str, Tensor], initial: Mapping[str, Array]
+) -> dict[str, Tensor]:
+    """Declare every parameter but the weights, and return them unconstrained."""
+    problem, z = layout.problem, {}
+    for parameter, owners in layout.owners.items():
+        dims, parts, name = (layout.dimension(parameter),), [], variable_name(parameter)
+        variables = {n: own for n, own in layout.variables.items() if own[0].key[0] == parameter}
+        for variable, own in variables.items():
+            numbers = data.get(f"{variable}_hyperparameters")
+            prior = distributions.distribution([unknown.prior for unknown in own], numbers)
+            parts.append(
+                register(variable, prior, initial.get(variable), dims if variable == name else None)
+            )
+        value, keys = parts[0], [(parameter, problem.names[j]) for j in owners]
+        if name not in variables:
+            unknowns = [unknown for own in variables.values() for unknown in own]
+            place = {key: at for at, unknown in enumerate(unknowns) for key in unknown.slots}
+            value = pt.concatenate(parts)[np.array([place[key] for key in keys])]
+            value = pm.Deterministic(name, value, dims=dims)
+        z[parameter] = value if problem.parameters[keys[0]].real else pt.log(value)
+    return z
+
+
+def _log_shares(layout: Layout, data: Mapping[str, Tensor], initial: Mapping[str, Array]) -> Tensor:
+    """Declare the weights, and return the logarithm of each share of the population."""
+    size, dims = len(layout.problem.alpha), (layout.dimension(WEIGHT),)
+    if size == 1:
+        return pt.zeros(1, dtype="float64")
+    alpha = data["concentration"]
+    if len(layout.problem.weighted) == size:
+        prior = pm.Dirichlet.dist(alpha, shape=size)
+        return pt.log(register(WEIGHT, prior, initial.get(WEIGHT), dims))
+    never = register(WEIGHT, pm.Beta.dist(alpha[1], alpha[0], shape=1), initial.get(WEIGHT), dims)
+    return pt.concatenate([pt.log1p(-never), pt.log(never)])
