@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any, cast
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from mixbayes.data.lifedata import LifeData, Rows
+from mixbayes.data.lifedata import LifeData
 from mixbayes.distributions.families import parse_family
 from mixbayes.distributions.prior_densities import Dirichlet, Prior
 from mixbayes.distributions.priors import parse_prior
 from mixbayes.errors import ConvergenceWarning, InputError
-from mixbayes.problem.binding import bind, bind_rows
+from mixbayes.problem.binding import bind
 from mixbayes.problem.choices import Description, parse_choices
 from mixbayes.problem.combination import COMPETING, MIXED
 from mixbayes.problem.covariates import EFFECT, ODDS
@@ -387,11 +387,6 @@ def problem_of(mixture: Mixture, data: LifeData) -> Problem:
             f"the model is {mixture!r:.60}. Give a Mixture, such as mb.Mixture('burr')."
         )
     return bind(mixture.description, data)
-
-
-def problem_of_rows(mixture: Mixture, names: Sequence[str], rows: Rows) -> Problem:
-    """Bind a mixture to rows. Priors that are scaled to the data take the first replicate's."""
-    return bind_rows(mixture.description, names, rows)
 
 
 def columns_of(mixture: Mixture) -> list[str]:

@@ -7,7 +7,8 @@ from scipy import stats
 from mixbayes.distributions.families import parse_family
 from mixbayes.distributions.family import NEVER
 from mixbayes.errors import InputError
-from mixbayes.mixture import Mixture, problem_of_rows
+from mixbayes.mixture import Mixture
+from mixbayes.problem.binding import bind_rows
 from mixbayes.routes.exact.solution import ExactSolution
 from mixbayes.study.simulation import Censoring, TrueMixture, apportion, simulate
 
@@ -100,7 +101,7 @@ def test_condensing_leaves_the_posterior_as_it_is(censoring):
     for condensed in (False, True):
         mixed = population(specs, [0.05, 0.55, 0.4])
         rows = simulate(mixed, 30, censoring, rng(), 12, condensed=condensed)
-        marginals = ExactSolution(problem_of_rows(mixture, "123", rows)).marginals
+        marginals = ExactSolution(bind_rows(mixture.description, "123", rows)).marginals
         moments.append([(m.mean, m.variance) for m in marginals.values()])
     assert rows.count.shape[1] <= 7
     np.testing.assert_allclose(*moments, rtol=1e-9)

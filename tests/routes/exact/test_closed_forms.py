@@ -8,7 +8,7 @@ import pytest
 
 import mixbayes as mb
 from mixbayes.data.lifedata import Rows
-from mixbayes.mixture import problem_of_rows
+from mixbayes.problem.binding import bind_rows
 from mixbayes.results.losses import parse_loss
 from mixbayes.routes.exact import allocation, integrals, quadrature
 from mixbayes.routes.exact.allocation import Allocation, Lattice
@@ -204,7 +204,7 @@ def test_a_batch_equals_its_members_one_by_one(family):
     count[0, 2:], count[1, 0] = 0, 1
     upper = times * [1, 1, inf, inf]
     rows = Rows(lower=times, upper=upper, label=np.array([0, 1, -1, -1]), count=count)
-    batch = ExactSolution(problem_of_rows(mb.Mixture(family), "AB", rows))
+    batch = ExactSolution(bind_rows(mb.Mixture(family).description, "AB", rows))
     losses = [*SIX, "linex(-2)", "entropy(-2.5)"]
     found = {k: [parse_loss(s).apply(m) for s in losses] for k, m in batch.marginals.items()}
     for r in range(4):

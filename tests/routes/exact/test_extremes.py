@@ -8,7 +8,7 @@ from scipy import optimize, special, stats
 
 import mixbayes as mb
 from mixbayes.data.lifedata import Rows
-from mixbayes.mixture import problem_of_rows
+from mixbayes.problem.binding import bind_rows
 from mixbayes.routes.exact.solution import ExactSolution
 from tests.enumerated import lone
 from tests.oracle import TWO, failures, make_data
@@ -116,7 +116,7 @@ def test_a_batch_equals_its_replicates_one_by_one(family):
     lower, upper = times * [1, 1, 1, 1, 0], times * [1, 1, 1, inf, 1]
     mixture = mb.Mixture(family)
     rows = Rows(lower=lower, upper=upper, label=np.array([0, 1, 2, -1, -1]), count=count)
-    batch = ExactSolution(problem_of_rows(mixture, "ABC", rows))
+    batch = ExactSolution(bind_rows(mixture.description, "ABC", rows))
     for r in range(6):
         one = mixture.exact(
             make_data(list(zip(lower[r], upper[r], [*"ABC", None, None], count[r], strict=True)))
