@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from mixbayes.data.lifedata import LifeData as LifeData
     from mixbayes.data.reading.reader import read as read
     from mixbayes.data.sufficient import from_statistics as from_statistics
+    from mixbayes.distributions.written.public import Family as Family
     from mixbayes.elicitation.prior import elicit as elicit
     from mixbayes.errors import ConvergenceWarning as ConvergenceWarning
     from mixbayes.errors import ImproperPosteriorError as ImproperPosteriorError
@@ -36,6 +37,7 @@ _HOMES = {
     "ConvergenceWarning": "errors",
     "ImproperPosteriorError": "errors",
     "InputError": "errors",
+    "Family": "distributions.written.public",
     "LifeData": "data.lifedata",
     "Mixture": "mixture",
     "CompetingRisks": "mixture",

@@ -9,8 +9,9 @@ import xarray as xr
 
 from mixbayes.data.lifedata import LifeData
 from mixbayes.distributions.families import parse_family
+from mixbayes.distributions.written.public import Family
 from mixbayes.errors import InputError
-from mixbayes.mixture import Mixture, problem_of
+from mixbayes.mixture import FamilyChoice, Mixture, problem_of
 from mixbayes.problem.likelihood import pointwise, unconstrained
 from mixbayes.problem.problem import Problem
 from mixbayes.problem.propriety import require_proper
@@ -27,7 +28,7 @@ _MOST_DRAWS = 8000
 
 
 def compare(
-    models: Sequence[str] | Mapping[str, Mixture],
+    models: Sequence[FamilyChoice] | Mapping[str, Mixture],
     data: LifeData,
     *,
     seed: int | None = None,
@@ -38,7 +39,7 @@ def compare(
     A row with a count of n stands for n units.
 
     Args:
-        models: Families' specs, or a mapping from names to models of any kind.
+        models: Families, or a mapping from names to models of any kind.
         data: The life test, from `read` or `from_statistics`.
         seed: Gives the same ranking again.
         progress: Show progress on standard error.
@@ -57,12 +58,12 @@ def compare(
         ['rayleigh', 'exponential']
     """
     if not isinstance(models, Mapping):
-        specs = [models] if isinstance(models, str) else models
-        if not all(isinstance(spec, str) for spec in specs):
+        given: Any = [models] if isinstance(models, str | Family) else list(models)
+        if any(isinstance(own, Mixture) for own in given):
             raise InputError(
                 "mixtures need names to be ranked by. Pass a dict from name to Mixture."
             )
-        models = {spec: Mixture(spec) for spec in specs}
+        models = {own.name if isinstance(own, Family) else str(own): Mixture(own) for own in given}
     if len(models) < 2:
         raise InputError(
             "there is nothing to compare. Give at least two different families, or numbers of "
@@ -128,7 +129,9 @@ def candidates(
             "compare tries each family for every component. "
             "To mix families, use mb.compare in Python."
         )
-    parsed = {family.spec: set(family.names) for family in map(parse_family, families)}
+    # A file is named by its path, since its family may have the name of another.
+    found = {spec: parse_family(spec) for spec in families}
+    parsed = {own.spec if own.shipped else spec: set(own.names) for spec, own in found.items()}
     everyone = set().union(*parsed.values())
     targets = [(split_target(prior)[0] or "").partition("[")[0].strip() for prior in priors]
     models: dict[str, Mixture] = {}

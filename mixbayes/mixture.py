@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from os import PathLike
 from typing import TYPE_CHECKING, Any, cast
 
 import xarray as xr
@@ -11,6 +12,7 @@ from mixbayes.data.lifedata import LifeData
 from mixbayes.distributions.families import parse_family
 from mixbayes.distributions.prior_densities import Dirichlet, Prior
 from mixbayes.distributions.priors import parse_prior
+from mixbayes.distributions.written.public import Family
 from mixbayes.errors import ConvergenceWarning, InputError
 from mixbayes.problem.binding import bind
 from mixbayes.problem.choices import Description, parse_choices
@@ -30,6 +32,8 @@ from mixbayes.support.checks import choose_seed, require_count, require_times
 if TYPE_CHECKING:
     import pymc as pm
 
+FamilyChoice = str | PathLike[str] | Family
+
 _KEYWORDS = {EFFECT: "formula", ODDS: "weight_formula"}
 _MOST_UNLABELLED = 10
 
@@ -38,8 +42,8 @@ class Mixture:
     """A mixture of lifetime distributions, with one component for each that the data name.
 
     Args:
-        family: A spec such as "weibull" for every component, a mapping from component to spec, or
-            a list as `--family` takes them. A spec may fix parameters: "lognormal(sigma=0.5)".
+        family: A spec such as "weibull" or "lognormal(sigma=0.5)", a `Family` or its TOML file, for
+            every component; a mapping from component to those; or a list as `--family` takes them.
         prior: A spec, a prior object or a PyMC distribution for every parameter; a mapping to those
             from a parameter, a component, "parameter[component]", "effect", "odds" or "weight"; or
             a list as `--prior` takes them. The most specific wins. The default is "jeffreys" for a
@@ -63,7 +67,7 @@ class Mixture:
 
     def __init__(
         self,
-        family: str | Mapping[str, str] | Sequence[str],
+        family: FamilyChoice | Mapping[str, FamilyChoice] | Sequence[FamilyChoice],
         prior: Any = None,
         *,
         cure: bool = False,
@@ -318,8 +322,8 @@ class CompetingRisks(Mixture):
     It has the methods of `Mixture`. There is no `weight`, except that of a share that never fails.
 
     Args:
-        family: A spec such as "weibull" for every component, a mapping from component to spec, or
-            a list as `--family` takes them. A spec may fix parameters: "lognormal(sigma=0.5)".
+        family: A spec such as "weibull" or "lognormal(sigma=0.5)", a `Family` or its TOML file, for
+            every component; a mapping from component to those; or a list as `--family` takes them.
         prior: A spec, a prior object or a PyMC distribution for every parameter; a mapping to those
             from a parameter, a component, "parameter[component]", "effect", "odds" or "weight"; or
             a list as `--prior` takes them. The most specific wins. The default is "jeffreys" for a
@@ -344,7 +348,7 @@ class CompetingRisks(Mixture):
 
     def __init__(
         self,
-        family: str | Mapping[str, str] | Sequence[str],
+        family: FamilyChoice | Mapping[str, FamilyChoice] | Sequence[FamilyChoice],
         prior: Any = None,
         *,
         cure: bool = False,

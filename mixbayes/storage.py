@@ -19,7 +19,7 @@ import xarray as xr
 from mixbayes import __version__, migration
 from mixbayes.data.lifedata import LifeData, life_data
 from mixbayes.data.origin import FrameSource, Origin
-from mixbayes.distributions.families import parse_family
+from mixbayes.distributions.families import restored_family
 from mixbayes.distributions.family import NEVER
 from mixbayes.distributions.prior_densities import Prior
 from mixbayes.distributions.priors import parse_prior
@@ -76,7 +76,7 @@ def save(posterior: Posterior, path: str | PathLike[str], *, seed: int | None = 
             name: getattr(data, name)
             for name in ("components", "reading", "summarised_for", "unit")
         },
-        "components": [vars(c) | {"family": c.family.spec} for c in problem.components],
+        "components": [vars(c) | {"family": c.family.source} for c in problem.components],
         "unknowns": [{"slots": u.slots, "prior": _prior_record(u.prior)} for u in problem.unknowns],
         "competing": problem.combination == COMPETING,
         # The number of components, if the model and not the data named them.
@@ -192,7 +192,7 @@ def _prior(record: Any) -> Any:
 
 
 def _component(record: dict[str, Any]) -> Component:
-    family = NEVER if record["family"] == NEVER.spec else parse_family(record["family"])
+    family = NEVER if record["family"] == NEVER.spec else restored_family(record["family"])
     terms = {kind: tuple(names) for kind, names in record["terms"].items()}
     return Component(record["name"], family, record["concentration"], terms)
 

@@ -1,9 +1,10 @@
 """An independent route to any small posterior: SciPy's distributions, every allocation, and
 Gauss-Legendre panels. It shares no code with the library."""
 
-from functools import cache
+from functools import cache, partialmethod
 from itertools import product
 from math import inf, prod
+from types import SimpleNamespace
 
 import numpy as np
 from scipy import stats
@@ -34,6 +35,59 @@ SCIPY = {spec: distribution for spec, (_, distribution) in FAMILIES.items()} | {
     "generalized-gamma": lambda mu, sigma, q: stats.gengamma(
         q**-2, q / sigma, scale=np.exp(mu) * (q**2) ** (sigma / q)
     ),
+}
+
+
+class _Lindley(stats.rv_continuous):
+    """A mixture of an exponential and a gamma of shape 2."""
+
+    def _mixed(self, method, x, theta):
+        one, two = (getattr(stats.gamma, method)(x, k, scale=1 / theta) for k in (1, 2))
+        return (theta * one + two) / (1 + theta)
+
+    _pdf, _cdf, _sf = (
+        partialmethod(_mixed, "pdf"),
+        partialmethod(_mixed, "cdf"),
+        partialmethod(_mixed, "sf"),
+    )
+
+
+def _transformed(law, forward, slope, backward, increasing=True):
+    """Return the law of X, where forward(X) follows a SciPy distribution."""
+    below, above = (law.cdf, law.sf) if increasing else (law.sf, law.cdf)
+    return SimpleNamespace(
+        pdf=lambda x: law.pdf(forward(x)) * slope(x),
+        cdf=lambda x: below(forward(x)),
+        sf=lambda x: above(forward(x)),
+        ppf=lambda p: backward((law.ppf if increasing else law.isf)(p)),
+    )
+
+
+# The families that are shipped as formulas.
+WRITTEN = {
+    "power": stats.powerlaw,
+    "half-normal": lambda sigma: stats.halfnorm(scale=sigma),
+    "lindley": _Lindley(a=0, shapes="theta"),
+    "lomax": lambda scale, shape: stats.lomax(shape, scale=scale),
+    "pareto": stats.pareto,
+    "kumaraswamy": lambda a, b: _transformed(
+        stats.beta(1, b), lambda x: x**a, lambda x: a * x ** (a - 1), lambda u: u ** (1 / a)
+    ),
+    "topp-leone": lambda theta: _transformed(
+        stats.powerlaw(theta),
+        lambda x: x * (2 - x),
+        lambda x: 2 - 2 * x,
+        lambda u: 1 - (1 - u) ** 0.5,
+    ),
+    "burr10": lambda scale, shape: stats.exponweib(shape, 2, scale=scale),
+    "exponentiated-exponential": lambda scale, shape: stats.exponweib(shape, 1, scale=scale),
+    "inverse-exponential": lambda theta: stats.invweibull(1, scale=theta),
+    "inverse-maxwell": lambda theta: _transformed(
+        SCIPY["maxwell"](theta), np.reciprocal, lambda x: x**-2, np.reciprocal, increasing=False
+    ),
+    "levy": lambda scale: stats.levy(scale=scale),
+    "nakagami": lambda scale, shape: stats.nakagami(shape, scale=scale),
+    "birnbaum-saunders": lambda scale, shape: stats.fatiguelife(shape, scale=scale),
 }
 PRIORS = {
     "uniform": np.ones_like,

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from mixbayes.distributions.families import FAMILIES
+from mixbayes.distributions.families import NAMES
 
 Command = Callable[..., None]
 
@@ -47,8 +47,8 @@ FamilyOption = Annotated[
     Option(
         "--family",
         metavar="[COMPONENT=]NAME",
-        help=f"{', '.join(FAMILIES)}. Any parameter can be fixed, as in weibull(shape=2). "
-        "Repeatable.",
+        help=f"{', '.join(NAMES)}; or a TOML file of formulas. burr is the Lomax of scale 1, and "
+        "not SciPy's burr. Any parameter can be fixed, as in weibull(shape=2). Repeatable.",
     ),
 ]
 PriorOption = Annotated[

@@ -8,11 +8,12 @@ import numpy as np
 
 from mixbayes.data.lifedata import UNLABELLED, LifeData, life_data
 from mixbayes.distributions.families import parse_family
+from mixbayes.distributions.written.public import Family
 from mixbayes.errors import InputError
 
 
 def from_statistics(
-    family: str | Mapping[str, str],
+    family: str | Family | Mapping[str, str | Family],
     *,
     failures: Mapping[str, int],
     totals: Mapping[str, float],
@@ -38,15 +39,20 @@ def from_statistics(
         >>> mb.from_statistics("exponential", failures={"A": 12}, totals={"A": 30.5})
         <LifeData: 12 units, components ['A']>
     """
-    if set(failures) != set(totals) or not (isinstance(family, str) or set(family) == set(totals)):
+    if set(failures) != set(totals) or not (
+        not isinstance(family, Mapping) or set(family) == set(totals)
+    ):
         raise InputError("failures, totals and families must name the same components.")
     names, families = [str(name) for name in failures], {}
     rows: list[tuple[float, float, int, int]] = []
     for j, (name, count) in enumerate(failures.items()):
-        own, total = parse_family(family if isinstance(family, str) else family[name]), totals[name]
+        own, total = (
+            parse_family(family[name] if isinstance(family, Mapping) else family),
+            totals[name],
+        )
         if own.pivot is None:
             raise InputError(f"{own.spec} has no sufficient statistics. Give the failure times.")
-        families[str(name)] = own.spec
+        families[str(name)] = own.source
         if count == 0 and total == 0:
             continue
         if not (count > 0 and 0 < total < inf):

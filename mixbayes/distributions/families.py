@@ -1,6 +1,11 @@
-"""The named families. Each is one record."""
+"""The named families. Each is one record here, or a file of formulas in written/named."""
 
+import json
+import re
+from functools import cache
 from math import log
+from os import PathLike, fspath
+from pathlib import Path
 
 from mixbayes.distributions import laws
 from mixbayes.distributions.family import Family, Standard
@@ -17,6 +22,9 @@ from mixbayes.distributions.parameters import (
     spread,
 )
 from mixbayes.distributions.pivots import Log1p, Pivot, Power
+from mixbayes.distributions.written import public
+from mixbayes.distributions.written.building import family_of
+from mixbayes.distributions.written.recipe import Recipe
 from mixbayes.errors import InputError
 from mixbayes.support import specs
 from mixbayes.support.numerics import exp
@@ -100,12 +108,56 @@ _RECORDS = (
     ),
 )
 FAMILIES = {family.name: family for family in _RECORDS}
+_FILES = {
+    path.stem: path for path in sorted((Path(__file__).parent / "written/named").glob("*.toml"))
+}
+NAMES = (*FAMILIES, *_FILES)
+# What the literature and SciPy call some of them.
+ALIASES = {
+    **dict.fromkeys(("inverse-weibull", "invweibull"), "frechet"),
+    **dict.fromkeys(("log-logistic", "fisk"), "loglogistic"),
+    **dict.fromkeys(("log-normal", "lognorm"), "lognormal"),
+    **dict.fromkeys(("burr-xii", "singh-maddala"), "burr12"),
+    **dict.fromkeys(("burr-x", "generalized-rayleigh", "exponentiated-rayleigh"), "burr10"),
+    **dict.fromkeys(("gumbel-ii", "gumbel-type-ii"), "gumbel2"),
+    **dict.fromkeys(("generalised-gamma", "gengamma"), "generalized-gamma"),
+    **dict.fromkeys(("halfnormal", "halfnorm"), "half-normal"),
+    **dict.fromkeys(("power-function", "powerlaw"), "power"),
+    **dict.fromkeys(("pareto2", "pareto-ii"), "lomax"),
+    **dict.fromkeys(("fatigue-life", "fatiguelife"), "birnbaum-saunders"),
+    "generalized-exponential": "exponentiated-exponential",
+    "inverted-exponential": "inverse-exponential",
+    "maxwell-boltzmann": "maxwell",
+}
 
 
-def parse_family(spec: str) -> Family:
-    """Return the family that a spec such as "weibull" or "lognormal(sigma=0.5)" names."""
-    name, unnamed, values = specs.parse(spec, FAMILIES, "family")
-    family = FAMILIES[name]
+def parse_family(given: str | PathLike[str] | public.Family) -> Family:
+    """Return the family that a spec such as "lognormal(sigma=0.5)" or a TOML file's path names."""
+    if isinstance(given, public.Family):
+        return given.record
+    spec = fspath(given) if isinstance(given, PathLike) else given
+    if isinstance(spec, str) and (file := re.fullmatch(specs.FILE, spec)):
+        _, unnamed, values = specs.parse(f"file{file[2] or ''}", ["file"], "family")
+        return _fixed(public.Family.from_file(file[1]).record, spec, unnamed, values)
+    return restored_family(spec)
+
+
+def restored_family(source: str) -> Family:
+    """Undo `Family.source`. This opens no file of the user's, so a stored text can name none."""
+    if isinstance(source, str) and source.startswith('{"name"'):
+        return family_of(Recipe.checked(json.loads(source)))
+    name, unnamed, values = specs.parse(source, NAMES, "family", ALIASES)
+    family = FAMILIES[name] if name in FAMILIES else _shipped(name)
+    return _fixed(family, source, unnamed, values)
+
+
+@cache
+def _shipped(name: str) -> Family:
+    return family_of(Recipe.from_file(_FILES[name]), shipped=True)
+
+
+def _fixed(family: Family, spec: str, unnamed: list[float], values: dict[str, float]) -> Family:
+    name = family.name
     declared = [parameter.name for parameter in family.declared]
     # A lone number without a name is a shape.
     if unnamed[1:] or (unnamed and ("shape" in values or "shape" not in declared)):

@@ -5,7 +5,7 @@ of each positive one, and the value of each real one. So nothing overflows.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ import numpy as np
 from mixbayes.distributions.laws import Law
 from mixbayes.distributions.parameters import Parameter, pivotal
 from mixbayes.distributions.pivots import Pivot
+from mixbayes.distributions.written.recipe import Recipe
 from mixbayes.errors import InputError
 from mixbayes.support import specs
 from mixbayes.support.arrays import Array
@@ -40,6 +41,8 @@ class Family:
         has_scale: The first of them moves the location, and nothing else.
         pivot_given: Maps the values of all the others to the first one's pivot, if it has one.
         fixed: The parameters that the spec gives values.
+        recipe: Its formulas, if it is written as such.
+        shipped: It comes with the package, so that its name is enough to find it.
     """
 
     name: str
@@ -48,6 +51,8 @@ class Family:
     has_scale: bool = True
     pivot_given: Callable[..., Pivot] | None = field(default=None, compare=False)
     fixed: tuple[tuple[str, float], ...] = ()
+    recipe: Recipe | None = None
+    shipped: bool = True
 
     def fixing(self, values: Mapping[str, float]) -> "Family":
         """Return the family with these parameters known."""
@@ -61,6 +66,10 @@ class Family:
             if not declared[name].real:
                 specs.require_positive(self.name, **{name: value})
         known = dict(self.fixed) | dict(values)
+        if self.recipe:  # What is left may have a scale or a pivot that the whole has not.
+            from mixbayes.distributions.written.building import family_of
+
+            return family_of(Recipe.checked(asdict(self.recipe) | {"fixed": known}), self.shipped)
         result = replace(self, fixed=tuple((n, known[n]) for n in declared if n in known))
         # Beyond these, the sums of x^shape that the exact route needs would overflow.
         if result.pivot and not 0.01 <= known.get("shape", 1) <= 1000:
@@ -71,9 +80,19 @@ class Family:
 
     @property
     def spec(self) -> str:
-        """The text that `parse_family` reads back as this family."""
+        """Its name, with any parameters that are fixed."""
         values = ",".join(f"{name}={specs.shortest(value)}" for name, value in self.fixed)
         return f"{self.name}({values})" if values else self.name
+
+    @property
+    def source(self) -> str:
+        """The text that `restored_family` reads back as this family, with no file at hand."""
+        return self.recipe.text if self.recipe and not self.shipped else self.spec
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """The least and the greatest lifetime."""
+        return self.recipe.bounds if self.recipe else (0.0, np.inf)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -126,10 +145,10 @@ class Family:
         ]
 
     def __reduce__(self) -> tuple[Any, ...] | str:
-        # Its functions cannot be pickled, and its spec rebuilds them.
-        from mixbayes.distributions.families import parse_family
+        # Its functions cannot be pickled, and its source rebuilds them.
+        from mixbayes.distributions.families import restored_family
 
-        return (parse_family, (self.spec,)) if self.declared else "NEVER"
+        return (restored_family, (self.source,)) if self.declared else "NEVER"
 
     def log_pdf(self, y: Array, z: Sequence[Array]) -> Array:
         """Return the log density of the lifetime, not of its logarithm."""

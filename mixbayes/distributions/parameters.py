@@ -14,6 +14,9 @@ from mixbayes.distributions.tails import Tails
 from mixbayes.support.arrays import Array
 from mixbayes.support.numerics import exp, log, logsumexp
 
+# A log T of this size is at an end of the support.
+_ENDLESS = 5e4
+
 
 @dataclass(frozen=True, eq=False)
 class Units:
@@ -155,7 +158,7 @@ MU = Parameter(
 
 def _pivotal_start(pivot: Pivot, units: Units) -> float:
     low, high = pivot.log_bounds(units.lower, units.upper)
-    log_eta = log(pivot.k * units.count[high < inf].sum()) - logsumexp(log(units.count) + low)
+    log_eta = log(pivot.k * units.count[high < _ENDLESS].sum()) - logsumexp(log(units.count) + low)
     return float(exp(log_eta / pivot.degree))
 
 
@@ -165,10 +168,12 @@ def _pivotal_tails(pivot: Pivot, prior: Tails, evidence: Evidence) -> Tails:
     As η → ∞ it is of order exp(-η · least T), if its T is bounded away from zero.
     """
     own, increasing, degree = evidence.own, pivot.transform.increasing, pivot.degree
+    low, high = pivot.log_bounds(own.lower, own.upper)
+    entry = pivot.transform.log(np.asarray(own.entry))
     if increasing:
-        positive, bounded = own.lower > own.entry, own.upper < inf
+        positive, bounded = low > np.maximum(entry, -_ENDLESS), high < _ENDLESS
     else:  # Having survived to a late entry is just as unlikely, and that factor is divided out.
-        positive, bounded = own.upper < inf, (own.lower > 0) & (own.entry == 0)
+        positive, bounded = low > -_ENDLESS, (high < _ENDLESS) & (entry > _ENDLESS)
     order = abs(degree) * pivot.k * (own.count * bounded).sum(axis=-1)
     decay = np.where((own.count * positive).any(axis=-1), inf, 0.0)
     if degree < 0:
@@ -177,9 +182,7 @@ def _pivotal_tails(pivot: Pivot, prior: Tails, evidence: Evidence) -> Tails:
         return prior * Tails(zero=order, infinity=decay, rate=0.0)
     if degree != 1:
         return prior * Tails(zero=order, infinity=decay, rate=decay if degree > 1 else 0.0)
-    least = exp(pivot.transform.log(own.lower if increasing else own.upper))
-    if increasing and np.any(own.entry):
-        least = least - exp(pivot.transform.log(np.asarray(own.entry)))
+    least = exp(np.minimum(low, 600)) - (exp(entry) if increasing else 0)
     return prior * Tails(zero=order, infinity=decay, rate=(own.count * least).sum(axis=-1))
 
 
@@ -226,6 +229,17 @@ GOMPERTZ = (
 TAIL = Parameter("tail", lambda _: priors.lognormal(0, 1.5), lambda _: 1.0, _prior_tails)
 # Prentice's Q: 0 is the lognormal, 1 the Weibull and -1 the Fréchet.
 Q = Parameter("q", lambda _: priors.normal(0.5, 1), lambda _: 0.5, MU.tails, real=True)
+
+
+def unknown_tails(real: bool, is_scale: bool, prior: Tails, evidence: Evidence) -> Tails:
+    """Bound the tails of a parameter whose part in the likelihood is not known.
+
+    The data are not assumed to thin them. At either end the lifetimes may close in on tied
+    failures, and then the likelihood grows.
+    """
+    if real or is_scale:
+        return _prior_tails(prior, evidence, signed=real)
+    return _spread_tails(True, False, _spread_tails(False, False, prior, evidence), evidence)
 
 
 def positive(name: str) -> Parameter:

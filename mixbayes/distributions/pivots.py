@@ -1,12 +1,27 @@
 """What makes a family exact: a transform T of the lifetime that is gamma distributed."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from mixbayes.distributions.laws import log_gamma
 from mixbayes.support.arrays import Array
 from mixbayes.support.numerics import exp, log
+
+
+class Transform(Protocol):
+    """A monotone function T of the lifetime x."""
+
+    @property
+    def increasing(self) -> bool: ...
+
+    def log(self, x: Array) -> Array: ...
+
+    def log_slope(self, x: Array) -> Array:
+        """Return log |dT/dx|."""
+
+    def invert(self, log_t: Array) -> Array: ...
 
 
 @dataclass(frozen=True)
@@ -51,7 +66,7 @@ class Log1p:
 class Pivot:
     """T(X) ~ Gamma(k, rate η), where η = θ^degree and θ is the family's one parameter."""
 
-    transform: Power | Log1p
+    transform: Transform
     degree: float = 1.0
     k: float = 1.0
 

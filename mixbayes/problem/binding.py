@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from mixbayes.data.lifedata import UNLABELLED, LifeData, Rows
+from mixbayes.distributions.families import restored_family
 from mixbayes.distributions.parameters import Exposure
 from mixbayes.errors import InputError
 from mixbayes.problem import covariates
 from mixbayes.problem.choices import Description, choose_components, choose_priors
 from mixbayes.problem.ordering import require_separable
 from mixbayes.problem.problem import Problem, log_typical_time, pose
+from mixbayes.problem.support import require_possible
 from mixbayes.problem.unknowns import Exposures, choose_unknowns, with_concentrations
 
 
@@ -31,11 +33,13 @@ def bind(model: Description, data: LifeData) -> Problem:
     if model.size:
         data.require_failure_times("this model")
     for component, family in zip(problem.components, data.summarised_for, strict=False):
-        if component.family.spec != family:
+        if component.family.source != family:
+            spec = restored_family(family).spec
             raise InputError(
-                f'"{component.name}" is given as sufficient statistics for {family}, which say '
-                f"nothing about {component.family.spec}. Fit {family}, or give the failure times."
+                f'"{component.name}" is given as sufficient statistics for {spec}, which say '
+                f"nothing about {component.family.spec}. Fit {spec}, or give the failure times."
             )
+    require_possible(problem, data)
     return problem
 
 

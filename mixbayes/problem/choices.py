@@ -3,9 +3,10 @@
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from math import inf
 from typing import Any, TypeVar
 
-from mixbayes.distributions.families import FAMILIES
+from mixbayes.distributions.families import NAMES
 from mixbayes.distributions.family import NEVER, Family
 from mixbayes.distributions.prior_densities import Dirichlet, Prior
 from mixbayes.errors import InputError
@@ -86,10 +87,16 @@ def choose_components(
         raise InputError(
             "--weight-formula needs weights, and this model has none. Leave it out, or add --cure."
         )
-    owners = {EFFECT: names, ODDS: pools[1:]}
+    families, owners = _families(model, names), {EFFECT: names, ODDS: pools[1:]}
+    for family in families.values() if EFFECT in terms else ():
+        if family.support != (0, inf):
+            raise InputError(
+                f"--formula multiplies lifetimes, which would move the ends of {family.spec}'s "
+                "support. Use --weight-formula, or a family whose lifetimes have no bounds."
+            )
     return [
         Component(name, family, terms={k: t.names for k, t in terms.items() if name in owners[k]})
-        for name, family in _families(model, names).items()
+        for name, family in families.items()
     ]
 
 
@@ -106,7 +113,7 @@ def _families(model: Description, names: Sequence[str]) -> dict[str, Family]:
     if model.cure and NEVER.spec in map(_fold, names):
         raise InputError('the data have a component "never", a name that --cure needs. Rename it.')
     if not model.families:
-        raise InputError(f"no family is given. Add --family with one of: {', '.join(FAMILIES)}.")
+        raise InputError(f"no family is given. Add --family with one of: {', '.join(NAMES)}.")
     by_name = _unique(((t and _component(t, names), f) for t, f in model.families), "family")
     for name in names:
         if name not in by_name and None not in by_name:

@@ -141,6 +141,8 @@ def _require_usable(
         )
     if model.ordered or c.family.pivot is None:
         cause = f"{c.family.spec} has {c.family.unknowns}"
+        if len(c.keys) == 1:
+            cause = f"the tails of {c.family.spec}'s likelihood are not known"
         raise InputError(
             f"{display_name(key)}: {'no unit is known to be its own' if model.ordered else cause}, "
             f"and the improper {prior.spec} prior can leave it with no posterior, or no posterior "

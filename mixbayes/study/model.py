@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mixbayes.data.lifedata import UNLABELLED, Rows
-from mixbayes.distributions.family import Family
+from mixbayes.distributions.family import NEVER, Family
 from mixbayes.errors import InputError
 from mixbayes.mixture import Mixture
 from mixbayes.problem.binding import bind_rows
@@ -44,7 +44,7 @@ class Model:
     """A mixture without its priors, and what is known of the units before their test.
 
     Attributes:
-        families: One for each component that fails.
+        families: The `source` of each, for each component that fails.
         least_n: The smallest sample size, whose units give the formulas' terms their names.
         columns: Each covariate's name, with its distribution or levels.
         entry: The same for the ages at entry, if units enter late.
@@ -93,8 +93,9 @@ class Model:
     @property
     def flags(self) -> list[str]:
         """The arguments that give `fit` this model."""
-        own = [f"{j}={spec}" for j, spec in enumerate(self.families, 1)]
-        specs = self.families[:1] if len(set(self.families)) == 1 else own
+        names = [_flag(family) for family in self.components.values() if family != NEVER]
+        own = [f"{j}={spec}" for j, spec in enumerate(names, 1)]
+        specs = names[:1] if len(set(names)) == 1 else own
         flags = [word for spec in specs for word in ("--family", spec)]
         for name, value in self.options.given.items():
             for own in value if isinstance(value, tuple) else [value]:
@@ -138,6 +139,15 @@ class Model:
                 "category a list of levels."
             )
         return cohort
+
+
+def _flag(family: Family) -> str:
+    """Return a family as --family takes it, if any file of its formulas is named after it."""
+    return (
+        family.spec
+        if family.shipped
+        else family.spec.replace(family.name, f"{family.name}.toml", 1)
+    )
 
 
 def _description(model: Model, prior: tuple[str, ...]) -> Description:

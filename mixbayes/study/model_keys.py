@@ -4,12 +4,14 @@ import re
 import shlex
 from collections.abc import Iterator
 from math import inf
+from pathlib import Path
 
 import numpy as np
 
 from mixbayes.data.lifedata import MAX_COMPONENTS
 from mixbayes.data.reading.vocabulary import MISSING
 from mixbayes.distributions.families import parse_family
+from mixbayes.distributions.written.public import Family
 from mixbayes.problem.formulas import parse_formula
 from mixbayes.problem.likelihood import unconstrained
 from mixbayes.problem.ordering import log_medians
@@ -18,6 +20,7 @@ from mixbayes.study.columns import Column, distribution
 from mixbayes.study.design import Scenario
 from mixbayes.study.entries import Entry
 from mixbayes.study.model import Model, Options
+from mixbayes.support.specs import FILE
 
 KEYS = (
     "family",
@@ -113,12 +116,16 @@ def _families(root: Entry) -> tuple[str, ...]:
     """Read the families. A single one is for as many components as the first population has."""
     families = []
     for entry in root["family"].items():
-        spec = entry.text("weibull(shape=2)")
+        given = entry.value if isinstance(entry.value, Family | Path) else entry.text("weibull")
+        # A family's file is looked for beside the design first.
+        beside = Path(root.source).parent / given if isinstance(given, str) else None
+        if beside and (file := re.fullmatch(FILE, str(beside))) and Path(file[1]).is_file():
+            given = beside
         with entry.blamed():
-            families.append(parse_family(spec))
+            families.append(parse_family(given))
     if not root["population"].given:
         root["population"].refuse("it is missing. Add a [[population]] table of true values.")
-    if isinstance(root["family"].value, str):
+    if not isinstance(root["family"].value, list | tuple):
         first = root["population"].items()[0]
         # Coefficients, such as "effect:volts", are checked once the formulas have been read.
         coefficients = [key for key in first.table() if ":" in key]
@@ -135,7 +142,7 @@ def _families(root: Entry) -> tuple[str, ...]:
         root["population"].refuse(
             f"it has {len(families)} components; give up to {MAX_COMPONENTS}."
         )
-    return tuple(family.spec for family in families)
+    return tuple(family.source for family in families)
 
 
 def _covariates(root: Entry) -> Iterator[tuple[str, Column]]:

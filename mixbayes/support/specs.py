@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Collection, Mapping
 from difflib import get_close_matches
 from functools import lru_cache
+from pathlib import Path
 from typing import TypeVar
 
 from mixbayes.errors import InputError
@@ -13,6 +14,8 @@ from mixbayes.errors import InputError
 T = TypeVar("T")
 
 _CALL = r"\s*([A-Za-z][\w-]*)\s*(?:\(([^()]*)\))?\s*"
+# A TOML file in place of a name.
+FILE = r"(?i)\s*(.+\.toml)\s*(\([^()]*\))?\s*"
 
 
 def split_target(text: str) -> tuple[str | None, str]:
@@ -21,6 +24,9 @@ def split_target(text: str) -> tuple[str | None, str]:
         return None, text
     if match := re.fullmatch(rf"(.*?)=({_CALL})", text, re.DOTALL):
         return match[1].strip(), match[2]
+    if (file := re.fullmatch(FILE, text)) and "=" in file[1] and not Path(file[1]).exists():
+        target, _, spec = text.partition("=")
+        return target.strip(), spec
     return None, text
 
 
@@ -35,7 +41,7 @@ def build(spec: str, table: Mapping[str, Callable[..., T]], kind: str) -> T:
 
 
 def parse(
-    spec: str, names: Collection[str], kind: str
+    spec: str, names: Collection[str], kind: str, aliases: Mapping[str, str] | None = None
 ) -> tuple[str, list[float], dict[str, float]]:
     """Return which of the names a spec has, its numbers without names, and those with."""
     match = re.fullmatch(_CALL, spec) if isinstance(spec, str) else None
@@ -45,7 +51,7 @@ def parse(
             f"{', '.join(names)}."
         )
     name = match[1].lower().replace("_", "-")
-    if name not in names:
+    if (name := (aliases or {}).get(name, name)) not in names:
         near = get_close_matches(name, names, n=1)
         hint = f" Did you mean {near[0]}?" if near else ""
         raise InputError(f'unknown {kind} "{match[1]}".{hint} Choose from: {", ".join(names)}.')

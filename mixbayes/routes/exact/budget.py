@@ -16,7 +16,7 @@ MAX_PRODUCTS = 2 * 10**10
 def obstacle(problem: Problem) -> str | None:
     """Return why a model has no exact sum, whatever the size of the data, if that is so."""
     for family in (component.family for component in problem.mortal):
-        if family.pivot is None:
+        if len(family.names) != 1:
             return f"{family.spec} has {family.unknowns}"
     if not all(prior.integrable for prior in problem.priors.values()):
         return "a PyMC distribution is among the priors"

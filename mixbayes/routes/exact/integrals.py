@@ -102,8 +102,8 @@ class Kernel:
 
         time = exp(log_typical_time(self.labelled if self.labelled.count.any() else others))
         start = -pivot.transform.log(time) / pivot.degree
-        if coordinate.upper < inf:
-            start = np.zeros_like(start)
+        # A replicate without units has a time that may be outside the support.
+        start = np.where((coordinate.upper < inf) | (np.abs(start * pivot.degree) > 1e4), 0, start)
         return Integrand(evaluate, coordinate, start, 1 / abs(pivot.degree), others.count)
 
     def _is_gamma(self, rows: Rows) -> Mask:

@@ -111,7 +111,7 @@ class ExactMarginal:
         return integrate(self._integrand, cells, power, tabulate)
 
     def cdf(self, x: Array) -> Array:
-        return np.clip(_partial_sum(np.exp(self.table.log_mass), self._position(x)), 0, 1)
+        return np.clip(self.sum_up_to(np.exp(self.table.log_mass), x), 0, 1)
 
     def quantile(self, probability: float) -> Array:
         mass = np.exp(self.table.log_mass)
@@ -122,7 +122,7 @@ class ExactMarginal:
         high = (running <= probability + slack).sum(axis=1) + 2.0
         position = find_root(lambda at: _partial_sum(mass, at) - probability, low, high, 1e-10)
         z = self.table.grid.at(position[:, None])[0][:, 0]
-        return exp(self._integrand.coordinate.log_value(z))
+        return self._integrand.coordinate.value(z)
 
     def pdf(self, x: Array) -> Array:
         integrand, table = self._integrand, self.table
@@ -137,13 +137,13 @@ class ExactMarginal:
             allocated = integrand.clip(self.shares.cells[table.kept[run]]) @ slopes
             part = logsumexp(allocated + table.log_coefficients[:, run, None], axis=1)
             log_sum = np.logaddexp(log_sum, part)
-        log_slope = integrand.coordinate.log_slope(z) + integrand.coordinate.log_value(z)
+        log_slope = integrand.coordinate.log_derivative(z)
         return np.where(inside, exp(log_sum + base - log_slope), 0.0)
 
     def absolute_deviation(self, about: Array) -> Array:
         table = self.table
         signed = exp(table.log_mass + table.log_value) - about[:, None] * np.exp(table.log_mass)
-        return np.asarray(signed.sum(axis=1) - 2 * _partial_sum(signed, self._position(about)))
+        return np.asarray(signed.sum(axis=1) - 2 * self.sum_up_to(signed, about))
 
     def cumulant(self, t: float, of_log: bool) -> tuple[Array, Array]:
         table, integrand, cells = self.table, self._integrand, self.shares.cells
@@ -192,8 +192,10 @@ class ExactMarginal:
             pending = pending[~accepted]
         return result
 
-    def _position(self, x: Array) -> Array:
-        return self.table.grid.position(self._integrand.coordinate.invert(x)[:, None])[:, 0]
+    def sum_up_to(self, terms: Array, x: Array) -> Array:
+        """Integrate, as far as θ = x, a function that is given by its terms on the grid."""
+        z = self._integrand.coordinate.invert(x)[:, None]
+        return _partial_sum(terms, self.table.grid.position(z)[:, 0])
 
 
 def _partial_sum(terms: Array, position: Array) -> Array:

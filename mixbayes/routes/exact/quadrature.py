@@ -14,7 +14,7 @@ from scipy.special import log_expit, logit
 
 from mixbayes.errors import DeclinedError
 from mixbayes.support.arrays import Array, Integers
-from mixbayes.support.numerics import find_mode, log, pick
+from mixbayes.support.numerics import exp, find_mode, log, pick
 
 T = TypeVar("T")
 
@@ -48,6 +48,14 @@ class Coordinate:
         if self.upper == inf:
             return np.zeros_like(z)
         return np.asarray(self._log_width + log_expit(z) + log_expit(-z) - self.log_value(z))
+
+    def value(self, z: Array) -> Array:
+        """Return θ."""
+        return exp(self.log_value(z))
+
+    def log_derivative(self, z: Array) -> Array:
+        """Return log(dθ / dz)."""
+        return np.asarray(self.log_slope(z) + self.log_value(z))
 
     def invert(self, theta: Array) -> Array:
         """Return z, which is infinite outside the bounds."""

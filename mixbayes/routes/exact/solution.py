@@ -1,23 +1,27 @@
 """The exact posterior of a batch of replicates. A single fit is a batch of one."""
 
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import gammaln
 
 from mixbayes.data.lifedata import UNLABELLED, Rows
-from mixbayes.distributions.tails import Moment
+from mixbayes.distributions.tails import Moment, Tails
 from mixbayes.problem.causes import Lifetime
 from mixbayes.problem.problem import WEIGHT, Key, Problem
+from mixbayes.problem.support import can_give
 from mixbayes.results.marginals import Empirical, Marginal
 from mixbayes.results.predictive import Pool, Predictive
 from mixbayes.routes.exact.allocation import Allocation, Lattice, log_allocation_terms
 from mixbayes.routes.exact.budget import require_affordable
 from mixbayes.routes.exact.conditionals import Beta
 from mixbayes.routes.exact.conjugate import ConjugateMarginal
+from mixbayes.routes.exact.general import GeneralKernel, RealMarginal
 from mixbayes.routes.exact.integrals import Kernel, all_integrals, weight_integrand
 from mixbayes.routes.exact.parameter import DEPTH, ExactMarginal, Shares
 from mixbayes.support.arrays import Array
+from mixbayes.support.numerics import exp
 
 
 class ExactSolution:
@@ -30,19 +34,29 @@ class ExactSolution:
         self.lattice = Lattice(self._rows.count)
         self._units = self.lattice.units.astype(float)
         self._total = problem.concentration.sum(axis=0) + self._rows.count.sum(axis=1)
-        self._kernels: dict[int, Kernel] = {}
+        self._kernels: dict[int, Kernel | GeneralKernel] = {}
+        possible = [can_give(c.family, self._rows.lower, self._rows.upper) for c in problem.mortal]
         for j, c in enumerate(problem.mortal):
-            assert c.family.pivot is not None
-            own, tails = problem.labelled[j], problem.tails[c.keys[0]]
-            self._kernels[j] = Kernel(
-                c.family.pivot, problem.priors[c.keys[0]], own, self._rows, tails
-            )
-        self._integrals = all_integrals(list(self._kernels.values()), self.lattice.cells)
+            rows = self._rows
+            if not possible[j].all():  # Cells with such a row are ruled out below. Any row will do.
+                upper = np.where(possible[j], rows.upper, np.inf)
+                rows = replace(rows, lower=rows.lower * possible[j], upper=upper)
+            own = problem.priors[c.keys[0]], problem.labelled[j], rows, problem.tails[c.keys[0]]
+            pivot = c.family.pivot
+            self._kernels[j] = Kernel(pivot, *own) if pivot else GeneralKernel(c.family, *own)
+        kernels, cells = list(self._kernels.values()), self.lattice.cells
+        pivotal = [kernel for kernel in kernels if isinstance(kernel, Kernel)]
+        if len(pivotal) == len(kernels):
+            self._integrals = all_integrals(pivotal, cells)
+        else:
+            self._integrals = [kernel.integrals(cells) for kernel in kernels]
         log_integrals = [integrals.log_values for integrals in self._integrals]
         if problem.cure:
             # Units that never fail explain every survivor, and nothing else.
-            failures = np.isfinite(self._rows.upper) @ self.lattice.cells.T
-            log_integrals.append(np.where(failures > 0, -np.inf, 0.0))
+            possible.append(np.isinf(self._rows.upper))
+            log_integrals.append(np.zeros((problem.replicates, len(cells))))
+        for j in (j for j, own in enumerate(possible) if not own.all()):
+            log_integrals[j] = np.where(~possible[j] @ cells.T > 0, -np.inf, log_integrals[j])
         self._log_terms = log_allocation_terms(log_integrals, problem.concentration, self.lattice)
         self._depth = np.inf
         if self.lattice.worth_trimming and len(problem.names) > 2:
@@ -54,7 +68,9 @@ class ExactSolution:
     def marginals(self) -> dict[Key, Marginal]:
         marginals: dict[Key, Marginal] = {}
         for j, marginal in self._parameters.items():
-            marginals[self.problem.components[j].keys[0]] = marginal
+            (key,) = self.problem.components[j].keys
+            real = self.problem.parameters[key].real
+            marginals[key] = RealMarginal(self.problem.tails[key], marginal) if real else marginal
         total, scale = self._total, (1 / (self._total * (self._total + 1)))[:, None]
         for j, name in enumerate(self.problem.names):
             tails, shares = self.problem.tails[WEIGHT, name], self._shares[j]
@@ -87,7 +103,7 @@ class ExactSolution:
 
     def tabulate(self) -> None:
         """Compute now the grids that quantiles need."""
-        for marginal in self.marginals.values():
+        for marginal in (*self._parameters.values(), *self.marginals.values()):
             if isinstance(marginal, ExactMarginal):
                 _ = marginal.table
 
@@ -106,8 +122,8 @@ class ExactSolution:
         draws = {}
         for j, marginal in self._parameters.items():
             key = self.problem.components[j].keys[0]
-            with np.errstate(over="ignore"):
-                draws[key] = np.exp(marginal.draw_log(rng, cells[j].astype(float)))
+            z = marginal.draw_log(rng, cells[j].astype(float))
+            draws[key] = z if self.problem.parameters[key].real else exp(z)
         shape = self.problem.concentration[:, :1] + cells.sum(axis=-1)
         gammas = rng.standard_gamma(shape)
         for name, weight in zip(self.problem.names, gammas / gammas.sum(axis=0), strict=True):
@@ -144,7 +160,9 @@ class ExactSolution:
             variances = integrals.mean**2
             variances *= integrals.relative_variance
             integrand = partial(getattr, kernel, "integrand")
-            fields = kernel.tails, self._shares[j], integrals.mean, variances, integrand
+            # The grid of a real parameter need not cover the moments of its exponential.
+            tails = Tails(infinity=1.0) if kernel.tails.signed else kernel.tails
+            fields = tails, self._shares[j], integrals.mean, variances, integrand
             if integrals.conditional is None:
                 marginals[j] = ExactMarginal(*fields)
             else:
@@ -156,6 +174,8 @@ class ExactSolution:
     def _log_leverage(self, j: int) -> float:
         """Bound the log of a cell's share of θ's variance over its share of the probability."""
         integrals = self._integrals[j]
+        if self._kernels[j].tails.signed:
+            return np.inf
         if not Moment(1).is_finite(self._kernels[j].tails).all():
             return 0.0
         mean, spread = integrals.mean, np.abs(integrals.relative_variance)

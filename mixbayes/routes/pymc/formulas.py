@@ -14,6 +14,9 @@ import numpy as np
 import pytensor.tensor as pt
 
 from mixbayes.distributions.family import Family
+from mixbayes.distributions.written.evaluation import Backend, Evaluation
+from mixbayes.distributions.written.law import inner_ends
+from mixbayes.distributions.written.recipe import LIFETIME, Recipe
 
 Tensor = Any
 Function = Callable[[Tensor], Tensor]
@@ -184,14 +187,67 @@ FORMULAS: dict[str, Callable[..., tuple[TensorLaw, Tensor, Tensor]]] = {
 }
 
 
+def _double(value: float) -> Tensor:
+    # PyTensor would keep a short constant in single precision, and compute in that too.
+    return pt.constant(value, dtype="float64")
+
+
+def _gamma_tails(k: Tensor) -> tuple[TensorLaw, Function]:
+    """Return a law, and the map to its variable from the log of a Gamma(k, 1) one."""
+    if getattr(k, "data", None) == 1.5:
+        return MAXWELL, lambda v: v
+    return _prentice(k**-0.5), lambda v: (v - pt.log(k)) * pt.sqrt(k)
+
+
+def _gamma_tail(upper: bool, k: Tensor, v: Tensor) -> Tensor:
+    law, standard = _gamma_tails(k)
+    return (law.log_sf if upper else law.log_cdf)(standard(v))
+
+
+_PYTENSOR = Backend(
+    arrays=pt,
+    constant=_double,
+    log1mexp=lambda x: pt.log1mexp(pt.clip(x, -700.0, -1e-100)),
+    log_normal_cdf=_normal_log_cdf,
+    erf=pt.erf,
+    gammaln=pt.gammaln,
+    log_cdf=partial(_gamma_tail, False),
+    log_sf=partial(_gamma_tail, True),
+)
+
+
+def _written(
+    family: Family, recipe: Recipe, y: Tensor, z: Sequence[Tensor]
+) -> tuple[TensorLaw, Tensor, Tensor]:
+    """Return the law of a family that is written as formulas, and its variable."""
+    values = {parameter.name: own for parameter, own in zip(family.declared, z, strict=True)}
+    v = y + pt.zeros_like(sum(z))
+    if family.scaled:
+        v, values[family.names[0]] = v - family.scale_power * z[0], _double(0)
+    low, high = map(_double, inner_ends(recipe))
+
+    def curve(formula: str, below: float, above: float, v: Tensor) -> Tensor:
+        inside = pt.clip(v, low, high)
+        size = Evaluation(_PYTENSOR, values | {LIFETIME: inside}).signed(recipe.trees[formula])[1]
+        size = size + inside if formula == "density" else size
+        if recipe.bounds == (0, np.inf):
+            return size
+        return pt.switch(v < low - 1e-12, below, pt.switch(v > high + 1e-12, above, size))
+
+    never = -1e30
+    curves = ("density", never, never), ("cdf", never, 0.0), ("survival", 0.0, never)
+    return TensorLaw(*(partial(curve, *own) for own in curves)), v, 0.0
+
+
 def standardised(
     family: Family, y: Tensor, z: Sequence[Tensor]
 ) -> tuple[TensorLaw, Tensor, Tensor]:
     """Apply a family's formula."""
+    if family.recipe:
+        return _written(family, family.recipe, y, family.with_fixed(z, _double))
     if family.name not in FORMULAS:
         raise NotImplementedError(f"{family.name} has no PyMC formula. Add one to FORMULAS.")
-    # PyTensor would keep a short constant in single precision, and compute in that too.
-    return FORMULAS[family.name](y, *family.with_fixed(z, partial(pt.constant, dtype="float64")))
+    return FORMULAS[family.name](y, *family.with_fixed(z, _double))
 
 
 def log_likelihood(

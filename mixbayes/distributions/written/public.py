@@ -1,0 +1,83 @@
+"""A family of your own, from Python."""
+
+from collections.abc import Mapping, Sequence
+from math import inf
+from os import PathLike
+from pathlib import Path
+
+from mixbayes.distributions.written.building import family_of
+from mixbayes.distributions.written.recipe import Recipe
+from mixbayes.errors import InputError
+
+
+class Family:
+    """A family of lifetimes, written as formulas in x. It goes wherever a family's name does.
+
+    The formulas are checked against each other at once. They are never run as code.
+
+    Args:
+        name: What results call it.
+        parameters: The parameters' names.
+        density: The density. Without it, the derivative of the distribution is taken.
+        survival: The survival function. Give this or `cdf`.
+        cdf: The distribution function.
+        support: The least and the greatest lifetime. Either may name a parameter in `fixed`.
+        real: The parameters that may be negative. The others are positive.
+        fixed: The values of any parameters that are known.
+
+    Raises:
+        InputError: A formula cannot be read, or they do not describe one distribution.
+
+    Examples:
+        >>> lindley = mb.Family("lindley", ["a"], survival="(1 + a*x/(1 + a)) * exp(-a*x)")
+        >>> mb.Mixture(lindley).fit(mb.read("examples/pumps.csv")).route
+        'exact'
+    """
+
+    def __init__(
+        self,
+        name: str,
+        parameters: Sequence[str],
+        density: str | None = None,
+        survival: str | None = None,
+        cdf: str | None = None,
+        support: Sequence[float | str] = (0, inf),
+        *,
+        real: Sequence[str] = (),
+        fixed: Mapping[str, float] | None = None,
+    ) -> None:
+        given = {"name": name, "parameters": parameters, "support": support, "real": real}
+        formulas = {"density": density, "survival": survival, "cdf": cdf}
+        try:
+            self.record = family_of(Recipe.checked(given | formulas | {"fixed": fixed}))
+        except InputError as error:
+            raise InputError(f"the family {name!s:.60}: {error}") from None
+        self.name, self.parameters = name, self.record.names
+
+    @classmethod
+    def from_file(cls, path: str | PathLike[str]) -> "Family":
+        """Read a family from a TOML file, whose keys are the arguments of `Family`.
+
+        Args:
+            path: The file.
+
+        Returns:
+            The family.
+
+        Raises:
+            InputError: The file cannot be read, or does not describe one distribution.
+
+        Examples:
+            >>> mb.Family.from_file("examples/lindley.toml").parameters
+            ('theta',)
+        """
+        try:
+            recipe = Recipe.from_file(Path(path).expanduser())
+            family_of(recipe)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        own = recipe.density, recipe.survival, recipe.cdf, recipe.support
+        return cls(recipe.name, recipe.parameters, *own, real=recipe.real, fixed=recipe.fixed)
+
+    def __repr__(self) -> str:
+        return f"<Family {self.record.spec} of {', '.join(self.parameters)}>"

@@ -1,0 +1,140 @@
+"""The exact route for any family of one unknown, by quadrature on the family's own likelihood.
+
+A parameter that may be negative is integrated as the logarithm of a positive one.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import expit, log_expit, logit
+
+from mixbayes.data.lifedata import Rows
+from mixbayes.distributions.family import Family
+from mixbayes.distributions.prior_densities import Prior
+from mixbayes.distributions.tails import Tails
+from mixbayes.routes.exact.integrals import Integrals, by_quadrature, finite_power
+from mixbayes.routes.exact.parameter import ExactMarginal
+from mixbayes.routes.exact.quadrature import Coordinate, Integrand
+from mixbayes.support.arrays import Array
+from mixbayes.support.numerics import LOG_ZERO, log
+
+# The most values of the likelihood held at once.
+_BLOCK = 2**16
+# Further out than this no prior has mass, and a family's own terms could overflow.
+_FARTHEST = 700.0
+
+
+@dataclass(frozen=True)
+class RealCoordinate(Coordinate):
+    """A real parameter itself, or the logit of its place between two bounds."""
+
+    def log_value(self, z: Array) -> Array:
+        return z if self.upper == np.inf else self.lower + (self.upper - self.lower) * expit(z)
+
+    def log_slope(self, z: Array) -> Array:
+        if self.upper == np.inf:
+            return np.zeros_like(z)
+        return np.asarray(self._log_width + log_expit(z) + log_expit(-z))
+
+    def value(self, z: Array) -> Array:
+        return self.log_value(z)
+
+    def log_derivative(self, z: Array) -> Array:
+        return self.log_slope(z)
+
+    def invert(self, theta: Array) -> Array:
+        if self.upper == np.inf:
+            return theta
+        return np.asarray(logit(np.clip((theta - self.lower) / (self.upper - self.lower), 0, 1)))
+
+
+@dataclass(frozen=True, eq=False)
+class GeneralKernel:
+    """One component's prior and labelled rows, with the unlabelled rows that it may be given."""
+
+    family: Family
+    prior: Prior
+    labelled: Rows
+    unlabelled: Rows
+    tails: Tails
+
+    @property
+    def real(self) -> bool:
+        return self.family.parameters[0].real
+
+    def integrals(self, cells: Array) -> Integrals:
+        power = finite_power(self.tails, len(self.labelled.count))
+        return by_quadrature(self.integrand, cells, 0 * power if self.real else power)
+
+    @cached_property
+    def integrand(self) -> Integrand:
+        bounded = self.prior.support[1] < np.inf
+        coordinate = (RealCoordinate if self.real else Coordinate)(*self.prior.support)
+        log_prior = self.prior.log_pdf if self.real else self.prior.log_density_of_log
+        rows = self.labelled.take(np.flatnonzero(self.labelled.count.any(axis=0)))
+
+        @np.errstate(all="ignore")
+        def evaluate(z: Array) -> tuple[Array, Array]:
+            y = coordinate.log_value(z)
+            base = log_prior(np.clip(y, *self.prior.support) if self.real else y)
+            base = np.fmax(base + coordinate.log_slope(z), LOG_ZERO)
+            y = (y if self.real else np.clip(y, -_FARTHEST, _FARTHEST))[:, None]
+            length = max(_BLOCK // z.size, 1)
+            for first in range(0, len(rows.label), length):
+                some = rows.take(np.arange(first, min(first + length, len(rows.label))))
+                base += (some.count[:, None] @ self._log_likelihood(some, y))[:, 0]
+            return base, self._log_likelihood(self.unlabelled, y)
+
+        start = np.zeros(len(rows.count))
+        if self.real and not bounded:  # Its prior says where to look.
+            start += np.median(self.prior.draw(np.random.default_rng(0), 101))
+        return Integrand(evaluate, coordinate, start, 1.0, self.unlabelled.count)
+
+    def _log_likelihood(self, rows: Rows, y: Array) -> Array:
+        """Return one unit's log likelihood, by replicate, row and node."""
+        low, high = log(rows.lower)[..., None], log(rows.upper)[..., None]
+        if (point := low == high).all():
+            return np.fmax(self.family.log_pdf(low, [y]), LOG_ZERO)
+        between = self.family.log_between(low, np.where(point, np.inf, high), [y])
+        if point.any():
+            between = np.where(point, self.family.log_pdf(np.where(point, low, 0.0), [y]), between)
+        return np.fmax(between, LOG_ZERO)
+
+
+@dataclass(frozen=True, eq=False)
+class RealMarginal:
+    """The marginal of a real parameter θ. `of_exp` is that of exp(θ), for which θ is the log."""
+
+    tails: Tails
+    of_exp: ExactMarginal
+
+    @cached_property
+    def mean(self) -> Array:
+        return self._average(self.of_exp.table.log_value)
+
+    @cached_property
+    def variance(self) -> Array:
+        return self._average((self.of_exp.table.log_value - self.mean[:, None]) ** 2)
+
+    def quantile(self, probability: float) -> Array:
+        return self.of_exp.quantile(probability)
+
+    def cdf(self, x: Array) -> Array:
+        return self.of_exp.cdf(x)
+
+    def pdf(self, x: Array) -> Array:
+        return self.of_exp.pdf(x)
+
+    def absolute_deviation(self, about: Array) -> Array:
+        table = self.of_exp.table
+        signed = np.exp(table.log_mass) * (table.log_value - about[:, None])
+        return np.asarray(signed.sum(axis=1) - 2 * self.of_exp.sum_up_to(signed, about))
+
+    def cumulant(self, t: float, of_log: bool) -> tuple[Array, Array]:
+        # E[exp(tθ)] is a moment of exp(θ).
+        tails = Tails(zero=self.tails.rate, infinity=self.tails.rate)
+        return replace(self.of_exp, tails=tails).cumulant(t, of_log=True)
+
+    def _average(self, values: Array) -> Array:
+        return np.asarray((np.exp(self.of_exp.table.log_mass) * values).sum(axis=1))
