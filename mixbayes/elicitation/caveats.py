@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mixbayes.distributions.beta_prime import predictive_probabilities
 from mixbayes.elicitation.judgements import Judgement
 from mixbayes.elicitation.matching import WEIGHT_RATIO, StatedIntervals
 from mixbayes.support.arrays import Array
@@ -55,13 +54,14 @@ def set_by_bounds(
     varied = least < greatest
     first, last = target.span
     outside = np.array([-math.inf, last]), np.array([first, math.inf])
-    beyond = predictive_probabilities(target.k, a, log_b, *outside).max(axis=-1)
+    beyond = target.predictor.probabilities(a, log_b, *outside).max(axis=-1)
     scale_slack = np.abs((log_b - np.log(a))[:, None] - target.log_scales).min(axis=-1)
     # A lone component is placed by its tail, however little of it the intervals hold.
     adrift = (scale_slack < math.log(_NEAR)) | ((beyond > 0.9) & (len(names) > 1))
+    worth = target.predictor.failures(a, log_b)[a.argmax()] * greatest / a.max()
     reasons = {
         f"the shape is at its upper bound of {greatest:g}, so the bound, not the intervals, sets "
-        f"the prior's strength. It counts as {greatest / target.k:.3g} failures; --max-shape "
+        f"the prior's strength. It counts as {worth:.3g} failures; --max-shape "
         "changes that.": varied & (a * _NEAR > greatest),
         f"the shape is at its lower bound of {least:g}. A still vaguer prior might fit "
         "better.": varied & (a < least * _NEAR),

@@ -7,8 +7,8 @@ import numpy as np
 
 from mixbayes.distributions.families import parse_family
 from mixbayes.distributions.family import Family
-from mixbayes.distributions.pivots import Pivot
 from mixbayes.errors import InputError
+from mixbayes.mixture import FamilyChoice
 from mixbayes.support.arrays import Array
 from mixbayes.support.specs import shortest, spell
 
@@ -41,19 +41,23 @@ _CONJUGATES = (
 )
 
 
-def conjugate_pair(family_spec: str, prior_name: str | None) -> tuple[Family, Pivot, Conjugate]:
-    """Return a family and the conjugate prior of that name, or by default its first."""
-    family = parse_family(family_spec)
-    if family.pivot is None:
+def conjugate_pair(given: FamilyChoice, prior_name: str | None) -> tuple[Family, Conjugate]:
+    """Return a family and the prior of that name, or by default its first.
+
+    A family without a pivot has no conjugate prior, and may take any of these.
+    """
+    family = parse_family(given)
+    if len(family.names) != 1 or family.parameters[0].real:
         raise InputError(
             f"{family.spec} has {family.unknowns}, and no conjugate prior to elicit. Choose "
-            "a family with one, such as exponential, rayleigh or weibull(shape=2)."
+            "a family with one positive unknown, such as exponential or weibull(shape=2)."
         )
-    choices = {prior.name: prior for prior in _CONJUGATES if prior.degree == family.pivot.degree}
-    if not choices:
+    degree = family.pivot.degree if family.pivot else None
+    choices = {prior.name: prior for prior in _CONJUGATES if degree in (None, prior.degree)}
+    if degree and not choices:
         raise InputError(
             f"{family.spec} has no conjugate prior among those that fit takes. Raise the "
-            f"intervals' ends and the data's times to the power {shortest(-family.pivot.degree)}, "
+            f"intervals' ends and the data's times to the power {shortest(-degree)}, "
             "and use the exponential family: it is the same model."
         )
     name = next(iter(choices)) if prior_name is None else str(prior_name)
@@ -62,7 +66,7 @@ def conjugate_pair(family_spec: str, prior_name: str | None) -> tuple[Family, Pi
             f'"{name}" is not the name of a conjugate prior for {family.spec}. Write '
             f"{' or '.join(choices)}, without numbers."
         )
-    return family, family.pivot, prior
+    return family, prior
 
 
 def require_representable(family: Family, log_b: Array) -> None:

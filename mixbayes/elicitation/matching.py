@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from mixbayes.distributions.beta_prime import predictive_log_median, predictive_probabilities
+from mixbayes.elicitation.predictors import ByPivot, Predictor
 from mixbayes.support.arrays import Array
 
 MIN_SHAPE = 0.1
@@ -52,14 +52,16 @@ class StatedIntervals:
 
     Attributes:
         shapes: The least and the greatest a. They are equal where the prior fixes it.
+        origin: The log T from which the ends and log b are measured.
     """
 
-    k: float
+    predictor: Predictor
     low: Array
     high: Array
     stated: Array
     components: int
     shapes: tuple[float, float]
+    origin: float = 0.0
 
     @property
     def span(self) -> Array:
@@ -74,7 +76,9 @@ class StatedIntervals:
 
     def probabilities(self, a: Array, log_b: Array, weight: Array) -> Array:
         """Return the mixture's probabilities. The components are on the arguments' last axis."""
-        each = predictive_probabilities(self.k, a, log_b, self.low, self.high)
+        each = self.predictor.probabilities(
+            a, *(own + self.origin for own in (log_b, self.low, self.high))
+        )
         # The floor keeps the objective's derivatives finite at a hopeless start.
         return np.asarray(np.maximum((weight[..., None] * each).sum(axis=-2), 1e-30))
 
@@ -89,7 +93,9 @@ def search(target: StatedIntervals, starts: int, seed: int) -> tuple[Match, Matc
     # of time. Without that, rounding error would choose among equal fits.
     centre, order = float(target.span.mean()), np.argsort(target.low)
     low, high = np.round([target.low[order] - centre, target.high[order] - centre], 11)
-    centred = replace(target, low=low, high=high, stated=target.stated[order])
+    # Only under a pivot do the probabilities depend on differences of log T alone.
+    origin = 0.0 if isinstance(target.predictor, ByPivot) else centre
+    centred = replace(target, low=low, high=high, stated=target.stated[order], origin=origin)
     rng = np.random.default_rng(seed)
     matches = [_descend(centred, _start(centred, rng)) for _ in range(starts)]
     best = _weakest_of_the_best(matches)
@@ -143,7 +149,7 @@ def _descend(target: StatedIntervals, start: Array) -> Match:
     x = _solve(log_ratios, start[free].ravel(), bounds, evaluations=15)
     x = _solve(misses, x, bounds, evaluations=100)
     a, log_b, weight = unpack(x)
-    log_median = predictive_log_median(target.k, a, log_b)
+    log_median = target.predictor.log_centre(a, log_b)
     order = np.argsort(log_median)
     objective = float(np.square(misses(x)).sum())
     return Match(a[order], log_b[order], weight[order], log_median[order], objective)

@@ -10,8 +10,6 @@ import numpy as np
 import pandas as pd
 
 from mixbayes.data.lifedata import natural_order
-from mixbayes.distributions.beta_prime import predictive_log_median
-from mixbayes.distributions.pivots import Pivot
 from mixbayes.elicitation import caveats
 from mixbayes.elicitation.conjugate import (
     Conjugate,
@@ -25,9 +23,12 @@ from mixbayes.elicitation.judgements import (
     unattainable,
 )
 from mixbayes.elicitation.matching import MIN_SHAPE, WEIGHT_RATIO, Match, StatedIntervals, search
+from mixbayes.elicitation.predictors import ByGrid, ByPivot, Predictor
 from mixbayes.elicitation.scoring import supplied_probabilities
 from mixbayes.errors import InputError
+from mixbayes.mixture import FamilyChoice
 from mixbayes.problem.problem import WEIGHT, display_name
+from mixbayes.problem.support import can_give
 from mixbayes.support import specs
 from mixbayes.support.arrays import Array
 from mixbayes.support.checks import require_count
@@ -94,7 +95,7 @@ class Elicitation:
 
 
 def elicit(
-    family: str,
+    family: FamilyChoice,
     intervals: Statements,
     *,
     components: int | Sequence[str] = 1,
@@ -110,12 +111,13 @@ def elicit(
     Minimises Σ((p - p0)/p)² over the components' priors and mean weights. A poor fit warns.
 
     Args:
-        family: A one-parameter family, for every component.
+        family: A family of one positive unknown, for every component.
         intervals: The probability of failing in each interval, for a unit of unknown component:
             {(0, 100): 0.25}, [(0, 100, 0.25)] or ["0:100=0.25"]. An upper end may be inf.
         components: Their number, or their names from the shortest-lived to the longest-lived.
         prior: The conjugate prior's name, without numbers. By default the gamma, inverse-gamma
-            or sqrt-inverse-gamma, whichever the family has.
+            or sqrt-inverse-gamma, whichever the family has. A family that has none takes any of
+            them, and by default the gamma.
         concentration: The sum of the Dirichlet's numbers, which the intervals cannot determine.
             The default is the number of components, as in the flat Dirichlet.
         max_shape: The largest gamma shape to try. It limits how strong the prior can be.
@@ -128,7 +130,7 @@ def elicit(
         The prior found, the probabilities that it achieves, and what to know before using it.
 
     Raises:
-        InputError: The family has no conjugate prior, the intervals overlap or sum past 1, an
+        InputError: The family has several unknowns, the intervals overlap or sum past 1, an
             option is out of range, or `score` is not a proper conjugate prior.
 
     Examples:
@@ -139,7 +141,7 @@ def elicit(
         >>> round(result.objective, 3), round(result.supplied_objective, 3)
         (0.0, 0.222)
     """
-    lifetime, pivot, conjugate = conjugate_pair(family, prior)
+    lifetime, conjugate = conjugate_pair(family, prior)
     judgements = read_judgements(intervals)
     names = _names(components)
     total = len(names) if concentration is None else concentration
@@ -148,24 +150,31 @@ def elicit(
     fixed = conjugate.fixed_shape
     shapes = (fixed, fixed) if fixed else (MIN_SHAPE, float(max_shape))
     lower, upper, stated = np.array(judgements).T
-    target = StatedIntervals(pivot.k, *pivot.log_bounds(lower, upper), stated, len(names), shapes)
+    if outside := [j for j in judgements if not can_give(lifetime, *map(np.array, j[:2]))]:
+        raise InputError(
+            f"the interval {outside[0].span} lies outside {lifetime.spec}'s support. Leave it out."
+        )
+    pivot = lifetime.pivot
+    predictor = ByPivot(pivot) if pivot else ByGrid(lifetime, conjugate.degree, shapes[1])
+    target = StatedIntervals(
+        predictor, *predictor.log_bounds(lower, upper), stated, len(names), shapes
+    )
     require_representable(lifetime, target.log_scales + np.log(shapes))
     stated_table, supplied_objective = pd.DataFrame(judgements), None
     if score is not None:  # Before the search, so that a mistake in it is reported at once.
-        example = conjugate.spec(2, 1)
-        supplied = supplied_probabilities(lifetime.spec, score, names, target, example)
+        supplied = supplied_probabilities(family, score, names, target, conjugate)
         stated_table["supplied"] = supplied
         supplied_objective = float(np.square(target.misses(supplied)).sum())
 
     best, rival = search(target, require_count("starts", starts), require_count("seed", seed, 0))
-    table, a, log_b = _spell(best, pivot, conjugate, names, total)
+    table, a, log_b = _spell(best, predictor, conjugate, names, total)
     weight = table["weight"].to_numpy()
     achieved = target.probabilities(a, log_b, weight)
     # A single unnamed component takes its prior whatever the data call it.
     targeted = len(names) > 1 or isinstance(components, Sequence)
     alternative = None
     if rival:
-        other = _spell(rival, pivot, conjugate, names, total)[0]
+        other = _spell(rival, predictor, conjugate, names, total)[0]
         alternative = _arguments(other, lifetime.names[0], targeted)
 
     poor = caveats.poor_fit(judgements, achieved)
@@ -199,10 +208,10 @@ def elicit(
 
 
 def _spell(
-    match: Match, pivot: Pivot, conjugate: Conjugate, names: Sequence[str], total: float
+    match: Match, predictor: Predictor, conjugate: Conjugate, names: Sequence[str], total: float
 ) -> tuple[pd.DataFrame, Array, Array]:
     """Return the components, shortest-lived first, with the a and log b that their specs hold."""
-    order = slice(None, None, 1 if pivot.transform.increasing else -1)
+    order = slice(None, None, 1 if predictor.increasing else -1)
     # Rounded before anything is derived, so that every figure is true of the printed prior.
     a = _six_digits(conjugate.multiple * match.a[order]) / conjugate.multiple
     b = _six_digits(conjugate.multiple * np.exp(match.log_b[order])) / conjugate.multiple
@@ -211,9 +220,8 @@ def _spell(
         "prior": list(map(conjugate.spec, a, b)),
         "weight": alpha / alpha.sum(),
         "concentration": alpha,
-        "median": pivot.transform.invert(predictive_log_median(pivot.k, a, np.log(b))),
-        # Each failure adds k to the posterior's shape.
-        "failures": a / pivot.k,
+        "median": predictor.median(a, np.log(b)),
+        "failures": predictor.failures(a, np.log(b)),
     }
     return pd.DataFrame(columns, index=pd.Index(names, name="component")), a, np.log(b)
 

@@ -5,18 +5,21 @@ from typing import Any
 
 import numpy as np
 
+from mixbayes.distributions.prior_densities import PowerGamma
+from mixbayes.elicitation.conjugate import Conjugate
 from mixbayes.elicitation.matching import StatedIntervals
 from mixbayes.errors import InputError
-from mixbayes.mixture import Mixture
+from mixbayes.mixture import FamilyChoice, Mixture
 from mixbayes.problem.problem import display_name
-from mixbayes.problem.unbound import conjugate_prior, with_priors
+from mixbayes.problem.unbound import with_priors
 from mixbayes.support.arrays import Array
 
 
 def supplied_probabilities(
-    family: str, prior: Any, names: Sequence[str], target: StatedIntervals, example: str
+    family: FamilyChoice, prior: Any, names: Sequence[str], target: StatedIntervals, kind: Conjugate
 ) -> Array:
     """Return the intervals' probabilities under a conjugate prior, given as Mixture takes it."""
+    example = kind.spec(2, 1)
     try:
         problem = with_priors(Mixture(family, prior).description, names, example)
     except InputError as error:
@@ -26,11 +29,11 @@ def supplied_probabilities(
         ) from None
     numbers = []
     for component in problem.components:
-        if (own := conjugate_prior(problem, component)) is None:
-            key = component.keys[0]
+        own = problem.priors[key := component.keys[0]]
+        if not (isinstance(own, PowerGamma) and own.degree == kind.degree):
             raise InputError(
-                f"--score: {display_name(key)} has {problem.priors[key].spec}, which "
-                f"is not conjugate to {family}. Give one such as {example}, or use "
+                f"--score: {display_name(key)} has {own.spec}, which "
+                f"is not conjugate to {component.family.spec}. Give one such as {example}, or use "
                 "Mixture.prior_predictive, which takes any proper prior."
             )
         numbers.append((own.a, np.log(own.b)))

@@ -88,7 +88,7 @@ class Curves:
             return self.quantile(hazard)
         from scipy.interpolate import CubicSpline
 
-        nodes = np.linspace(*log(np.array([hazard.min(), hazard.max()])), _TABLE)
+        nodes = np.linspace(log(hazard.min()), log(hazard.max()), _TABLE)
         table = self._unstretched(self.quantile(np.exp(nodes)).ravel())
         return self.stretched(CubicSpline(nodes, table)(log(hazard)))[0]
 
