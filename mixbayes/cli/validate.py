@@ -27,6 +27,14 @@ def validate(
     ],
     family: flags.FamilyOption = None,
     prior: flags.PriorOption = None,
+    claims: Annotated[
+        str | None,
+        Option(
+            metavar="FILE",
+            help="Judge a printed table, with the columns parameter, component, loss, estimate "
+            "and optionally risk. The chains are then run only if --draws is given.",
+        ),
+    ] = None,
     as_printed: Annotated[
         bool, Option("--as-printed", help="Check a paper's formula without correcting it.")
     ] = False,
@@ -45,13 +53,16 @@ def validate(
     report: flags.ReportOption = None,
     format: flags.FormatOption = flags.Format.table,
 ) -> None:
-    """Check MCMC means and variances against the exact sums.
+    """Check MCMC means and variances against the exact sums, or judge a printed table.
 
     The exit code is 0 for agree, 1 for disagree and 3 for inconclusive.
     """
     from mixbayes.results.losses import DEFAULT_LOSSES
 
     check_destinations(report, source=target)
+    check_destinations(report, source=claims)
+    if target == claims == "-":
+        raise InputError("the data and the claims are both standard input. Give one as a file.")
     losses = loss or DEFAULT_LOSSES
     if target in papers.NAMES or target.endswith(".py"):
         for flag in ("family", *MODEL_FLAGS, *DATA_FLAGS):
@@ -66,6 +77,7 @@ def validate(
 
         result = validate_model(
             target,
+            claims=claims,
             prior=prior[0] if prior else None,
             as_printed=as_printed,
             seed=seed,
@@ -88,6 +100,7 @@ def validate(
         result = run(
             mixture,
             data,
+            claims=claims,
             seed=seed,
             form=form.value,
             losses=losses,

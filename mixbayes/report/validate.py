@@ -1,12 +1,16 @@
 """The document of a validation."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
+from math import isnan
 from typing import TYPE_CHECKING
 
+from mixbayes.problem.problem import display_name
 from mixbayes.report import records
 from mixbayes.report.document import Document, ShownTable
 from mixbayes.report.records import Record
+from mixbayes.results.chains import Diagnostics
+from mixbayes.validation.statements import Ruling, shown
 from mixbayes.validation.verdict import Validation
 
 if TYPE_CHECKING:
@@ -17,7 +21,8 @@ def validation_document(result: Validation) -> Document:
     """Return the moments side by side, the estimates from the draws, and the verdict."""
     keys, exact = list(result._claims), result._exact
     checks = records.records(result.checks, keys)
-    estimates = records.records(result.estimates, keys)
+    estimated = exact.solved.problem.estimated if exact and not keys else keys
+    estimates = records.records(result.estimates, estimated)
     standard = "exact" if exact is None or exact.method == "exact" else result.reference.split()[1]
     integrals = []
     if result.integral_checks is not None:
@@ -32,19 +37,29 @@ def validation_document(result: Validation) -> Document:
         table = records.table(f"{title} against {result.reference}", marked, columns)
         return replace(table, decimals={"z": 2})
 
-    tables = [against("The draws", checks, "sampled", result.bound)]
-    if integrals:
-        tables.append(
-            against("The model's integral", integrals, "integral", result._integral.bound)
-        )
-    columns = {"parameter": "parameter", "loss": "loss", "exact": standard, "estimate": "sampled"}
+    tables = [_stated(result._rulings)] if result._rulings else []
+    if any(not isnan(row["exact"]) for row in checks):
+        tables.append(against("The draws", checks, "sampled", result.bound))
+        if integrals:
+            bound = result._integral.bound
+            tables.append(against("The model's integral", integrals, "integral", bound))
+    columns = {"parameter": "parameter", "loss": "loss"}
+    if result.diagnostics:
+        columns |= {"exact": standard, "estimate": "sampled", "mcse": "mcse"}
+        method = result.diagnostics.described(result._form, result._seed)
+        sampling = asdict(result.diagnostics)
+    else:
+        assert exact
+        columns |= {"estimate": "estimate"} | ({} if standard == "exact" else {"mcse": "mcse"})
+        method = exact.solved.described()
+        sampling = dict.fromkeys(field.name for field in fields(Diagnostics))
+        sampling |= {"stuck": [], "missed": []}
     by_loss = records.table(
         "Bayes estimates",
         estimates,
-        columns | {"mcse": "mcse", "risk": "risk"},
+        columns | {"risk": "risk"},
         doubtful=records.LOSS_FLAGS,
     )
-    sampling = result.diagnostics.described(result._form, result._seed)
     facts = dict(result._facts or (records.model_facts(exact.solved.problem) if exact else {}))
     payload = {
         "verdict": result.verdict,
@@ -52,8 +67,9 @@ def validation_document(result: Validation) -> Document:
         "reference": result.reference,
         "bound": result.bound,
         "detectable": result.detectable,
-        "converged": result.diagnostics.converged,
-        "sampling": {"form": result._form, "seed": result._seed, **asdict(result.diagnostics)},
+        "converged": result.converged,
+        "sampling": {"form": result._form, "seed": result._seed, **sampling},
+        "claims": result.claims,
         "checks": checks,
         "estimates": [{k: v for k, v in r.items() if "reliable" not in k} for r in estimates],
         "integral_checks": integrals,
@@ -77,7 +93,17 @@ def validation_document(result: Validation) -> Document:
         tables=[*tables, by_loss],
         conclusion=result.conclusion,
         reading=records.reading(exact.data) if exact else (),
-        facts=facts | {"Method": sampling},
+        facts=facts | {"Method": method},
         notes=result.notes,
-        figures=figures,
+        figures=figures if keys else tuple,
     )
+
+
+def _stated(rulings: Sequence[Ruling]) -> ShownTable:
+    """Show each figure as it was written, so that its digits can be seen."""
+    rows = [
+        [display_name(own.key), own.loss.spec, own.quantity, own.text, shown(ruling), ruling.status]
+        for ruling, own in ((ruling, ruling.statement) for ruling in rulings)
+    ]
+    headings = ["parameter", "loss", "quantity", "claimed", "correct", "status"]
+    return ShownTable("The claims", headings, rows)

@@ -21,8 +21,9 @@ _SUSPICIOUS_Z = 2.3
 class Claim:
     """One scalar's draws, by chain and draw, and the mean and variance claimed for it.
 
-    `errors` are the claim's own standard errors, where it too comes from draws. `doubts` are
-    signs that the claim is wrong: they prevent `agree`, but are too weak for `disagree`.
+    A moment that is not claimed is NaN. `errors` are the claim's own standard errors, where it too
+    comes from draws. `doubts` are signs that the claim is wrong: they prevent `agree`, but are too
+    weak for `disagree`.
     """
 
     draws: Array
@@ -49,6 +50,11 @@ class Check:
     z: float = np.nan
     detectable: float = np.nan
     suspicious: bool = False
+
+    @property
+    def skipped(self) -> bool:
+        """Whether the moment was claimed, but could not be checked."""
+        return bool(np.isnan(self.z) and not np.isnan(self.exact))
 
 
 def check_all(claims: Mapping[Key, Claim]) -> tuple[float, dict[Key, list[Check]]]:
@@ -86,6 +92,8 @@ def _sides(claim: Claim, order: int) -> int:
     since draws that were missed could only raise it. But a variance that was itself estimated
     from heavy-tailed draws is usually too small, so it is not held to that limit.
     """
+    if np.isnan((claim.mean, claim.variance)[order - 1]):
+        return 0
     if Moment(2 * order).is_finite(claim.tails).all():
         return 2
     finite = np.isfinite([claim.mean, claim.variance]).all()

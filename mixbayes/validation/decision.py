@@ -63,11 +63,11 @@ def decide(
 
 def detectable_errors(checks: Checks) -> dict[str, float]:
     """Return the smallest errors that every check would catch, relative to the spread."""
-    relative = [
-        (mean.detectable / variance.exact**0.5, variance.detectable / variance.exact)
-        for mean, variance in checks.values()
-        if variance.exact > 0
-    ]
+    relative = []
+    for mean, variance in checks.values():
+        square = variance.sampled if np.isnan(variance.exact) else variance.exact
+        if square > 0:
+            relative.append((mean.detectable / square**0.5, variance.detectable / variance.exact))
     worst = np.fmax.reduce([(np.nan, np.nan), *relative], axis=0)
     return dict(zip(MOMENTS, worst.tolist(), strict=True))
 

@@ -1,44 +1,50 @@
 """Validating draws from any model, mixture or not, against anyone's closed form."""
 
 from collections.abc import Iterable, Mapping
-from itertools import product
+from functools import partial
+from itertools import count, product
 from math import inf
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from mixbayes.distributions.tails import Tails
 from mixbayes.errors import InputError
-from mixbayes.problem.problem import Key
-from mixbayes.results.chains import MAX_RHAT, Diagnostics, labelled
+from mixbayes.problem.problem import Key, Problem
+from mixbayes.results.chains import MAX_RHAT, Diagnostics, labelled, variable_name
 from mixbayes.results.drawn import DrawnPosterior
-from mixbayes.results.losses import DEFAULT_LOSSES
+from mixbayes.results.losses import DEFAULT_LOSSES, parse_loss
+from mixbayes.results.posterior import Posterior
 from mixbayes.routes.pymc.convergence import diagnose
 from mixbayes.routes.settings import FEWEST_DRAWS
 from mixbayes.support.arrays import Array
 from mixbayes.support.pareto import fit_tail
 from mixbayes.validation.checks import Claim
+from mixbayes.validation.closed_form import ClosedForm, Moments
+from mixbayes.validation.harness import claims_from
 from mixbayes.validation.limits import effective_size, margin, reach
+from mixbayes.validation.statements import QUANTITIES, Statement
 from mixbayes.validation.verdict import Validation, judge
-
-ClosedForm = Mapping[str, tuple[ArrayLike, ArrayLike]]
-Moments = dict[str, tuple[Array, Array]]
 
 # About twice the usual bound: with heavy tails, z itself has a heavy tail.
 _DOUBTFUL_Z = 7
 
 
 def validate_draws(
-    draws: Any, closed_form: ClosedForm, *, losses: Iterable[str] = DEFAULT_LOSSES
+    draws: Any,
+    closed_form: Mapping[str, Any] | Posterior,
+    *,
+    losses: Iterable[str] = DEFAULT_LOSSES,
 ) -> Validation:
-    """Check draws that you already have against a closed form.
+    """Check draws that you already have against a closed form, or against a posterior.
 
     Args:
         draws: What `pm.sample` returns, a sampled posterior, a Dataset over `chain` and `draw`, or
             a mapping to arrays whose first two axes are chain and draw.
-        closed_form: For each variable to check, its posterior means and its variances.
+        closed_form: For each variable to check, its posterior means and its variances, or its means
+            alone, or a dict from a loss to its estimates, alone or with their risks. Or a
+            posterior, whose parameters are found among the draws by name.
         losses: One spec or several: "squared", "precautionary", "degroot", "linex(a)", "entropy(c)"
             or "absolute".
 
@@ -58,74 +64,99 @@ def validate_draws(
     run = draws.solved.run if isinstance(draws, DrawnPosterior) else None
     posterior, diverging = _groups(run or getattr(draws, "idata", draws))
     values = {str(name): variable.values for name, variable in posterior.items()}
-    moments = checked_moments(closed_form, {name: v.shape[2:] for name, v in values.items()})
-    for name in moments:
+    if isinstance(closed_form, Posterior):
+        wanted = {variable_name(key[0]) for key in closed_form.solved.problem.estimated}
+        names = [name for name in values if name in wanted]
+    else:
+        stated = ClosedForm.checked(closed_form, {n: v.shape[2:] for n, v in values.items()})
+        names = list(stated.moments)
+    for name in names:
         if not np.isfinite(values[name]).all():
             raise InputError(f'the draws of "{name}" are not all finite. Check how they were made.')
-    claims = claims_of(posterior, moments)
+    faults: list[str] = []
+    if isinstance(closed_form, Posterior):
+        chains, notes = _matched(posterior, closed_form.solved.problem)
+        claims = claims_from(closed_form, chains)
+        reference = f"the {'exact' if closed_form.method == 'exact' else 'sampled'} posterior"
+        notes += closed_form.solved.doubts
+        if not closed_form.converged:
+            faults.append("the run that gave the reference is at fault")
+        decide = partial(judge, reference=reference, exact=closed_form, notes=notes)
+    else:
+        claims = claims_of(posterior, stated.moments)
+        decide = partial(judge, statements=statements_of(posterior, stated))
     if run:  # The library's own sampler has already watched every variable.
-        return judge(claims, run.diagnostics, losses)
+        return decide(claims, run.diagnostics, losses, faults=faults)
 
     # A chain that has not converged in one variable cannot be trusted in another.
     watched = {
         name: v.astype(float)
         for name, v in values.items()
-        if name in moments or (v.dtype.kind == "f" and np.isfinite(v).all())
+        if name in names or (v.dtype.kind == "f" and np.isfinite(v).all())
     }
     discrete = {n: v.astype(float) for n, v in values.items() if v.dtype.kind in "biu" and v.size}
     unmoved = [name for name, v in discrete.items() if not _moves(v)]
-    faults = [
+    faults += [
         f"the chains disagree about {name}"
         for name, v in discrete.items()
         if name not in unmoved and not diagnose({name: v}, diverging).rhat < MAX_RHAT
     ]
     if watched.keys() <= set(unmoved) and all(c.variance > 0 for c in claims.values()):
         # Rare events may never occur in a sound run. The verdict judges that from the claims.
-        chains, length = diverging.shape
-        diagnostics = Diagnostics(chains, length, 1.0, diverging.size, int(diverging.sum()))
+        number, length = diverging.shape
+        diagnostics = Diagnostics(number, length, 1.0, diverging.size, int(diverging.sum()))
     else:
         diagnostics = diagnose(watched, diverging)
-    return judge(claims, diagnostics, losses, faults=faults, unmoved=unmoved)
+    return decide(claims, diagnostics, losses, faults=faults, unmoved=unmoved)
 
 
 def _moves(values: Array) -> bool:
     return bool(np.ptp(values, axis=(0, 1)).any())
 
 
-def checked_moments(closed_form: Any, shapes: Mapping[str, tuple[int, ...]]) -> Moments:
-    """Return a closed form's means and variances as arrays, shaped as the model's variables."""
-    if not isinstance(closed_form, Mapping) or not closed_form:
-        raise InputError(
-            "the closed form must be a dict from a variable's name to (means, variances), with at "
-            f"least one entry. It is {closed_form!r:.60}."
-        )
-    moments = {}
-    for name, pair in closed_form.items():
-        if name not in shapes:
+def _matched(draws: xr.Dataset, problem: Problem) -> tuple[dict[Key, Array], list[str]]:
+    """Return the draws of each of a problem's parameters that has any, and notes on the match."""
+    chains: dict[Key, Array] = {}
+    notes, parameters = [], dict.fromkeys(key[0] for key in problem.estimated)
+    for parameter in parameters:
+        found = {key[1]: own for key, own in scalars_of(draws, [variable_name(parameter)]).items()}
+        keys = [key for key in problem.estimated if key[0] == parameter]
+        owners = [key[1] for key in keys]
+        if set(found) == set(owners):
+            chains |= {key: found[key[1]] for key in keys}
+        elif list(found) == [*map(str, range(len(keys)))]:
+            chains |= zip(keys, found.values(), strict=True)
+            notes.append(f"The draws of {parameter} are taken in the order {', '.join(owners)}.")
+        elif list(found) == [""] and any(own.slots == tuple(keys) for own in problem.unknowns):
+            chains |= dict.fromkeys(keys, found[""])
+        elif found:
             raise InputError(
-                f'the closed form gives "{name}", which the model does not have. Its variables '
-                f"are: {', '.join(shapes)}."
+                f'the draws of "{parameter}" do not match the posterior. Give them a last axis '
+                f"for its components, labelled or in this order: {', '.join(owners)}."
             )
-        try:
-            means, variances = (np.asarray(part, dtype=float) for part in pair)
-        except (TypeError, ValueError):
-            raise InputError(
-                f'the closed form of "{name}" must be a pair of numbers or arrays: '
-                "(means, variances)."
-            ) from None
-        for kind, values in (("means", means), ("variances", variances)):
-            if values.shape != shapes[name] and not values.size == np.prod(shapes[name]) == 1:
-                raise InputError(
-                    f'the closed form gives "{name}" {kind} of shape {values.shape}, and the '
-                    f"model's variable has shape {shapes[name]}. Give one for each element."
-                )
-            if np.isnan(values).any():
-                raise InputError(
-                    f'the closed form gives NaN among the {kind} of "{name}". If a sum overflows, '
-                    "use logarithms or mpmath; if a moment is infinite, give inf."
-                )
-        moments[name] = means.reshape(shapes[name]), variances.reshape(shapes[name])
-    return moments
+    if not chains:
+        raise InputError(
+            "the draws have none of the posterior's parameters. Name the variables as it does: "
+            f"{', '.join(parameters)}."
+        )
+    if problem.ordered:
+        notes.append("The components are in the order of their medians. Sort each draw likewise.")
+    return chains, notes
+
+
+def statements_of(posterior: xr.Dataset, stated: ClosedForm) -> list[Statement]:
+    """Return a closed form's estimates and risks one by one, under the keys of the draws."""
+    statements, rows = [], count()
+    for (name, spec), (estimates, risks) in stated.estimates.items():
+        loss, keys = parse_loss(spec), scalars_of(posterior, [name])
+        for key, *pair in zip(keys, estimates.flat, risks.flat, strict=True):
+            row = next(rows)
+            statements += [
+                Statement(row, key, loss, quantity, float(value), f"{value:.6g}")
+                for quantity, value in zip(QUANTITIES, pair, strict=True)
+                if not np.isnan(value)
+            ]
+    return statements
 
 
 def claims_of(
@@ -163,8 +194,8 @@ def with_apparent_tails(draws: Array, mean: float, variance: float) -> Claim:
 
     A check that heavy tails rule out must not let a wrong claim pass, so gross gaps raise doubts.
     """
-    signed, heavy = bool(draws.min() <= 0), _looks_heavy(draws)
-    finite = np.isfinite(mean) and np.isfinite(variance)
+    signed, heavy = bool(draws.min() <= 0), _looks_heavy(draws, 4)
+    finite, has_variance = not np.isinf([mean, variance]).any(), np.isfinite(variance)
     if finite and not heavy:
         return Claim(draws, mean, variance, Tails(infinity=inf, signed=signed))
     doubts = []
@@ -173,14 +204,18 @@ def with_apparent_tails(draws: Array, mean: float, variance: float) -> Claim:
     if np.isfinite(mean):
         with np.errstate(over="ignore", invalid="ignore"):
             # A variance that is too small is left to the verdict, which can refute it.
-            gaps = [(draws - mean) ** 2 - variance] if finite else [draws - mean, mean - draws]
+            gaps = (
+                [(draws - mean) ** 2 - variance] if has_variance else [draws - mean, mean - draws]
+            )
             far = any(map(_far_below_zero, gaps))
         if far:
-            name = "variance" if finite else "mean"
+            name = "variance" if has_variance else "mean"
             doubts.append(
                 f"the draws' {name} is far from the closed form's, but their tail is too heavy "
                 "to be sure"
             )
+    if np.isnan(variance):  # It is not claimed, so the draws must say whether it is finite.
+        finite = finite and not _looks_heavy(draws, 2)
     order = 4.0 if finite else 1.0 + np.isfinite(mean)
     tails = Tails(infinity=order, rate=0.0, sharp=False, signed=signed)
     return Claim(draws, mean, variance, tails, doubts=tuple(doubts))
@@ -190,11 +225,11 @@ def _far_below_zero(series: Array) -> bool:
     return bool(-series.mean() > margin(series, reach(series), effective_size(series), _DOUBTFUL_Z))
 
 
-def _looks_heavy(draws: Array) -> bool:
-    """Whether the largest draws suggest that the fourth moment is infinite.
+def _looks_heavy(draws: Array, order: int) -> bool:
+    """Whether the largest draws suggest that the moment of this order is infinite.
 
-    That is so if the tail's shape is over 1/4. The Pareto fit of the shape is noisy, and Hill's
-    estimate is steady but too large for light tails, so their average is taken.
+    That is so if the tail's shape is over 1/order. The Pareto fit of the shape is noisy, and
+    Hill's estimate is steady but too large for light tails, so their average is taken.
     """
     distance = np.abs(draws - np.median(draws))
     tail = fit_tail(distance)
@@ -202,7 +237,7 @@ def _looks_heavy(draws: Array) -> bool:
         return tail.shape > 0
     with np.errstate(divide="ignore"):
         hill = np.log(distance[distance > tail.start] / tail.start).mean()
-    return bool((tail.shape + hill) / 2 > 1 / 4)
+    return bool((tail.shape + hill) / 2 > 1 / order)
 
 
 def _groups(draws: Any) -> tuple[xr.Dataset, Array]:

@@ -1,6 +1,6 @@
 """Validating a mixture: its PyMC model against a posterior from another route."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -15,15 +15,18 @@ from mixbayes.results.losses import DEFAULT_LOSSES, parse_losses
 from mixbayes.results.posterior import Posterior
 from mixbayes.routes.choice import EXACT, IMPORTANCE, PYMC
 from mixbayes.routes.settings import Settings
+from mixbayes.support.arrays import Array
 from mixbayes.validation.checks import Claim
 from mixbayes.validation.integral import TOLERANCE, integral_check, require_tolerance
-from mixbayes.validation.verdict import Validation, judge, with_context
+from mixbayes.validation.printed_table import Source, read_claims
+from mixbayes.validation.verdict import Validation, judge, judge_table, with_context
 
 
 def validate(
     mixture: Mixture,
     data: LifeData,
     *,
+    claims: Source | None = None,
     seed: int | None = None,
     form: str = "latent",
     losses: Iterable[str] = DEFAULT_LOSSES,
@@ -31,7 +34,7 @@ def validate(
     tolerance: float = TOLERANCE,
     progress: bool = True,
 ) -> Validation:
-    """Check the PyMC model's means and variances against the exact ones.
+    """Check the PyMC model's means and variances against the exact ones, or judge a printed table.
 
     Where there is no exact sum, importance sampling is the reference. Where that fails too, the two
     forms of the PyMC model are compared with each other. The result says which it was.
@@ -39,6 +42,9 @@ def validate(
     Args:
         mixture: The model.
         data: The life test, from `read` or `from_statistics`.
+        claims: A printed table, as a file or a DataFrame, with the columns `parameter`,
+            `component`, `loss`, `estimate` and optionally `risk`. Each figure is judged to its
+            last digit. The PyMC model is then checked only if `draws` is given too.
         seed: Gives the same draws again.
         form: "latent" draws the allocation counts, and "marginal" leaves them summed out.
         losses: One spec or several: "squared", "precautionary", "degroot", "linex(a)", "entropy(c)"
@@ -52,7 +58,7 @@ def validate(
         The verdict, with each check and the estimates from the draws.
 
     Raises:
-        InputError: The model does not suit the data.
+        InputError: The model does not suit the data, or the claims cannot be read.
         ImproperPosteriorError: An improper prior leaves no posterior.
 
     Examples:
@@ -60,18 +66,33 @@ def validate(
         >>> mb.validate(mb.Mixture("rayleigh"), data, seed=1, progress=False).verdict
         'agree'
     """
-    from mixbayes.routes.pymc.cache import sample_problem
-
     losses, tolerance = [loss.spec for loss in parse_losses(losses)], require_tolerance(tolerance)
     settings = Settings.checked(seed, draws, 4, progress, form)
     problem = problem_of(mixture, data)
+    if claims is None:
+        return _check_chains(*_reference(mixture, data, settings), settings, losses, tolerance)
+    statements, reading = read_claims(claims, problem)
     standard, reference, notes = _reference(mixture, data, settings)
+    sampled = None
+    if draws is not None:
+        sampled = _check_chains(standard, reference, notes, settings, losses, tolerance)
+    result = judge_table(statements, standard, reference, losses, reading, sampled)
+    return with_context(result, settings.seed, form if sampled else None, {})
+
+
+def _check_chains(
+    standard: Posterior,
+    reference: str,
+    notes: list[str],
+    settings: Settings,
+    losses: list[str],
+    tolerance: float,
+) -> Validation:
+    from mixbayes.routes.pymc.cache import sample_problem
+
+    problem = standard.solved.problem
     run, density = sample_problem(problem, settings)
-    chains, errors, diagnostics = by_key(problem, run.posterior), _errors(standard), run.diagnostics
-    claims = {
-        key: Claim(chains[key], *moments, problem.tails[key], errors[key])
-        for key, moments in moments_of(standard).items()
-    }
+    claims, diagnostics = claims_from(standard, by_key(problem, run.posterior)), run.diagnostics
     if isinstance(standard, DrawnPosterior) and standard.route == PYMC:
         diagnostics = _worse(diagnostics, standard.diagnostics)
     scalars = partial(by_key, problem)
@@ -84,7 +105,17 @@ def validate(
         notes=[*notes, *run.notes],
         integrate=partial(integral_check, density, scalars, claims, tolerance, settings.seed),
     )
-    return with_context(result, settings.seed, form, {})
+    return with_context(result, settings.seed, settings.form, {})
+
+
+def claims_from(posterior: Posterior, chains: Mapping[Key, Array]) -> dict[Key, Claim]:
+    """Pair each parameter's draws, where there are any, with a posterior's moments."""
+    errors, tails = _errors(posterior), posterior.solved.problem.tails
+    return {
+        key: Claim(chains[key], *moments, tails[key], errors[key])
+        for key, moments in moments_of(posterior).items()
+        if key in chains
+    }
 
 
 def moments_of(posterior: Posterior) -> dict[Key, tuple[float, float]]:

@@ -11,8 +11,10 @@ import numpy as np
 import xarray as xr
 from scipy.special import stdtrit
 
+from mixbayes.distributions.tails import Moment
 from mixbayes.errors import InputError
 from mixbayes.problem.problem import Key, display_name
+from mixbayes.results.monte_carlo import Draws
 from mixbayes.routes.importance import engine
 from mixbayes.routes.importance.proposal import Proposal
 from mixbayes.routes.pymc.plan import OwnDensity
@@ -27,11 +29,16 @@ Scalars = Callable[[xr.Dataset], Mapping[Key, Array]]
 
 @dataclass(frozen=True)
 class IntegralCheck:
-    """The checks of each claim's mean and variance, or the reason that there are none."""
+    """The checks of each claim's mean and variance, or the reason that there are none.
+
+    `points` are the weighted points that the integral was made of.
+    """
 
     checks: Mapping[Key, list[Check]] = field(default_factory=dict)
     bound: float = np.nan
     obstacle: str = ""
+    points: Draws | None = None
+    tolerance: float = 0.0
 
 
 def require_tolerance(tolerance: float) -> float:
@@ -68,9 +75,7 @@ def integral_check(
         values = scalars(variables)
         return log_density, np.array([values[key].ravel() for key in keys], dtype=float)
 
-    orders = np.array(
-        [np.isfinite([claims[k].mean, claims[k].variance]).cumprod().sum() for k in keys]
-    )
+    orders = np.array([_finite_moments(claims[key]) for key in keys])
     # The bound is about six standard errors, and those must fit within the tolerance.
     budget = engine.Budget(tolerance / 10, 2048, 12, 1024, 8192 if tolerance >= 0.005 else 65536)
     rng = np.random.default_rng([seed, 2])
@@ -86,7 +91,8 @@ def integral_check(
     checks = {
         key: _checks(sample, at, claims[key], bound, tolerance) for at, key in enumerate(keys)
     }
-    return IntegralCheck(checks, bound)
+    points = Draws(dict(zip(keys, sample.values, strict=True)), sample.weights, engine.SETS)
+    return IntegralCheck(checks, bound, points=points, tolerance=tolerance)
 
 
 def integral_grounds(result: IntegralCheck, reference: str, limits: str) -> tuple[bool, str]:
@@ -110,6 +116,15 @@ def integral_grounds(result: IntegralCheck, reference: str, limits: str) -> tupl
         f"The integral of the model's density differs from {reference} in {beyond} of {len(z)} "
         f"moments, most in {worst}. It could detect {limits}."
     )
+
+
+def _finite_moments(claim: Claim) -> int:
+    """Count the finite moments, up to two. The tails speak for one that is not claimed."""
+    finite = [
+        Moment(order).is_finite(claim.tails).all() if np.isnan(value) else np.isfinite(value)
+        for order, value in enumerate((claim.mean, claim.variance), 1)
+    ]
+    return int(np.cumprod(finite).sum())
 
 
 def _fitted(x: Array, rng: np.random.Generator) -> Proposal:

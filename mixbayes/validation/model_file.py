@@ -17,10 +17,12 @@ from mixbayes.results.chains import Run
 from mixbayes.results.losses import DEFAULT_LOSSES, parse_losses
 from mixbayes.routes.pymc.plan import OwnDensity
 from mixbayes.routes.settings import Settings
-from mixbayes.validation.draws import Moments, checked_moments, claims_of, scalars_of
+from mixbayes.validation.closed_form import ClosedForm
+from mixbayes.validation.draws import claims_of, scalars_of, statements_of
 from mixbayes.validation.harness import moments_of
 from mixbayes.validation.integral import TOLERANCE, integral_check, require_tolerance
-from mixbayes.validation.verdict import Validation, judge, with_context
+from mixbayes.validation.printed_table import Source, read_claims
+from mixbayes.validation.verdict import Validation, judge, judge_table, with_context
 
 _FUNCTIONS = {
     "pymc_model": "returns a pm.Model",
@@ -31,6 +33,7 @@ _FUNCTIONS = {
 def validate_model(
     model: str | PathLike[str],
     *,
+    claims: Source | None = None,
     prior: str | None = None,
     as_printed: bool = False,
     seed: int | None = None,
@@ -44,6 +47,7 @@ def validate_model(
 
     Args:
         model: A paper's name, such as "burr", or a Python file. The file is code, and is run.
+        claims: For a paper, a printed table to judge against its exact posterior, as in `validate`.
         prior: Passed to both of the file's functions; for a paper, one of its priors.
         as_printed: Check what the paper really computed, slip included.
         seed: Gives the same draws again.
@@ -69,6 +73,8 @@ def validate_model(
     losses = [loss.spec for loss in parse_losses(losses)]
     settings = Settings.checked(seed, draws, 4, progress, form)
     tolerance = require_tolerance(tolerance)
+    if claims is not None:
+        return _judge_table(str(model), claims, prior, as_printed, settings, losses, tolerance)
     if model in papers.NAMES:
         return _validate_paper(str(model), prior, as_printed, settings, losses, tolerance)
     if form != "latent":
@@ -76,11 +82,42 @@ def validate_model(
     path, options = Path(model), {"prior": prior} if prior else {}
     module = _load(path)
     stated = _call(module, "closed_form", options | ({"as_printed": True} if as_printed else {}))
-    run, density, moments = _sample(module, options, stated, settings)
-    claims, scalars = claims_of(run.posterior, moments), partial(scalars_of, names=moments)
-    integrate = partial(integral_check, density, scalars, claims, tolerance, settings.seed)
-    result = judge(claims, run.diagnostics, losses, integrate=integrate)
+    run, density, checked = _sample(module, options, stated, settings)
+    paired = claims_of(run.posterior, checked.moments)
+    scalars = partial(scalars_of, names=checked.moments)
+    integrate = partial(integral_check, density, scalars, paired, tolerance, settings.seed)
+    statements = statements_of(run.posterior, checked)
+    result = judge(paired, run.diagnostics, losses, integrate=integrate, statements=statements)
     return with_context(result, settings.seed, run.form, {"Model": str(path), **_named(prior)})
+
+
+def _judge_table(
+    name: str,
+    claims: Source,
+    prior: str | None,
+    as_printed: bool,
+    settings: Settings,
+    losses: list[str],
+    tolerance: float,
+) -> Validation:
+    if name not in papers.NAMES:
+        raise InputError(
+            f"--claims needs a data file or a bundled model ({', '.join(papers.NAMES)}). A model "
+            "file states its own claims: let its closed_form() return the estimates by loss."
+        )
+    if as_printed:
+        raise InputError("claims are judged against the correct posterior. Leave --as-printed out.")
+    module = papers.load(name)
+    prior = prior or next(iter(module.PRIORS))
+    exact = module.mixture(prior).exact(module.data())
+    statements, notes = read_claims(claims, exact.solved.problem)
+    notes.append("The paper's rounded sums are taken as exact. `reproduce` allows for them.")
+    sampled = None
+    if settings.draws:
+        sampled = _validate_paper(name, prior, False, settings, losses, tolerance)
+    result = judge_table(statements, exact, "the exact posterior", losses, notes, sampled)
+    facts = {"Model": f"{name}, after {module.CITATION}", "Prior": prior}
+    return result if sampled else with_context(result, settings.seed, None, facts)
 
 
 def _validate_paper(
@@ -100,10 +137,12 @@ def _validate_paper(
         module.closed_form(prior, as_printed),
     )
     if settings.form == "latent":
-        run, density, moments = _sample(module, {"prior": prior}, series, settings)
+        run, density, checked = _sample(module, {"prior": prior}, series, settings)
     else:
         run, density = sample_problem(exact.solved.problem, settings)
-        moments = checked_moments(series, {str(n): v.shape[2:] for n, v in run.posterior.items()})
+        shapes = {str(name): own.shape[2:] for name, own in run.posterior.items()}
+        checked = ClosedForm.checked(series, shapes)
+    moments = checked.moments
     claims = claims_of(run.posterior, moments, exact.solved.problem.tails)
     gap = max(
         max(abs(claims[key].mean / mean - 1), abs(claims[key].variance / variance - 1))
@@ -133,7 +172,7 @@ def _named(prior: str | None) -> dict[str, str]:
 
 def _sample(
     module: ModuleType, options: dict[str, Any], stated: Any, settings: Settings
-) -> tuple[Run, OwnDensity | None, Moments]:
+) -> tuple[Run, OwnDensity | None, ClosedForm]:
     import pymc as pm
 
     from mixbayes.routes.pymc.sampler import sample_model, variable_shapes
@@ -146,10 +185,10 @@ def _sample(
         )
     with _blaming(str(module.__file__)):
         try:
-            moments = checked_moments(stated, variable_shapes(model))
+            checked = ClosedForm.checked(stated, variable_shapes(model))
         except InputError as error:
             raise InputError(f"{module.__file__}: {error}") from None
-        return *sample_model(model, list(moments), settings), moments
+        return *sample_model(model, list(checked.moments), settings), checked
 
 
 def _load(path: Path) -> ModuleType:

@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from mixbayes.distributions.tails import Moment
@@ -11,19 +13,29 @@ from mixbayes.problem.problem import Key, display_name
 from mixbayes.results.chains import Diagnostics
 from mixbayes.results.grid import Grid
 from mixbayes.results.losses import DEFAULT_LOSSES
+from mixbayes.results.monte_carlo import Draws
 from mixbayes.results.posterior import Posterior
 from mixbayes.support.notebook import notebook_table
 from mixbayes.validation.checks import MOMENTS, Check, Claim, check_all
 from mixbayes.validation.decision import Checks, decide, detectable_errors, limits_in_words
-from mixbayes.validation.estimates import estimates_of
 from mixbayes.validation.integral import IntegralCheck, integral_grounds
+from mixbayes.validation.statements import (
+    Ruling,
+    Statement,
+    against_draws,
+    against_posterior,
+    as_records,
+    conclude,
+)
 
 _MOST_NAMED = 12
+# From best to worst.
+_VERDICTS = ("agree", "inconclusive", "disagree")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Validation:
-    """The outcome of checking draws against a closed form.
+    """The outcome of checking draws against a closed form, or of judging a printed table.
 
     Attributes:
         verdict: "agree", "disagree" or "inconclusive".
@@ -41,8 +53,11 @@ class Validation:
         detectable: The smallest error that would have been detected, half the time, in every
             `mean` (in posterior standard deviations) and every `variance` (as a fraction).
         integral_detectable: The same, for the integral.
-        diagnostics: The draws' R-hat, effective size and divergences.
-        reference: What the draws were compared with.
+        diagnostics: The draws' R-hat, effective size and divergences. It is None, and `checks` is
+            empty, if a printed table was judged without sampling.
+        reference: What the draws, or the printed table, were compared with.
+        claims: For each stated estimate: `parameter`, `component`, `loss`, `estimate` and `risk`,
+            with `correct`, `correct_risk` and `agrees`, which is None if it could not be judged.
         notes: Caveats, and the reason for each value that is missing.
     """
 
@@ -52,7 +67,7 @@ class Validation:
     estimates: xr.Dataset
     bound: float
     detectable: dict[str, float]
-    diagnostics: Diagnostics
+    diagnostics: Diagnostics | None
     reference: str
     notes: tuple[str, ...]
     # What a report needs besides.
@@ -63,6 +78,16 @@ class Validation:
     _facts: Mapping[str, str] = field(default_factory=dict)
     _integral: IntegralCheck = field(default_factory=IntegralCheck)
     _unchecked: Sequence[tuple[Key, str]] = ()
+    _rulings: Sequence[Ruling] = ()
+
+    @property
+    def claims(self) -> list[dict[str, Any]]:
+        return as_records(self._rulings)
+
+    @property
+    def converged(self) -> bool:
+        run = self.diagnostics or self._exact
+        return run is not None and run.converged
 
     @property
     def unchecked(self) -> list[dict[str, str]]:
@@ -80,12 +105,16 @@ class Validation:
         return detectable_errors(self._integral.checks)
 
     def __repr__(self) -> str:
-        table = self.checks.to_dataframe().dropna(how="all").to_string()
-        return "\n".join([table, *self.notes, self.conclusion])
+        return "\n".join([self._table().to_string(), *self.notes, self.conclusion])
 
     def _repr_html_(self) -> str:
-        table = self.checks.to_dataframe().dropna(how="all")
-        return notebook_table(self.conclusion, table, self.notes)
+        return notebook_table(self.conclusion, self._table(), self.notes)
+
+    def _table(self) -> pd.DataFrame:
+        if self._rulings:
+            claims = pd.DataFrame(self.claims).set_index(["parameter", "component", "loss"])
+            return claims.dropna(axis=1, how="all")
+        return self.checks.to_dataframe().dropna(how="all")
 
 
 def judge(
@@ -99,14 +128,19 @@ def judge(
     faults: Sequence[str] = (),
     unmoved: Sequence[str] = (),
     integrate: Callable[[], IntegralCheck] | None = None,
+    statements: Sequence[Statement] = (),
 ) -> Validation:
     """Compare every claim with its draws.
 
     `exact` gives estimates that two moments do not. `faults` are signs of a failure to converge,
     besides those in `diagnostics`. `unmoved` names discrete variables that kept one value: a
     sampler stuck in them would explain a disagreement. `integrate` makes the integral check, which
-    starts from the draws and so needs them to have converged.
+    starts from the draws and so needs them to have converged. `statements` are estimates under
+    other losses.
     """
+    # It loads ArviZ, which a printed table does not need.
+    from mixbayes.validation.estimates import estimates_of
+
     bound, checks = check_all(claims)
     faults = [*diagnostics.faults, *faults]
     integral = integrate() if integrate and not faults else None
@@ -128,8 +162,17 @@ def judge(
         (key, moment)
         for key, pair in checks.items()
         for moment, *both in zip(MOMENTS, pair, integrated.get(key, pair), strict=True)
-        if all(np.isnan(check.z) for check in both)
+        if all(check.skipped for check in both)
     ]
+    if exact:
+        undrawn = [key for key in exact.solved.problem.estimated if key not in claims]
+        unchecked += [(key, moment) for key in undrawn for moment in MOMENTS]
+    grounds += _not_checked(unchecked)
+    rulings, source = _on_draws(statements, claims, integral, sound=not (faults or unmoved))
+    if rulings and not faults:
+        has_moments = not all(np.isnan(claim.mean) for claim in claims.values())
+        others = [(verdict, grounds)] if has_moments else []
+        verdict, grounds = _together(conclude(rulings, source), *others)
     remarks = [*notes, *filter(None, (_tail_note(k, claims[k], checks[k]) for k in claims))]
     if verdict == "disagree" and any(abs(mean.z) > bound for mean, _ in checks.values()):
         remarks.append(
@@ -138,7 +181,7 @@ def judge(
         )
     return Validation(
         verdict=verdict,
-        conclusion=f"{verdict.upper()}. {grounds}{_not_checked(unchecked)}",
+        conclusion=f"{verdict.upper()}. {grounds}",
         checks=_dataset(checks),
         estimates=estimates_of(claims, losses, exact, remarks),
         bound=bound,
@@ -150,10 +193,68 @@ def judge(
         _exact=exact,
         _integral=integral or IntegralCheck(),
         _unchecked=unchecked,
+        _rulings=rulings,
     )
 
 
-def with_context(result: Validation, seed: int, form: str, facts: Mapping[str, str]) -> Validation:
+def judge_table(
+    statements: Sequence[Statement],
+    posterior: Posterior,
+    reference: str,
+    losses: Iterable[str],
+    notes: Sequence[str],
+    sampled: Validation | None = None,
+) -> Validation:
+    """Judge printed figures. The verdict covers the check of the chains too, if there was one."""
+    rulings, remarks = against_posterior(statements, posterior)
+    outcomes = [conclude(rulings, reference)]
+    if sampled:
+        outcomes.append((sampled.verdict, sampled.conclusion.partition(" ")[2]))
+    else:
+        found = posterior.estimates(losses)
+        errors = found.get("estimate_mcse", 0 * found["estimate"])
+        estimates = found.assign(mcse=errors, exact=found["estimate"])
+        estimates = estimates.drop_vars(["estimate_mcse", "risk_mcse"], errors="ignore")
+        sampled = Validation(
+            *("", "", _dataset({}), estimates, np.nan, detectable_errors({}), None, reference),
+            notes=tuple(found.attrs["notes"]),
+            _claims={},
+            _exact=posterior,
+        )
+    verdict, grounds = _together(*outcomes)
+    return replace(
+        sampled,
+        verdict=verdict,
+        conclusion=f"{verdict.upper()}. {grounds}",
+        notes=tuple(dict.fromkeys([*notes, *remarks, *sampled.notes])),
+        _rulings=rulings,
+    )
+
+
+def _together(*outcomes: tuple[str, str]) -> tuple[str, str]:
+    """Return the worst of some verdicts, and all their grounds, beginning with its own."""
+    ordered = sorted(outcomes, key=lambda outcome: -_VERDICTS.index(outcome[0]))
+    return ordered[0][0], " ".join(grounds for _, grounds in ordered)
+
+
+def _on_draws(
+    statements: Sequence[Statement],
+    claims: Mapping[Key, Claim],
+    integral: IntegralCheck | None,
+    sound: bool,
+) -> tuple[list[Ruling], str]:
+    """Judge statements by the integral if it covers them, and say what they were judged by."""
+    keys, tails = [own.key for own in statements], {key: own.tails for key, own in claims.items()}
+    if integral and integral.points and all(key in integral.checks for key in keys):
+        rulings = against_draws(statements, integral.points, tails, sound, integral.tolerance)
+        return rulings, "the integral of the model's density"
+    draws = Draws.equal({key: claim.draws for key, claim in claims.items()})
+    return against_draws(statements, draws, tails, sound, 0.0), "the draws"
+
+
+def with_context(
+    result: Validation, seed: int, form: str | None, facts: Mapping[str, str]
+) -> Validation:
     """Record how the draws were made."""
     return replace(result, _seed=seed, _form=form, _facts=facts)
 
@@ -171,6 +272,8 @@ def _only_the_draws_differ(checks: Checks, bound: float, integral: IntegralCheck
 
 def _dataset(checks: Checks) -> xr.Dataset:
     columns = ("exact", "sampled", "mcse", "z")
+    if not checks:
+        return xr.Dataset(dict.fromkeys(columns, ("moment", [])), {"moment": []})
     rows = [np.array([[getattr(c, n) for n in columns] for c in pair]) for pair in checks.values()]
     return Grid(list(checks)).dataset(rows, "moment", MOMENTS, columns)
 
@@ -188,7 +291,7 @@ def _not_checked(unchecked: Sequence[tuple[Key, str]]) -> str:
 def _tail_note(key: Key, claim: Claim, pair: Sequence[Check]) -> str | None:
     """Say why a heavy tail left a moment unchecked, if it did."""
     lacking = [m for m in map(Moment, (1, 2, 4)) if not m.is_finite(claim.tails).all()]
-    skipped = [moment for moment, check in zip(MOMENTS, pair, strict=True) if np.isnan(check.z)]
+    skipped = [moment for moment, check in zip(MOMENTS, pair, strict=True) if check.skipped]
     if not lacking or not skipped:
         return None
     state = "is infinite" if claim.tails.sharp else "may be infinite"

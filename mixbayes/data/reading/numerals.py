@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
 
 import numpy as np
 
-from mixbayes.data.reading.table import HALF_WIDTH, Cell, Column, Places, quoted
+from mixbayes.data.reading.table import HALF_WIDTH, Cell, Column, Places, as_text, quoted
 from mixbayes.data.reading.vocabulary import FAULTY_CELLS, MISSING, UNCALCULATED
 from mixbayes.support.arrays import Array
 
@@ -48,6 +49,12 @@ def as_float(cell: Cell) -> float:
     return float(text.translate(_TO_PYTHON[mark])) if mark else np.nan
 
 
+def last_place(text: str, mark: str) -> float:
+    """Return the value of 1 in a number's last digit: 0.01 for "0.50"."""
+    exponent = Decimal(text.translate(_TO_PYTHON[mark])).as_tuple().exponent
+    return float(f"1e{exponent}")
+
+
 def is_date(cell: Cell) -> bool:
     """Say whether a cell is a date, a time of day or a duration with its own units."""
     return isinstance(cell, str) and _DATE.match(cell) is not None and not is_number(cell)
@@ -70,9 +77,12 @@ def whole_numbers(column: Column) -> Array | None:
 
 
 def decimal_mark(
-    columns: Sequence[Column], places: Places, separator: str, notes: list[str]
+    columns: Sequence[Column], places: Places, separator: str, notes: list[str], usual: str = ""
 ) -> str:
-    """Return the decimal mark of these columns, which some number must settle if it matters."""
+    """Return the decimal mark of these columns, which some number must settle if it matters.
+
+    A table that --decimal does not reach gives the `usual` mark, which is then taken and noted.
+    """
     proof: dict[str, tuple[Column, str]] = {}
     unsettled: dict[str, tuple[Column, str]] = {}
     for column in columns:
@@ -109,6 +119,9 @@ def decimal_mark(
     if "," not in unsettled and (not unsettled or separator == ","):
         return "."
     column, text = unsettled.get(",") or unsettled["."]
+    if usual:
+        notes.append(f"Read {text} as {as_text(float(text.translate(_TO_PYTHON[usual])))}.")
+        return usual
     if "," not in unsettled and separator != ";" and not _has_hundreds(column.values):
         notes.append(f'{text} has a decimal point; if it marks thousands, add --decimal ",".')
         return "."

@@ -3,7 +3,7 @@
 import datetime
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -114,7 +114,9 @@ def read(
         layout, None if as_of is None else as_text(as_cell(as_of)).strip(), date_order
     )
     form: list[str] = []
-    table = _table(source, None if sheet is None else str(sheet), encoding, flags, form)
+    table = read_table(
+        source, [*flags.values()], form, None if sheet is None else str(sheet), encoding
+    )
     if not table.places.numbers.size:
         raise table.error("there are no rows of data. Give a header, such as time, and rows below.")
     used = [covariates] if isinstance(covariates, str) else covariates
@@ -170,14 +172,14 @@ def _life_data(
     return data, [str(note) for note in notes if isinstance(note, Caution)]
 
 
-def _table(
+def read_table(
     source: object,
-    sheet: str | None,
-    encoding: str | None,
-    flags: Mapping[str, str],
+    wanted: Sequence[str],
     notes: list[str],
+    sheet: str | None = None,
+    encoding: str | None = None,
 ) -> Table:
-    wanted = list(flags.values())
+    """Return the cells of any source. `wanted` are headers that help to find the table."""
     if isinstance(source, pd.DataFrame):
         name, content = "a DataFrame", None
     elif isinstance(source, str | os.PathLike):

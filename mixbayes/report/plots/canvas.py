@@ -110,6 +110,13 @@ def select(keys: Sequence[Key], parameter: str | None, component: str | None) ->
     return list(keys)
 
 
+def require_draws(result: Any, source: str) -> None:
+    """Refuse what is not a validation, or is one without chains."""
+    require(result, hasattr(result, "_claims"), source)
+    if not result._claims:
+        raise InputError("only claims were judged, so there are no draws to plot. Give draws= too.")
+
+
 def require(result: object, suitable: bool, source: str) -> None:
     """Refuse a result that is not of the kind a plot draws."""
     if not suitable:

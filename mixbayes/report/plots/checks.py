@@ -49,7 +49,7 @@ def z_scores(result: "Validation", *, ax: Axes | None = None) -> Axes:
         >>> [label.get_text() for label in ax.get_yticklabels()]
         ['x']
     """
-    canvas.require(result, hasattr(result, "_claims"), "mb.validate")
+    canvas.require_draws(result, "mb.validate")
     scores, bound = worst_scores(result), result.bound
     ax, edge = canvas.axes(ax, z_height(result)), 2 * bound
     ax.axvspan(-bound, bound, color=_ALLOWED, linewidth=0, gid="bounds")
@@ -80,7 +80,7 @@ def z_scores(result: "Validation", *, ax: Axes | None = None) -> Axes:
     ax.set_xlabel("z: sampled − claimed, in Monte Carlo standard errors")
     place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 3}
     canvas.labelled_legend(ax, [*entries.items()], **place)
-    canvas.flag(ax, result.diagnostics.converged)
+    canvas.flag(ax, result.converged)
     return ax
 
 

@@ -59,7 +59,7 @@ def marginal(
     """
     require_probability("level", level)
     if not isinstance(result, Posterior):
-        canvas.require(result, hasattr(result, "_claims"), "Mixture.fit or mb.validate")
+        canvas.require_draws(result, "Mixture.fit or mb.validate")
         return _validation(result, canvas.select([*result._claims], parameter, component), ax)
     keys = canvas.select(result.solved.problem.estimated, parameter, component)
     ax, window = _axes(ax, keys), _window(result, keys)
@@ -158,10 +158,12 @@ def _validation(result: "Validation", keys: list[Key], ax: Axes | None) -> Axes:
             entries |= _moments(ax, claim, at, window, colour(at) if len(keys) > 1 else INK)
     for at, draws in enumerate(samples):
         _histogram(ax, draws, window, colour(at))
-    return _finish(ax, window, keys, entries, result.diagnostics.converged)
+    return _finish(ax, window, keys, entries, result.converged)
 
 
 def _moments(ax: Axes, claim: "Claim", at: int, window: Window, color: str) -> Entries:
+    if np.isnan(claim.mean):
+        return {}
     if not window.low <= window.coordinate(np.array(claim.mean)) <= window.high:
         return {f"A claimed mean of {claim.mean:.3g} is off the scale": None}
     entries: Entries = {"claimed mean": line(INK)}
@@ -173,7 +175,7 @@ def _moments(ax: Axes, claim: "Claim", at: int, window: Window, color: str) -> E
 
 
 def _spread(claim: "Claim") -> Array:
-    return np.asarray(claim.mean + np.array([-1, 1]) * np.sqrt(max(claim.variance, 0)))
+    return np.asarray(claim.mean + np.array([-1, 1]) * np.sqrt(np.fmax(claim.variance, 0)))
 
 
 def _window(result: Posterior, keys: list[Key], *others: Array) -> Window:
