@@ -17,99 +17,72 @@ if TYPE_CHECKING:
 FileArgument = Annotated[
     str, Argument(metavar="FILE", help="A CSV, TSV or xlsx file, or - for standard input.")
 ]
-TimeOption = Annotated[
-    str | None,
-    Option(
-        "--time",
-        metavar="COLUMN",
-        help="The times, or the intervals' starts. A column is named by its header, or by its "
-        "position from 1.",
-    ),
-]
-UpperOption = Annotated[
-    str | None, Option("--upper", metavar="COLUMN", help="The intervals' ends.")
-]
-ComponentOption = Annotated[
-    str | None,
-    Option(
-        "--component", metavar="COLUMN", help="The components or failure modes; none pools them."
-    ),
-]
-StatusOption = Annotated[
-    str | None, Option("--status", metavar="COLUMN", help="Whether each unit failed, or none.")
-]
-CountOption = Annotated[str | None, Option("--count", metavar="COLUMN", help="Units in each row.")]
-EntryOption = Annotated[
-    str | None,
-    Option("--entry", metavar="COLUMN", help="The age at which each unit came under observation."),
-]
-CensoredOption = Annotated[
-    list[str] | None,
-    Option(
-        "--censored",
-        metavar="VALUE",
-        help="The status, or else the component, that means right-censored. Repeatable.",
-    ),
-]
-LayoutOption = Annotated[
-    str | None,
-    Option(
-        "--layout",
-        metavar="NAME",
-        help="inspections, for units inspected once; "
-        "nevada or nevada-intervals, for a warranty chart.",
-    ),
-]
-StartOption = Annotated[
-    str | None,
-    Option("--start", metavar="COLUMN", help="The dates or years of going into service."),
-]
-EndOption = Annotated[
-    str | None,
-    Option("--end", metavar="COLUMN", help="The dates of leaving it. A blank is still in service."),
-]
-AsOfOption = Annotated[
-    str | None, Option("--as-of", metavar="DATE", help="The date on which the records close.")
-]
-DateOrderOption = Annotated[
-    str | None,
-    Option("--date-order", metavar="ORDER", help="dmy, mdy or ymd, where the file leaves it open."),
-]
-RoundedOption = Annotated[
-    str | None,
-    Option(
-        "--rounded",
-        metavar="WAY:STEP",
-        help="Read rounded failure times as intervals: up:100, down:100 or nearest:100.",
-    ),
-]
-SheetOption = Annotated[str | None, Option("--sheet", metavar="NAME", help="A workbook's sheet.")]
-DecimalOption = Annotated[
-    str | None,
-    Option("--decimal", metavar="MARK", help='"." or ",", where the file leaves it open.'),
-]
-EncodingOption = Annotated[
-    str | None, Option("--encoding", metavar="NAME", help="The text encoding, such as cp1252.")
-]
 
 
 def _declared(
-    time: TimeOption = None,
-    upper: UpperOption = None,
-    component: ComponentOption = None,
-    status: StatusOption = None,
-    count: CountOption = None,
-    entry: EntryOption = None,
-    censored: CensoredOption = None,
-    layout: LayoutOption = None,
-    start: StartOption = None,
-    end: EndOption = None,
-    as_of: AsOfOption = None,
-    date_order: DateOrderOption = None,
-    rounded: RoundedOption = None,
-    sheet: SheetOption = None,
-    decimal: DecimalOption = None,
-    encoding: EncodingOption = None,
+    time: Annotated[
+        str | None,
+        Option(
+            metavar="COLUMN",
+            help="The times, or the intervals' starts. A column is named by its header, or by its "
+            "position from 1.",
+        ),
+    ] = None,
+    upper: Annotated[str | None, Option(metavar="COLUMN", help="The intervals' ends.")] = None,
+    component: Annotated[
+        str | None,
+        Option(metavar="COLUMN", help="The components or failure modes; none pools them."),
+    ] = None,
+    status: Annotated[
+        str | None, Option(metavar="COLUMN", help="Whether each unit failed, or none.")
+    ] = None,
+    count: Annotated[str | None, Option(metavar="COLUMN", help="Units in each row.")] = None,
+    entry: Annotated[
+        str | None,
+        Option(metavar="COLUMN", help="The age at which each unit came under observation."),
+    ] = None,
+    censored: Annotated[
+        list[str] | None,
+        Option(
+            metavar="VALUE",
+            help="The status, or else the component, that means right-censored. Repeatable.",
+        ),
+    ] = None,
+    layout: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="inspections, for units inspected once; "
+            "nevada or nevada-intervals, for a warranty chart.",
+        ),
+    ] = None,
+    start: Annotated[
+        str | None, Option(metavar="COLUMN", help="The dates or years of going into service.")
+    ] = None,
+    end: Annotated[
+        str | None,
+        Option(metavar="COLUMN", help="The dates of leaving it. A blank is still in service."),
+    ] = None,
+    as_of: Annotated[
+        str | None, Option(metavar="DATE", help="The date on which the records close.")
+    ] = None,
+    date_order: Annotated[
+        str | None, Option(metavar="ORDER", help="dmy, mdy or ymd, where the file leaves it open.")
+    ] = None,
+    rounded: Annotated[
+        str | None,
+        Option(
+            metavar="WAY:STEP",
+            help="Read rounded failure times as intervals: up:100, down:100 or nearest:100.",
+        ),
+    ] = None,
+    sheet: Annotated[str | None, Option(metavar="NAME", help="A workbook's sheet.")] = None,
+    decimal: Annotated[
+        str | None, Option(metavar="MARK", help='"." or ",", where the file leaves it open.')
+    ] = None,
+    encoding: Annotated[
+        str | None, Option(metavar="NAME", help="The text encoding, such as cp1252.")
+    ] = None,
 ) -> None: ...
 
 

@@ -1,7 +1,7 @@
 """`mixbayes validate`"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Context, Exit, Option
 
@@ -63,7 +63,8 @@ def validate(
     check_destinations(report, source=claims)
     if target == claims == "-":
         raise InputError("the data and the claims are both standard input. Give one as a file.")
-    losses = loss or DEFAULT_LOSSES
+    options: dict[str, Any] = {"claims": claims, "seed": seed, "form": form.value, "draws": draws}
+    options |= {"losses": loss or DEFAULT_LOSSES, "tolerance": tolerance}
     if target in papers.NAMES or target.endswith(".py"):
         for flag in ("family", *MODEL_FLAGS, *DATA_FLAGS):
             if context.params[flag]:
@@ -75,17 +76,8 @@ def validate(
             raise InputError(f"the model {target} takes one --prior: the name of one of its own.")
         from mixbayes.validation.model_file import validate_model
 
-        result = validate_model(
-            target,
-            claims=claims,
-            prior=prior[0] if prior else None,
-            as_printed=as_printed,
-            seed=seed,
-            form=form.value,
-            losses=losses,
-            draws=draws,
-            tolerance=tolerance,
-        )
+        named = prior[0] if prior else None
+        result = validate_model(target, prior=named, as_printed=as_printed, **options)
     else:
         if target != "-" and not Path(target).suffix and not Path(target).exists():
             raise InputError(
@@ -97,16 +89,7 @@ def validate(
         mixture, data = model_and_data(target, context)
         from mixbayes.validation.harness import validate as run
 
-        result = run(
-            mixture,
-            data,
-            claims=claims,
-            seed=seed,
-            form=form.value,
-            losses=losses,
-            draws=draws,
-            tolerance=tolerance,
-        )
+        result = run(mixture, data, **options)
     from mixbayes.report.validate import validation_document
 
     emit(validation_document(result), format, report, target)

@@ -95,7 +95,7 @@ def validate_draws(
         if name in names or (v.dtype.kind == "f" and np.isfinite(v).all())
     }
     discrete = {n: v.astype(float) for n, v in values.items() if v.dtype.kind in "biu" and v.size}
-    unmoved = [name for name, v in discrete.items() if not _moves(v)]
+    unmoved = [name for name, v in discrete.items() if not np.ptp(v, axis=(0, 1)).any()]
     faults += [
         f"the chains disagree about {name}"
         for name, v in discrete.items()
@@ -108,10 +108,6 @@ def validate_draws(
     else:
         diagnostics = diagnose(watched, diverging)
     return decide(claims, diagnostics, losses, faults=faults, unmoved=unmoved)
-
-
-def _moves(values: Array) -> bool:
-    return bool(np.ptp(values, axis=(0, 1)).any())
 
 
 def _matched(draws: xr.Dataset, problem: Problem) -> tuple[dict[Key, Array], list[str]]:

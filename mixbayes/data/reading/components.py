@@ -60,7 +60,7 @@ class Labels:
         )
 
     def _shown(self, keys: set[str]) -> str:
-        spelling = dict(zip(self.column.keys[::-1], self.column.values[::-1], strict=True))
+        spelling = self.column.spellings
         return listed((quoted(spelling[k]) if k else "a blank" for k in sorted(keys)), "or")
 
     def markers(self) -> set[str]:
@@ -129,8 +129,7 @@ class Labels:
         return column.holds(markers), markers | unknown
 
     def _flags(self, keys: list[str]) -> str:
-        cells = (self.column.values[self.column.keys.index(key)] for key in keys[:6])
-        return " ".join(flag("censored", cell) for cell in cells)
+        return " ".join(flag("censored", self.column.spellings[key]) for key in keys[:6])
 
     def _ambiguous(self, keys: list[str], problem: str) -> InputError:
         return self.places.error(
@@ -156,7 +155,7 @@ class Labels:
             if not (is_third or has_markers):
                 doubtful.add(code)
             elif not (is_third and has_markers):
-                cell = column.cell(int(column.holds([code]).argmax()))
+                cell = column.spellings[code]
                 note = (
                     f"{quoted(cell)} is read as a component. If it means censored, add "
                     f"{flag('censored', cell)}."
@@ -187,7 +186,7 @@ class Labels:
                     f"all {number:,} units of {{}} are at the last time, {as_text(float(last))}, "
                     "as if the test had stopped there.",
                 )
-            cell = column.cell(int(column.holds([key]).argmax()))
+            cell = column.spellings[key]
             notes.append(
                 f"{quoted(cell)} is read as a component with one failure, at the last time. "
                 f"If that unit had not failed, add {flag('censored', cell)}."

@@ -25,6 +25,11 @@ from mixbayes.support.arrays import Array, Mask
 
 # The units of periods that have no year: "Month 3" or a bare 3, and "March".
 _NUMBERED, _NAMED = "numbers", "month names"
+_WHOLE_AGES = (
+    "A return is a failure at its age in whole {}, as is usual, and the other units survive to "
+    "their age in the last period. That rounding makes wear-out look stronger than it is, and can "
+    "double a forecast. To avoid it, use --layout nevada-intervals."
+)
 
 
 def refuse_unflagged_chart(columns: Columns) -> None:
@@ -77,53 +82,33 @@ def read_chart(columns: Columns, order: str | None, intervals: bool, notes: list
     )
     if np.any(~filled & (ages > 0)):
         notes.append("A blank after a shipment means no returns.")
-    returned = _within_periods if intervals else _at_whole_ages
-    parts, ages = returned(ages, counts, unit or "periods", notes)
+    if intervals:
+        ages = _ends_of_periods(ages, counts, unit or "periods", notes)
+    else:
+        notes.append(Caution(_WHOLE_AGES.format(unit or "periods")))
+    parts = [_returned(*pair, intervals) for pair in zip(ages, counts, strict=True)]
     oldest = Column.of_numbers(np.nan_to_num(ages).max(axis=0).clip(0))
     parts.append(StatusPart("right", oldest, Column.of_numbers(survivors), np.arange(units.size)))
     return stacked(columns, parts, unit)
 
 
-def _at_whole_ages(
-    ages: Array, counts: Array, unit: str, notes: list[str]
-) -> tuple[list[StatusPart], Array]:
-    """Return the returns as timed failures, and the age at the end of each period."""
-    notes.append(
-        Caution(
-            f"A return is a failure at its age in whole {unit}, as is usual, and the other units "
-            "survive to their age in the last period. That rounding makes wear-out look stronger "
-            "than it is, and can double a forecast. To avoid it, use --layout nevada-intervals."
-        )
-    )
-    return [
-        StatusPart(
-            "failed", Column.of_numbers(age), Column.of_numbers(count), np.flatnonzero(count)
-        )
-        for age, count in zip(ages, counts, strict=True)
-    ], ages
+def _returned(age: Array, count: Array, intervals: bool) -> StatusPart:
+    """Return one period's returns, as failures at its end or at some time within it."""
+    end, units, rows = Column.of_numbers(age), Column.of_numbers(count), np.flatnonzero(count)
+    if intervals:
+        return StatusPart("interval", Column.of_numbers((age - 1).clip(0)), units, rows, upper=end)
+    return StatusPart("failed", end, units, rows)
 
 
-def _within_periods(
-    ages: Array, counts: Array, unit: str, notes: list[str]
-) -> tuple[list[StatusPart], Array]:
-    """Return the returns as intervals, and the age at the end of each period."""
+def _ends_of_periods(ages: Array, counts: Array, unit: str, notes: list[str]) -> Array:
+    """Return the age at the end of each period, for returns that are read as intervals."""
     # Units that come back in the period of their shipment were in service before it ended.
     at_once = bool(counts[ages == 0].any())
-    ends = ages + at_once / 2
     notes.append(
         f"A return failed at some time within its period. Ages are in {unit}, from the "
         f"{'middle' if at_once else 'end'} of the period of shipment."
     )
-    return [
-        StatusPart(
-            "interval",
-            Column.of_numbers((end - 1).clip(0)),
-            Column.of_numbers(count),
-            np.flatnonzero(count),
-            upper=Column.of_numbers(end),
-        )
-        for end, count in zip(ends, counts, strict=True)
-    ], ends
+    return ages + at_once / 2
 
 
 def _observed(columns: Columns, returns: list[Column], notes: list[str]) -> list[Column]:

@@ -140,15 +140,11 @@ def _has_hundreds(cells: Iterable[Cell]) -> bool:
 
 def parse(column: Column, places: Places, mark: str, noun: str) -> Array:
     """Return a column's numbers, correctly rounded, with NaN for a blank or missing cell."""
-    return _parse_distinct(column, places, mark, noun)[column.codes]
-
-
-def _parse_distinct(column: Column, places: Places, mark: str, noun: str) -> Array:
     texts = [value for value in column.values if isinstance(value, str)]
     # float() alone would also accept "1_000" and "nan", hence the check on the characters.
     if mark == "." and re.fullmatch(r"[0-9.eE+-]*", "".join(texts)):
         try:
-            return np.asarray(np.where(column.values == "", np.nan, column.values), dtype=float)
+            return np.where(column.values == "", np.nan, column.values).astype(float)[column.codes]
         except ValueError:
             pass
     numbers = np.empty(column.values.size)
@@ -168,7 +164,7 @@ def _parse_distinct(column: Column, places: Places, mark: str, noun: str) -> Arr
             raise places.error(
                 column.row_of(value), f"{noun} is {quoted(value)}{_why(value, mark)}"
             )
-    return numbers
+    return numbers[column.codes]
 
 
 def _why(text: str, mark: str) -> str:

@@ -12,6 +12,7 @@ from mixbayes.data.reading.vocabulary import (
     FALSE,
     FAULTY_CELLS,
     MISSING,
+    OPPOSITE,
     SPREADSHEET_ERROR,
     TRUE,
     UNKNOWN,
@@ -22,7 +23,6 @@ from mixbayes.data.reading.vocabulary import (
 from mixbayes.support.arrays import Integers, Mask
 
 FAILED, RIGHT, LEFT, INTERVAL = map(STATUSES.index, ("failed", "right", "left", "interval"))
-_OPPOSITE = {"failed": "right", "right": "failed"}
 # The codes of MATLAB and SurPyval. No other convention has a -1 beside a 1 for right-censored.
 _SIGNED_CODES = {"-1": "left", "0": "failed", "1": "right", "2": "interval"}
 _PHRASES = {
@@ -61,7 +61,7 @@ def read_statuses(
             "statuses. Name the right column with --status, or add --status none.",
         )
     refuse_faulty_cells(column, places, "status")
-    spelling = dict(zip(column.keys[::-1], map(quoted, column.values[::-1]), strict=True))
+    spelling = {key: quoted(cell) for key, cell in column.spellings.items()}
     keys = set(spelling)
     # Beside T, an F is "false" and not "failed".
     is_coded = all(map(_is_code, keys - MISSING))
@@ -140,7 +140,7 @@ def _settle_codes(column: Column, keys: set[str], named: Mask | None) -> tuple[d
     """Return what codes mean and why, or nothing unless the evidence points one way."""
     by_header = by_component = None
     if (one := meaning_of_one(column.name)) and keys <= TRUE | FALSE:
-        by_header = {key: one if key in TRUE else _OPPOSITE[one] for key in keys}
+        by_header = {key: one if key in TRUE else OPPOSITE[one] for key in keys}
     if named is not None and len(keys) == 2:
         # Only a failure shows its mode, so the code that never has one means censored.
         has_mode = {key: bool(named[column.holds([key])].any()) for key in keys}

@@ -174,6 +174,11 @@ class Column:
         """The `folded` form of each distinct cell."""
         return [*map(folded, self.values)]
 
+    @cached_property
+    def spellings(self) -> dict[str, Cell]:
+        """The first cell that has each `folded` form."""
+        return dict(zip(self.keys[::-1], self.values[::-1], strict=True))
+
     def holds(self, keys: Iterable[str]) -> Mask:
         """Return which rows have a cell whose `folded` form is one of `keys`."""
         wanted = set(keys)

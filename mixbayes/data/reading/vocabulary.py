@@ -20,6 +20,7 @@ _STATUS_WORDS = {
     "interval": "i ic interval intervalcensored intervalcensoring",
 }
 _STATUS_OF = {word: status for status, words in _STATUS_WORDS.items() for word in words.split()}
+OPPOSITE = {"failed": "right", "right": "failed"}
 # Status words that are also the names of parts or of failure modes.
 ALSO_NAMES = _set("c s r rc right suspension running left interval")
 # Labels that may be components, or may be another way to say that a unit did not fail.
@@ -332,13 +333,12 @@ def meaning_of_one(header: str) -> str | None:
 
     "censor", "status" and "delta" do not: programs use them both ways round.
     """
-    opposite = {"failed": "right", "right": "failed"}
     if re.search(r"\d", header):
         meanings = set()
         for code, word in re.findall(r"(?<![\d-])([01])\s*[=:]\s*([^\d,;/)\]]+)", header):
             status = status_word("".join(word.casefold().split()))
-            if status in opposite:
-                meanings.add(status if code == "1" else opposite[status])
+            if status in OPPOSITE:
+                meanings.add(status if code == "1" else OPPOSITE[status])
         return meanings.pop() if len(meanings) == 1 else None
     named = set(words(header)) - _FILLERS - {"has", "was", "flag", "indicator"}
     named -= {"yes", "no", "y", "n", "true", "false"} if len(named) > 2 else set()

@@ -12,14 +12,13 @@ from mixbayes.report.formats import printable
 _LONGEST = 100
 
 
-def wrapped(name: str, width: int = 30) -> str:
+def wrapped(name: str) -> str:
     """Return a name in short lines, with what no installed font can draw spelled as an escape."""
     text = "".join(c if _drawable(c) else ascii(c)[1:-1] for c in printable(name))
     if len(text) > _LONGEST:  # Long names tend to differ at one end or the other.
         text = f"{text[: _LONGEST // 2]}…{text[1 - _LONGEST // 2 :]}"
-    if any(east_asian_width(c) in "WF" for c in text):
-        width = width * 3 // 5
-    return textwrap.fill(text, width)
+    is_wide = any(east_asian_width(c) in "WF" for c in text)
+    return textwrap.fill(text, 18 if is_wide else 30)
 
 
 def literal(artist: Text) -> None:

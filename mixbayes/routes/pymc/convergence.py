@@ -42,7 +42,8 @@ def _mixing(values: Array, discrete: bool) -> tuple[float, float]:
     """Return the worst R-hat and effective size over the elements on the last axis."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        series = _dataset(_rescaled(values))
+        # ArviZ takes a series whose range is under 1e-15 for a constant, whatever its unit.
+        series = _dataset(values / np.ptp(values, axis=(0, 1)))
         # Ties make a discrete variable's tail indicators and folded ranks constant.
         rhat = az.rhat(series, method="z_scale" if discrete else "rank")["x"].values
         size = az.ess(series, method="bulk")["x"].values
@@ -70,12 +71,6 @@ def leave_one_out(log_likelihood: Array, efficiency: float) -> tuple[Array, Arra
         loo = az.loo(container, pointwise=True, reff=min(max(efficiency, 0.01), 1.0))
     elpd = loo.loo_i if hasattr(loo, "loo_i") else loo.elpd_i
     return elpd.values, loo.pareto_k.values
-
-
-def _rescaled(values: Array) -> Array:
-    """ArviZ takes a series whose range is under 1e-15 for a constant, whatever its unit."""
-    spread = np.ptp(values, axis=(0, 1))
-    return np.asarray(values / np.where(spread > 0, spread, 1))
 
 
 def _dataset(values: Array) -> xr.Dataset:
