@@ -30,7 +30,7 @@ def test_examples(page, command, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     namespace, output = {}, ""
     for language, block in EXAMPLE.findall(page.read_text("utf-8")):
-        if file := re.match(r"# (\w+\.(py|toml))\n", block):
+        if file := re.match(r"# (\w+\.(py|toml|csv))\n", block):
             Path(file[1]).write_text(block)
         elif language == "python":
             exec(block, namespace)

@@ -19,6 +19,7 @@ def public():
             yield from ((f"{name}.{own}", getattr(thing, own)) for own in thing.__all__)
         elif inspect.isfunction(thing) or thing in (
             mb.Mixture,
+            mb.Family,
             mb.CompetingRisks,
             mb.AllocationStep,
         ):
