@@ -16,6 +16,7 @@ from mixbayes.distributions.priors import (
     jeffreys,
     lognormal,
     normal,
+    power_gamma,
     sqrt_inverse_gamma,
     uniform,
 )
@@ -32,6 +33,7 @@ __all__ = [
     "jeffreys",
     "lognormal",
     "normal",
+    "power_gamma",
     "sqrt_inverse_gamma",
     "uniform",
 ]

@@ -10,7 +10,7 @@ import numpy as np
 from mixbayes.distributions.laws import GAUSSIAN, log_gamma
 from mixbayes.distributions.tails import Tails, gamma_tails
 from mixbayes.support.arrays import Array
-from mixbayes.support.numerics import exp, log
+from mixbayes.support.numerics import bounded_exp, exp, log
 
 
 @dataclass(frozen=True)
@@ -69,6 +69,25 @@ class PowerGamma(Prior):
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         return exp((log_gamma(self.a).draw(rng, size) - math.log(self.b)) / self.degree)
+
+
+@dataclass(frozen=True)
+class Tapered(Prior):
+    """θ^(a - 1)·exp(-b·θ^p) with b > 0 and a/p ≤ 0. It falls off at one end, and is improper."""
+
+    a: float
+    b: float
+    p: float
+
+    @property
+    def tails(self) -> Tails:
+        return gamma_tails(self.p, self.a / self.p, self.b)
+
+    def log_density_of_log(self, y: Array) -> Array:
+        return self.a * y - bounded_exp(self.p * y + math.log(self.b))
+
+    def draw(self, rng: np.random.Generator, size: int) -> Array:
+        raise NotImplementedError("an improper prior has no draws")
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from mixbayes.distributions.prior_densities import (
     Normal,
     PowerGamma,
     Prior,
+    Tapered,
 )
 from mixbayes.errors import InputError
 from mixbayes.support import specs
@@ -172,6 +173,37 @@ def inverse_chi(a: float, b: float) -> Prior:
     return PowerGamma(_checked("inverse-chi", a=a, b=b), -2, a / 2, b / 2)
 
 
+def power_gamma(a: float, b: float, p: float) -> Prior:
+    """The density θ^(a - 1)·exp(-b·θ^p).
+
+    If b > 0 and a has the sign of p, then θ^p ~ Gamma(a/p, rate b). Otherwise it is improper. With
+    b = 0 it is the extended Jeffreys prior: 1/θ^(2c) has a = 1 - 2c, and p makes no difference.
+
+    Args:
+        a: One more than the power of θ. Any number.
+        b: The rate, which is zero or more.
+        p: The power of θ in the exponent. It may be negative.
+
+    Returns:
+        The prior, to give to `Mixture`.
+
+    Raises:
+        InputError: A number is not finite, b is negative, or p is 0 and b is not.
+
+    Examples:
+        >>> mb.priors.power_gamma(-3, 2, -1).spec
+        'power-gamma(-3,2,-1)'
+    """
+    spec = specs.spell("power-gamma", a, b, p)
+    if not all(map(math.isfinite, (a, b, p))) or b < 0:
+        raise InputError(f"{spec}: give three finite numbers, of which b is zero or more.")
+    if b == 0:
+        return PowerGamma(spec, 1, a, 0)
+    if p == 0:
+        raise InputError(f"{spec}: with p = 0, b has no effect. Give another p, or make b zero.")
+    return PowerGamma(spec, p, a / p, b) if a / p > 0 else Tapered(spec, a, b, p)
+
+
 def half_normal(sigma: float) -> Prior:
     """θ = |X| for X ~ Normal(0, sigma).
 
@@ -281,7 +313,7 @@ PRIORS: dict[str, Callable[..., Prior | Dirichlet]] = {
     make.__name__.replace("_", "-"): make
     for make in (
         *(dirichlet, exponential, gamma, half_cauchy, half_normal, inverse_chi, inverse_chi2),
-        *(inverse_gamma, jeffreys, lognormal, normal, sqrt_inverse_gamma, uniform),
+        *(inverse_gamma, jeffreys, lognormal, normal, power_gamma, sqrt_inverse_gamma, uniform),
     )
 }
 

@@ -20,6 +20,7 @@ from mixbayes.distributions.prior_densities import (
     Normal,
     PowerGamma,
     Prior,
+    Tapered,
 )
 from mixbayes.routes.pymc.adapter import PyMCPrior
 from mixbayes.routes.pymc.formulas import Tensor
@@ -47,6 +48,8 @@ def distribution(priors: Sequence[Prior], numbers: Tensor) -> Tensor:
         return change_dist_size(prior.distribution, size)
     if isinstance(prior, HalfCauchy):
         return pm.HalfCauchy.dist(numbers[0], shape=size)
+    if isinstance(prior, Tapered):
+        return TaperedPower.dist(numbers[0], numbers[1], numbers[2], shape=size)
     if not isinstance(prior, PowerGamma):
         named = {LogNormal: pm.LogNormal, Normal: pm.Normal, Bounded: pm.Uniform}
         return named[type(prior)].dist(numbers[0], numbers[1], shape=size)
@@ -67,7 +70,7 @@ class _ImproperPowerRV(RandomVariable):  # type: ignore[misc]
         # An error would be plainer, but PyMC draws every variable just to find its shape when it
         # makes a graph of the model.
         warnings.warn(
-            "jeffreys and uniform are improper, so draws from them are NaN. To simulate from the "
+            "a prior such as jeffreys is improper, so draws from it are NaN. To simulate from the "
             'prior, give every parameter a proper one, such as "gamma(2,1)".',
             stacklevel=1,
         )
@@ -85,6 +88,28 @@ class ImproperPower(PositiveContinuous):  # type: ignore[misc]
 
     def logp(value: Tensor, power: Tensor) -> Tensor:
         return pt.switch(value > 0, power * pt.log(value), -inf)
+
+
+class _TaperedPowerRV(RandomVariable):  # type: ignore[misc]
+    name, signature, dtype = "tapered_power", "(),(),()->()", "floatX"
+    _print_name = ("TaperedPower", r"\operatorname{TaperedPower}")
+
+    @classmethod
+    def rng_fn(cls, rng: np.random.Generator, a: Array, b: Array, p: Array, size: Any) -> Array:
+        return _ImproperPowerRV.rng_fn(rng, a, size)
+
+
+class TaperedPower(PositiveContinuous):  # type: ignore[misc]
+    """The improper density θ^(a - 1)·exp(-b·θ^p)."""
+
+    rv_op = _TaperedPowerRV()
+
+    @classmethod
+    def dist(cls, a: Tensor, b: Tensor, p: Tensor, **options: Any) -> Tensor:
+        return super().dist([a, b, p], **options)
+
+    def logp(value: Tensor, a: Tensor, b: Tensor, p: Tensor) -> Tensor:
+        return pt.switch(value > 0, (a - 1) * pt.log(value) - b * value**p, -inf)
 
 
 class _RootOfGammaRV(RandomVariable):  # type: ignore[misc]
