@@ -37,8 +37,8 @@ LossOption = Annotated[
     Option(
         "--loss",
         metavar="LOSS",
-        help="squared, precautionary, degroot, linex(a), entropy(c) or absolute. Repeatable. "
-        "The default is the first three.",
+        help="squared, precautionary, degroot, linex(a), entropy(c), absolute, weighted(c), k or "
+        "squared-log. Repeatable. The default is the first three.",
     ),
 ]
 

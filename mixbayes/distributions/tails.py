@@ -78,7 +78,20 @@ class ExponentialMoment:
         return f"expectation of exp({self.t:g}·θ)"
 
 
-Expectation = Moment | ExponentialMoment
+@dataclass(frozen=True)
+class LogMoment:
+    """The expectation E[(log θ)^power], which any moment on each side of zero makes finite."""
+
+    power: int
+
+    def is_finite(self, tails: Tails) -> Mask:
+        return tails.proper
+
+    def __str__(self) -> str:
+        return f"{Moment(self.power)} of the logarithm"
+
+
+Expectation = Moment | ExponentialMoment | LogMoment
 
 # A limit such as 30 · 0.1 - 1 must not pass for more than 2.
 _ROUNDING = 1e-12

@@ -6,7 +6,7 @@ from itertools import compress
 import numpy as np
 
 from mixbayes.data.lifedata import LifeData
-from mixbayes.distributions.tails import Expectation, Moment, Tails
+from mixbayes.distributions.tails import Expectation, LogMoment, Moment, Tails
 from mixbayes.errors import InputError
 from mixbayes.problem.problem import Key, Problem, display_name
 from mixbayes.results.losses import Loss
@@ -24,6 +24,8 @@ def infinite(key: Key, tails: Tails, expectation: Expectation) -> str:
         cause = f"so much mass lies {side} that only moments of order below {limit:.4g} exist"
         if not tails.sharp:
             cause = f"the tail {side} may be too heavy"
+    elif isinstance(expectation, LogMoment):
+        cause = "a tail may be too heavy"
     elif expectation.is_borderline(tails).all():
         verdict, cause = "cannot be shown to be finite", "the tail falls at just that rate"
     else:
@@ -80,13 +82,19 @@ def missing_estimate(key: Key, tails: Tails, loss: Loss) -> str:
             f"The {loss.spec} loss needs a positive parameter, so it gives no estimate of one that "
             "may be negative. For those, use squared, linex or absolute."
         )
-    for needed in (loss.estimate_needs, loss.risk_needs):
+    for needed in loss.needs[1]:
         if not needed.is_finite(tails).all():
             return infinite(key, tails, needed)
     if loss.spec.startswith(("linex", "entropy")):
         return (
             f"{display_name(key)}: the {loss.spec} estimate rests on a few extreme values, so it "
             "is left out. Use a smaller asymmetry, or the exact method."
+        )
+    if loss.spec.startswith(("weighted", "k", "squared-log")):
+        return (
+            f"{display_name(key)}: the {loss.spec} estimate or its risk rests on a few extreme "
+            "values, or is past the range of a floating-point number, so it is left out. Use the "
+            "median, or a prior with lighter tails."
         )
     return _too_large(key)
 

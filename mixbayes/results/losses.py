@@ -5,11 +5,11 @@ Risks under different losses have different units, so they cannot rank the losse
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
-from mixbayes.distributions.tails import Expectation, ExponentialMoment, Moment, Tails
+from mixbayes.distributions.tails import Expectation, ExponentialMoment, LogMoment, Moment, Tails
 from mixbayes.errors import InputError
 from mixbayes.results.marginals import Marginal
 from mixbayes.support import specs
@@ -24,14 +24,14 @@ class Loss:
 
     spec: str
     formula: Callable[[Marginal], tuple[Array, Array]]
-    estimate_needs: Expectation
-    risk_needs: Expectation
+    estimate_needs: tuple[Expectation, ...]
+    risk_needs: tuple[Expectation, ...] = ()
     needs_positive: bool = False
 
     @property
     def needs(self) -> tuple[list[Expectation], list[Expectation]]:
         """The expectations behind the estimate, and those behind the risk."""
-        return [self.estimate_needs], [self.estimate_needs, self.risk_needs]
+        return [*self.estimate_needs], [*self.estimate_needs, *self.risk_needs]
 
     @np.errstate(all="ignore")
     def apply(self, marginal: Marginal) -> tuple[Array, Array]:
@@ -40,13 +40,16 @@ class Loss:
         if self.needs_positive and tails.signed:
             return np.full_like(marginal.mean, np.nan), np.full_like(marginal.mean, np.nan)
         estimate, risk = self.formula(marginal)
-        exists = self.estimate_needs.is_finite(tails)
-        bounded = exists & self.risk_needs.is_finite(tails)
+        exists, bounded = (
+            reduce(np.logical_and, (one.is_finite(tails) for one in needed), np.array(True))
+            for needed in self.needs
+        )
         if bounded.all():
             return estimate, risk
         missing: Array | float = not_finite(tails)
-        if isinstance(self.estimate_needs, ExponentialMoment):
-            missing = np.where(self.estimate_needs.is_borderline(tails), np.nan, missing)
+        for needed in self.estimate_needs:
+            if isinstance(needed, ExponentialMoment):
+                missing = np.where(needed.is_borderline(tails), np.nan, missing)
         return np.where(exists, estimate, np.nan), np.where(bounded, risk, missing)
 
 
@@ -90,6 +93,38 @@ def absolute(m: Marginal) -> tuple[Array, Array]:
     return median, m.absolute_deviation(median)
 
 
+def weighted(m: Marginal, c: float) -> tuple[Array, Array]:
+    """θ^c·(θ - d)²: E[θ^(c+1)]/E[θ^c], with risk E[θ^(c+2)] - d·E[θ^(c+1)].
+
+    The logarithms of those two terms differ by a second difference of cumulants. Their linear
+    parts drop out of it, so it is taken of the excesses, which keep their digits.
+    """
+    (low, first), (middle, second), (high, third) = (
+        m.cumulant(t, of_log=True) if t else (0.0, 0.0) for t in (c, c + 1, c + 2)
+    )
+    bend = np.maximum(first - 2 * second + third, 0)
+    return np.exp(middle - low), np.exp(high + np.log(-np.expm1(-bend)))
+
+
+def k_loss(m: Marginal) -> tuple[Array, Array]:
+    """(√(d/θ) - √(θ/d))²: √(E[θ]/E[1/θ]), with risk 2(√(E[θ]·E[1/θ]) - 1)."""
+    (up, above), (down, below) = (m.cumulant(t, of_log=True) for t in (1.0, -1.0))
+    return np.exp((up - down) / 2), 2 * np.expm1((above + below) / 2)
+
+
+def squared_log(m: Marginal) -> tuple[Array, Array]:
+    """(log d - log θ)²: exp E[log θ], with risk Var log θ."""
+    mean, variance = m.log_moments()
+    return np.exp(mean), variance
+
+
+def _weighted(c: float) -> Loss:
+    # Without its weight it is the squared loss, which takes a negative parameter too.
+    formula = partial(weighted, c=c) if c else squared
+    needs = (Moment(c), Moment(c + 1)), (Moment(c + 2),)
+    return Loss(specs.spell("weighted", c), formula, *needs, needs_positive=c != 0)
+
+
 def _asymmetric(name: str, asymmetry: float) -> str:
     if asymmetry == 0:
         raise InputError(f"{name}(0) is no loss. Give a number other than zero, as in {name}(1).")
@@ -97,16 +132,19 @@ def _asymmetric(name: str, asymmetry: float) -> str:
 
 
 LOSSES: dict[str, Callable[..., Loss]] = {
-    "squared": lambda: Loss("squared", squared, Moment(1), Moment(2)),
-    "precautionary": lambda: Loss("precautionary", precautionary, Moment(2), Moment(2), True),
-    "degroot": lambda: Loss("degroot", degroot, Moment(2), Moment(2), True),
+    "squared": lambda: Loss("squared", squared, (Moment(1),), (Moment(2),)),
+    "precautionary": lambda: Loss("precautionary", precautionary, (Moment(2),), (), True),
+    "degroot": lambda: Loss("degroot", degroot, (Moment(2),), (), True),
     "linex": lambda a: Loss(
-        _asymmetric("linex", a), partial(linex, a=a), ExponentialMoment(-a), Moment(1)
+        _asymmetric("linex", a), partial(linex, a=a), (ExponentialMoment(-a),), (Moment(1),)
     ),
     "entropy": lambda c: Loss(
-        _asymmetric("entropy", c), partial(entropy, c=c), Moment(-c), Moment(0), True
+        _asymmetric("entropy", c), partial(entropy, c=c), (Moment(-c),), (LogMoment(1),), True
     ),
-    "absolute": lambda: Loss("absolute", absolute, Moment(0), Moment(1)),
+    "absolute": lambda: Loss("absolute", absolute, (), (Moment(1),)),
+    "weighted": _weighted,
+    "k": lambda: Loss("k", k_loss, (Moment(1), Moment(-1)), (), True),
+    "squared-log": lambda: Loss("squared-log", squared_log, (LogMoment(1),), (LogMoment(2),), True),
 }
 
 

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from mixbayes.distributions.tails import Expectation, Moment, Tails
+from mixbayes.distributions.tails import Expectation, ExponentialMoment, LogMoment, Tails
 from mixbayes.results.monte_carlo import weighted_quantile
 from mixbayes.support.arrays import Array
 from mixbayes.support.numerics import exp, log, logsumexp
@@ -45,6 +45,9 @@ class Marginal(Protocol):
 
     def cumulant(self, t: float, of_log: bool) -> tuple[Array, Array]:
         """Return log E[exp(tX)] and its excess over t·E[X], for X = θ or X = log θ."""
+
+    def log_moments(self) -> tuple[Array, Array]:
+        """Return the mean and the variance of log θ."""
 
 
 def weighted_cumulant(log_weights: Array, x: Array, t: float) -> tuple[Array, Array]:
@@ -114,12 +117,19 @@ class Empirical:
         trusted = effective >= exp(-logsumexp(2 * log_weights)) / 50
         return np.where(trusted, total, np.nan), np.where(trusted, excess, np.nan)
 
+    def log_moments(self) -> tuple[Array, Array]:
+        # A draw that has rounded to zero has lost its logarithm.
+        logs = Empirical(log(np.where(self.draws > 0, self.draws, np.nan)), self.weights, Tails())
+        return logs.mean, logs.variance
+
     @np.errstate(all="ignore")
     def supports(self, expectation: Expectation) -> bool:
         """Whether the first replicate's draws estimate this with a standard error that holds."""
         x = self.draws[0]
-        if not isinstance(expectation, Moment):
+        if isinstance(expectation, ExponentialMoment):
             log_terms = expectation.t * x
+        elif isinstance(expectation, LogMoment):
+            log_terms = expectation.power * log(np.abs(log(x / self.quantile(0.5)[0])))
         elif expectation.power in (1, 2):
             log_terms = expectation.power * log(np.abs(x - self.quantile(0.5)[0]))
         else:

@@ -168,6 +168,11 @@ class ExactMarginal:
         precise = agree & (excess < 0.01)
         return np.where(agree, near, far), np.where(precise, excess, far - t * mean)
 
+    def log_moments(self) -> tuple[Array, Array]:
+        mass, y = np.exp(self.table.log_mass), self.table.log_value
+        mean = np.vecdot(mass, y) / mass.sum(axis=1)
+        return mean, np.vecdot(mass, (y - mean[:, None]) ** 2)
+
     def draw_log(self, rng: np.random.Generator, cells: Array) -> Array:
         """Return one exact draw of log θ for each cell of the first replicate, by rejection.
 
