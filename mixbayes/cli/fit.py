@@ -20,6 +20,11 @@ class Method(StrEnum):
     mcmc = "mcmc"
 
 
+class Interval(StrEnum):
+    equal_tailed = "equal-tailed"
+    hpd = "hpd"
+
+
 @with_data_flags
 @with_model_flags
 def fit(
@@ -32,9 +37,19 @@ def fit(
     ] = Method.auto,
     loss: flags.LossOption = None,
     level: flags.LevelOption = 0.9,
+    interval: Annotated[
+        Interval, Option(help="The kind of credible interval. hpd has the highest density.")
+    ] = Interval.equal_tailed,
+    mle: Annotated[
+        bool, Option("--mle", help="Also give maximum likelihood estimates and standard errors.")
+    ] = False,
     at: Annotated[
         list[float] | None,
-        Option(metavar="TIME", help="Give reliability, incidence and hazard then. Repeatable."),
+        Option(
+            metavar="TIME",
+            help="Give reliability, incidence and hazard then, and estimates under any --loss. "
+            "Repeatable.",
+        ),
     ] = None,
     b_life: Annotated[
         list[float] | None,
@@ -95,6 +110,8 @@ def fit(
         where=where or (),
         horizons=forecast or (),
         survived=survived,
+        interval=interval.value,
+        mle=mle,
         mean_life=mean_life,
         check=check or report is not None,
         membership=membership is not None,

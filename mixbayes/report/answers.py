@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mixbayes.problem.maximum import FOUND
 from mixbayes.report.asked import Asked
 from mixbayes.report.questions import QUESTIONS
 from mixbayes.report.records import Record, records
-from mixbayes.results import influence
+from mixbayes.results import influence, intervals
 from mixbayes.results.about_lifetimes import WHOLE
 from mixbayes.results.nonparametric import last_recorded
 from mixbayes.results.posterior import Posterior
@@ -27,7 +28,7 @@ class Answers:
 def answer(posterior: Posterior, asked: Asked) -> Answers:
     """Compute the summary, the estimates, and whatever else was asked."""
     parameters = {
-        "summary": posterior.summary(asked.level),
+        "summary": posterior.summary(asked.level, interval=asked.interval),
         "estimates": posterior.estimates(asked.losses),
     }
     keys, predictions = posterior.solved.problem.keys, {}
@@ -45,10 +46,21 @@ def answer(posterior: Posterior, asked: Asked) -> Answers:
     if asked.check:
         sources.append(check := posterior.check(asked.seed))
         results |= _check_records(posterior, check)
+    if asked.mle:
+        sources.append(mle := posterior.mle())
+        results["mle"] = records(mle[["estimate", "se"]], posterior.solved.problem.estimated)
+        results["log_likelihood"] = mle["log_likelihood"].item()
+        results["mle_status"] = mle.attrs["status"]
+        results["mle_note"] = None if mle.attrs["status"] == FOUND else mle.attrs["notes"][0]
+    split = [own.attrs.get("split", []) for own in sources]
+    results["interval"] = asked.interval
+    if asked.interval == intervals.HPD:
+        results["split"] = [name for names in split for name in names]
     # One sentence names them all, in place of a note from each result.
     decided = [own.attrs.get("prior_decides", []) for own in (*predictions.values(), *sources)]
     results["prior_decides"] = list(dict.fromkeys(name for names in decided for name in names))
     separate = {influence.warning(names) for names in decided if names}
+    separate |= {intervals.split_warning(names) for names in split if names}
     notes = [note for source in sources for note in source.attrs["notes"] if note not in separate]
     if 0 in asked.times:
         results.setdefault("hazard", [])

@@ -11,6 +11,7 @@ from mixbayes.errors import InputError
 from mixbayes.problem.problem import Problem
 from mixbayes.results import units
 from mixbayes.results.about_lifetimes import require_later, units_at
+from mixbayes.results.intervals import EQUAL_TAILED, is_hpd
 from mixbayes.results.losses import DEFAULT_LOSSES, parse_loss
 from mixbayes.support.checks import require_probability, require_times
 
@@ -30,6 +31,9 @@ class Asked:
     mean_life: bool = False
     check: bool = False
     membership: bool = False
+    mle: bool = False
+    interval: str = EQUAL_TAILED
+    losses_given: bool = False
 
     @classmethod
     def checked(
@@ -43,10 +47,12 @@ class Asked:
         where: Sequence[str] = (),
         horizons: Sequence[float] = (),
         survived: float | None = None,
+        interval: str = EQUAL_TAILED,
         **switches: bool,
     ) -> "Asked":
         """Refuse a question that is bad whatever the data are."""
         require_probability("level", (1 + require_probability("level", level)) / 2)
+        is_hpd(interval)
         for percent in percents:
             require_probability("B-life percentage", percent, whole=100)
         if times:
@@ -63,16 +69,27 @@ class Asked:
         specs = [parse_loss(loss).spec for loss in losses or DEFAULT_LOSSES]
         times, percents, horizons = ([*dict.fromkeys(own)] for own in (times, percents, horizons))
         settings = _settings(where)
-        return cls(specs, level, times, percents, seed, settings, horizons, survived, **switches)
+        more: dict[str, Any] = {"interval": interval, "losses_given": bool(losses), **switches}
+        return cls(specs, level, times, percents, seed, settings, horizons, survived, **more)
 
     @property
     def positive_times(self) -> list[float]:
         return [time for time in self.times if time > 0]
 
     @property
+    def loss_times(self) -> list[float]:
+        """The times at which curves are estimated under each loss, which takes --loss too."""
+        return self.positive_times if self.losses_given else []
+
+    @property
     def how(self) -> dict[str, Any]:
         """The keywords that every question about lifetimes takes."""
-        return {"level": self.level, "seed": self.seed, "where": self.where}
+        return {
+            "level": self.level,
+            "seed": self.seed,
+            "where": self.where,
+            "interval": self.interval,
+        }
 
     def has(self, flag: str) -> bool:
         """Whether a flag was given. An age of 0 counts."""

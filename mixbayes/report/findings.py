@@ -12,7 +12,7 @@ from mixbayes.report.asked import Asked
 from mixbayes.report.questions import QUESTIONS, age, duration
 from mixbayes.report.records import Record
 from mixbayes.report.rounding import percentages, supported
-from mixbayes.results import influence
+from mixbayes.results import influence, intervals
 from mixbayes.results.about_lifetimes import units_at
 from mixbayes.results.nonparametric import last_recorded
 from mixbayes.results.posterior import Posterior
@@ -48,7 +48,11 @@ def findings(posterior: Posterior, asked: Asked, results: Mapping[str, Any]) -> 
     route = records.route_words(posterior.route, getattr(posterior, "form", ""))
     how = "solved exactly" if posterior.method == "exact" else f"fitted by {route}"
     family = records.model_facts(posterior.solved.problem)["Family"]
-    return [*sentences, f"Ranges are {100 * asked.level:g}% intervals. Model: {family}, {how}."]
+    kind = "intervals"
+    if asked.interval == intervals.HPD:
+        kind = "highest-density intervals"
+        kind += ", but a forecast's are equal-tailed" if asked.horizons else ""
+    return [*sentences, f"Ranges are {100 * asked.level:g}% {kind}. Model: {family}, {how}."]
 
 
 def headline_caveats(
@@ -60,6 +64,10 @@ def headline_caveats(
     yield from bounds_without_failures(problem, asked.level, posterior.data.unit)
     if results["prior_decides"] and not nothing_failed(problem):
         yield influence.warning(results["prior_decides"])
+    if results.get("split"):
+        yield intervals.split_warning(results["split"])
+    if results.get("mle_note"):
+        yield results["mle_note"]
 
 
 def subject(problem: Problem, asked: Asked) -> str:

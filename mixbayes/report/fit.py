@@ -12,13 +12,16 @@ from mixbayes.report.document import Document
 from mixbayes.report.findings import findings, headline_caveats, subject
 from mixbayes.report.fit_tables import fit_tables
 from mixbayes.results.about_lifetimes import units_at
+from mixbayes.results.intervals import HPD
 from mixbayes.results.posterior import Posterior
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _UNCONVERGED = "INCONCLUSIVE: the sampler did not converge. Do not rely on these numbers."
-_ALWAYS = {"summary", "estimates", "predictive", "prior_decides"}
+# The results that are no answer to a question about lifetimes.
+_ALWAYS = {"summary", "estimates", "predictive", "prior_decides", "interval", "split"}
+_ALWAYS |= {"mle", "log_likelihood", "mle_status", "mle_note"}
 
 
 def fit_document(
@@ -62,7 +65,9 @@ def fit_document(
         from mixbayes.report.figures import fit_figures
 
         horizon = max(asked.horizons, default=None)
-        return fit_figures(posterior, asked.level, asked.seed, asked.where, horizon)
+        drawn = fit_figures(posterior, asked.level, asked.seed, asked.where, horizon)
+        kind = " Unlike the tables, plots show equal-tailed intervals."
+        return [(text + kind if asked.interval == HPD else text, own) for text, own in drawn]
 
     title = problem.combination.title
     return Document(

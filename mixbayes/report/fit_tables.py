@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from math import ceil, log10, sqrt
+from math import ceil, isfinite, log10, sqrt
 from typing import Any
 
 from mixbayes.problem.problem import WEIGHT, Problem
 from mixbayes.report.document import ShownTable
 from mixbayes.report.questions import QUESTIONS
 from mixbayes.report.records import LOSS_FLAGS, Record, table
+from mixbayes.results.intervals import HPD
 from mixbayes.results.sensitivity import SENSITIVE
 
 _LIMITS = {"lower": "lower", "upper": "upper"}
@@ -20,6 +21,7 @@ _WHOLE = "(all)"
 def fit_tables(problem: Problem, results: Mapping[str, Any], unit: str) -> list[ShownTable]:
     """Lay out the results of `answers.answer`."""
     percent = f"{100 * results['predictive']['level']:g}%"
+    credible, prediction = _kinds(results)
     # The weight of a lone component is 1.
     summary, estimates = (
         [r for r in results[name] if len(problem.names) > 1 or r["parameter"] != WEIGHT]
@@ -29,14 +31,14 @@ def fit_tables(problem: Problem, results: Mapping[str, Any], unit: str) -> list[
         *_predictions(problem, results, unit, percent),
         *(_checks(results, unit) if "fit_check" in results else ()),
         table(
-            f"Posterior, with {percent} credible intervals",
+            f"Posterior, with {percent} {credible} intervals",
             [row | {"sd": sqrt(row["variance"])} for row in summary],
             {"parameter": "parameter", "mean": "mean", "mean_mcse": "mcse", "sd": "sd"}
             | {"median": "median", **_LIMITS},
             doubtful={"mean": "mean_reliable", "sd": "variance_reliable"},
         ),
         table(
-            f"{_timed('Lifetime of a new unit ({})', unit)}, as a {percent} prediction interval",
+            f"{_timed('Lifetime of a new unit ({})', unit)}, as a {percent} {prediction} interval",
             [results["predictive"]],
             _LIMITS,
             digits=3,
@@ -48,7 +50,24 @@ def fit_tables(problem: Problem, results: Mapping[str, Any], unit: str) -> list[
             | {"estimate_mcse": "mcse", "risk": "risk"},
             doubtful=LOSS_FLAGS,
         ),
+        *_maximum_likelihood(results),
     ]
+
+
+def _kinds(results: Mapping[str, Any]) -> tuple[str, str]:
+    """Return the words for a credible interval and for a prediction interval."""
+    if results["interval"] == HPD:
+        return "highest-density", "equal-tailed prediction"
+    return "credible", "prediction"
+
+
+def _maximum_likelihood(results: Mapping[str, Any]) -> Iterator[ShownTable]:
+    """Where there is no estimate, the findings say why in place of a table."""
+    if "mle" in results and isfinite(results["mle"][0]["estimate"]):
+        title = "Maximum likelihood" + (", at a local peak" if results["mle_note"] else "")
+        if isfinite(height := results["log_likelihood"]):
+            title += f": log likelihood {height:.3f}"
+        yield table(title, results["mle"], {name: name for name in ("parameter", "estimate", "se")})
 
 
 def _predictions(
@@ -57,13 +76,17 @@ def _predictions(
     for question in QUESTIONS:
         name = question.key
         if rows := [_readable(row, name) for row in _informative(problem, results, name)]:
-            kind = "prediction" if name == "forecast" else "credible"
-            title = f"{_timed(question.title, unit)}, with {percent} {kind} intervals"
+            title = _timed(question.title, unit)
+            if "lower" in rows[0]:
+                title += f", with {percent} {_kinds(results)[name == 'forecast']} intervals"
             columns = {field: _timed(text, unit) for field, text in question.columns.items()}
-            part = table(title, rows, columns | _LIMITS, question.digits)
+            part = table(title, rows, columns | _LIMITS, question.digits, LOSS_FLAGS)
             if name.endswith("reliability"):
                 digits = _past_the_nines([row["upper"] for row in rows])
                 part = replace(part, column_digits=dict.fromkeys(part.columns[-3:], digits))
+            if name == "reliability_estimates":
+                digits = max(_past_the_nines([row["estimate"] for row in rows]), question.digits)
+                part = replace(part, column_digits={**part.column_digits, "estimate": digits})
             yield part
 
 

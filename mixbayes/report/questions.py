@@ -87,6 +87,14 @@ def _span(row: Record, unit: str) -> str:
     return f"{median}{unit} ({limits})"
 
 
+_UNDER_LOSSES = {
+    "time": "time ({})",
+    "loss": "loss",
+    "estimate": "estimate",
+    "estimate_mcse": "mcse",
+    "risk": "risk",
+    "risk_mcse": "risk mcse",
+}
 # The forecast's sentence covers all its components at once, so `findings` words it.
 QUESTIONS = (
     Question(
@@ -137,6 +145,25 @@ QUESTIONS = (
         "Hazard (1/{})",
         {"time": "time ({})", "median": "median"},
         digits=3,
+    ),
+    Question(
+        "reliability_estimates",
+        "loss_times",
+        lambda fit, times, asked: fit.reliability_estimates(
+            times, asked.losses, asked.seed, where=asked.where
+        ),
+        "Bayes estimates of reliability",
+        _UNDER_LOSSES,
+        digits=5,
+    ),
+    Question(
+        "hazard_estimates",
+        "loss_times",
+        lambda fit, times, asked: fit.hazard_estimates(
+            times, asked.losses, asked.seed, where=asked.where
+        ),
+        "Bayes estimates of hazard (1/{})",
+        _UNDER_LOSSES,
     ),
     Question(
         "mean_life",

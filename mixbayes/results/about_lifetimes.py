@@ -12,9 +12,10 @@ from mixbayes.problem import causes
 from mixbayes.problem.covariates import Covariates
 from mixbayes.problem.likelihood import cause_cost
 from mixbayes.problem.problem import Problem
-from mixbayes.results import explanations
+from mixbayes.results import explanations, intervals
 from mixbayes.results.base import Labelled
 from mixbayes.results.fit import FEW_GROUPS, MANY_GROUPS, Question
+from mixbayes.results.intervals import EQUAL_TAILED
 from mixbayes.results.predictive import Predictive
 from mixbayes.support.arrays import Array
 from mixbayes.support.checks import require_probability, require_times, tail_probabilities
@@ -101,7 +102,13 @@ class AboutLifetimes(Labelled):
         return self._plain(result, {"bound": ["lower", "upper"]}, "time", notes + _notes(units))
 
     def reliability(
-        self, times: ArrayLike, level: float = 0.9, seed: int = 1, *, where: Where = None
+        self,
+        times: ArrayLike,
+        level: float = 0.9,
+        seed: int = 1,
+        *,
+        where: Where = None,
+        interval: str = EQUAL_TAILED,
     ) -> xr.Dataset:
         """Return the share of units that outlive each time.
 
@@ -110,10 +117,11 @@ class AboutLifetimes(Labelled):
 
         Args:
             times: One time or several, in the data's unit.
-            level: The probability in each equal-tailed interval.
+            level: The probability in each interval.
             seed: Fixes the draws behind the result.
             where: Values of covariates, by column. The prediction averages over the data's units in
                 the columns that it leaves out.
+            interval: "equal-tailed", or "hpd" for the highest density.
 
         Returns:
             `mean`, `lower` and `upper`, by `time`.
@@ -132,19 +140,28 @@ class AboutLifetimes(Labelled):
             return np.array([p.survival(t) for t in asked])
 
         called = [f"the reliability at {t:,.6g}" for t in asked]
-        return self._band(question, {"time": asked}, called, level, seed, where, "mean", True)
+        return self._band(
+            question, {"time": asked}, called, level, interval, seed, where, "mean", True
+        )
 
     def incidence(
-        self, times: ArrayLike, level: float = 0.9, seed: int = 1, *, where: Where = None
+        self,
+        times: ArrayLike,
+        level: float = 0.9,
+        seed: int = 1,
+        *,
+        where: Where = None,
+        interval: str = EQUAL_TAILED,
     ) -> xr.Dataset:
         """Return the share of all units that fail as each component by each time.
 
         Args:
             times: One time or several, in the data's unit.
-            level: The probability in each equal-tailed interval.
+            level: The probability in each interval.
             seed: Fixes the draws behind the result.
             where: Values of covariates, by column. The prediction averages over the data's units in
                 the columns that it leaves out.
+            interval: "equal-tailed", or "hpd" for the highest density.
 
         Returns:
             `mean`, `lower` and `upper`, by `time` and `component`.
@@ -164,7 +181,9 @@ class AboutLifetimes(Labelled):
 
         axes = {"time": asked, "component": self._problem.names}
         called = [f"the incidence at {t:,.6g}" for t in asked]
-        return self._band(question, axes, called, level, seed, where, "mean", cost == 1, cost)
+        return self._band(
+            question, axes, called, level, interval, seed, where, "mean", cost == 1, cost
+        )
 
     def conditional_reliability(
         self,
@@ -174,16 +193,18 @@ class AboutLifetimes(Labelled):
         seed: int = 1,
         *,
         where: Where = None,
+        interval: str = EQUAL_TAILED,
     ) -> xr.Dataset:
         """Return the share of the units that reach `age` which go on to outlive each later time.
 
         Args:
             times: One age or several, counted from new.
             age: The age that has been survived.
-            level: The probability in each equal-tailed interval.
+            level: The probability in each interval.
             seed: Fixes the draws behind the result.
             where: Values of covariates, by column. The prediction averages over the data's units in
                 the columns that it leaves out.
+            interval: "equal-tailed", or "hpd" for the highest density.
 
         Returns:
             `mean`, `lower` and `upper`, by `time`.
@@ -202,20 +223,27 @@ class AboutLifetimes(Labelled):
             return np.array([p.survival_from(start, t) for t in asked])
 
         called = [f"the reliability from {start:,.6g} to {t:,.6g}" for t in asked]
-        result = self._band(question, {"time": asked}, called, level, seed, where, "mean")
+        result = self._band(question, {"time": asked}, called, level, interval, seed, where, "mean")
         return result.assign_attrs(age=start)
 
     def hazard(
-        self, times: ArrayLike, level: float = 0.9, seed: int = 1, *, where: Where = None
+        self,
+        times: ArrayLike,
+        level: float = 0.9,
+        seed: int = 1,
+        *,
+        where: Where = None,
+        interval: str = EQUAL_TAILED,
     ) -> xr.Dataset:
         """Return the rate at which survivors fail at each time.
 
         Args:
             times: One time or several, in the data's unit.
-            level: The probability in each equal-tailed interval.
+            level: The probability in each interval.
             seed: Fixes the draws behind the result.
             where: Values of covariates, by column. The prediction averages over the data's units in
                 the columns that it leaves out.
+            interval: "equal-tailed", or "hpd" for the highest density.
 
         Returns:
             `median`, `lower` and `upper`, by `time`.
@@ -234,7 +262,9 @@ class AboutLifetimes(Labelled):
             return np.array([p.hazard(t) for t in asked])
 
         called = [f"the hazard at {t:,.6g}" for t in asked]
-        result = self._band(question, {"time": asked}, called, level, seed, where, "median")
+        result = self._band(
+            question, {"time": asked}, called, level, interval, seed, where, "median"
+        )
         if np.isinf(result["upper"]).any():
             result.attrs["notes"].append(
                 "The hazard is shown as infinite where hardly a unit survives."
@@ -242,7 +272,13 @@ class AboutLifetimes(Labelled):
         return result
 
     def b_life(
-        self, percent: ArrayLike = 10, level: float = 0.9, seed: int = 1, *, where: Where = None
+        self,
+        percent: ArrayLike = 10,
+        level: float = 0.9,
+        seed: int = 1,
+        *,
+        where: Where = None,
+        interval: str = EQUAL_TAILED,
     ) -> xr.Dataset:
         """Return the time by which a percentage of units has failed.
 
@@ -250,10 +286,11 @@ class AboutLifetimes(Labelled):
 
         Args:
             percent: One percentage or several: 10 for B10.
-            level: The probability in each equal-tailed interval.
+            level: The probability in each interval.
             seed: Fixes the draws behind the result.
             where: Values of covariates, by column. The prediction averages over the data's units in
                 the columns that it leaves out.
+            interval: "equal-tailed", or "hpd" for the highest density.
 
         Returns:
             `median`, `lower` and `upper`, by `percent`. A time that is never reached is inf.
@@ -275,21 +312,31 @@ class AboutLifetimes(Labelled):
             return np.array([p.quantile(share) for share in shares])
 
         called = [f"B{value:g}" for value in asked]
-        result = self._band(question, {"percent": asked}, called, level, seed, where, "median")
+        result = self._band(
+            question, {"percent": asked}, called, level, interval, seed, where, "median"
+        )
         if np.isinf(result["upper"]).any():
             result.attrs["notes"].append(explanations.endless(self._problem))
         return result
 
-    def mean_life(self, level: float = 0.9, seed: int = 1, *, where: Where = None) -> xr.Dataset:
+    def mean_life(
+        self,
+        level: float = 0.9,
+        seed: int = 1,
+        *,
+        where: Where = None,
+        interval: str = EQUAL_TAILED,
+    ) -> xr.Dataset:
         """Return the mean lifetime of the population, and of each component.
 
         Under competing risks, a cause's own mean is what it would be if there were no other.
 
         Args:
-            level: The probability in each equal-tailed interval.
+            level: The probability in each interval.
             seed: Fixes the draws behind the result.
             where: Values of covariates, by column. The prediction averages over the data's units in
                 the columns that it leaves out.
+            interval: "equal-tailed", or "hpd" for the highest density.
 
         Returns:
             `median`, `lower` and `upper`, by `component`, where "" is the whole population. An
@@ -308,7 +355,15 @@ class AboutLifetimes(Labelled):
         called = ["the mean life" + (f" of {n}" if n and several else "") for n in [WHOLE, *names]]
         axes = {"component": [WHOLE, *names]}
         result = self._band(
-            lambda p: p.mean(), axes, called, level, seed, where, "median", cost=causes.COST
+            lambda p: p.mean(),
+            axes,
+            called,
+            level,
+            interval,
+            seed,
+            where,
+            "median",
+            cost=causes.COST,
         )
         result.attrs["notes"] += explanations.infinite_mean_life(
             self._problem, result["upper"].values
@@ -321,6 +376,7 @@ class AboutLifetimes(Labelled):
         axes: Mapping[str, Any],
         called: Sequence[str],
         level: float,
+        interval: str,
         seed: int,
         where: Where,
         centre: str,
@@ -337,6 +393,12 @@ class AboutLifetimes(Labelled):
         population = self.solved.population(units, seed, FEW_GROUPS if cost > 1 else MANY_GROUPS)
         answers, draws = self.solved.in_each_draw(question, population, seed, cost)
         values, errors = np.stack([draws.quantiles(a, probabilities) for a in answers], axis=2)
+        split: list[str] = []
+        for at in np.ndindex(answers.shape[:-1]) if intervals.is_hpd(interval) else ():
+            found = intervals.of_draws(draws, answers[at], level)
+            values[1:, *at], errors[1:, *at] = found.limits, found.errors
+            if found.split and called[at[0]] not in split:
+                split.append(called[at[0]])
         if centre == "mean":
             exact = linear and self.method == "exact"
             values[0], errors[0] = (
@@ -345,7 +407,7 @@ class AboutLifetimes(Labelled):
         coordinates = xr.Coordinates({name: list(labels) for name, labels in axes.items()})
         names = centre, "lower", "upper"
         result = self._dataset(names, values, errors, coordinates, _notes(units), level=level)
-        return self._weighed(result, called, answers, draws)
+        return self._weighed(self._with_kind(result, interval, split), called, answers, draws)
 
 
 def units_at(problem: Problem, where: Where) -> Covariates | None:

@@ -3,15 +3,17 @@
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import compress
-from typing import Any
+from typing import Any, TypeVar
 
 import xarray as xr
 
-from mixbayes.results import influence
+from mixbayes.results import influence, intervals
 from mixbayes.results.fit import Estimate, Fit
 from mixbayes.results.grid import Grid
 from mixbayes.results.monte_carlo import Draws
 from mixbayes.support.arrays import Array
+
+T = TypeVar("T", xr.Dataset, xr.DataArray)
 
 
 class Labelled:
@@ -31,6 +33,13 @@ class Labelled:
         result.attrs["prior_decides"] = names
         if names:
             result.attrs["notes"].append(influence.warning(names))
+        return result
+
+    def _with_kind(self, result: T, interval: str, split: Sequence[str]) -> T:
+        """Record the kind of interval, and whose highest-density region is in several pieces."""
+        result.attrs |= {"interval": interval, "split": list(split)}
+        if split:
+            result.attrs["notes"].append(intervals.split_warning(split))
         return result
 
     @cached_property

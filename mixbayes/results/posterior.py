@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache, partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,14 @@ from numpy.typing import ArrayLike
 
 from mixbayes.distributions.tails import Expectation, Moment
 from mixbayes.errors import InputError
-from mixbayes.problem.problem import display_name
-from mixbayes.results import explanations
+from mixbayes.problem.maximum import maximise
+from mixbayes.problem.problem import Key, display_name
+from mixbayes.results import explanations, intervals
 from mixbayes.results.about_lifetimes import AboutLifetimes
 from mixbayes.results.about_units import AboutUnits
+from mixbayes.results.curve_estimates import CurveEstimates
 from mixbayes.results.grid import mark
+from mixbayes.results.intervals import EQUAL_TAILED
 from mixbayes.results.losses import DEFAULT_LOSSES, not_finite, parse_losses
 from mixbayes.results.marginals import Marginal
 from mixbayes.results.unfailed import bounds_without_failures
@@ -25,7 +29,7 @@ from mixbayes.support.notebook import notebook_table
 SUMMARY = ("mean", "variance", "median", "lower", "upper")
 
 
-class Posterior(AboutLifetimes, AboutUnits):
+class Posterior(AboutLifetimes, AboutUnits, CurveEstimates):
     """The posterior of a mixture.
 
     Results run over `parameter` and `component`, with NaN where a component's family has no such
@@ -34,7 +38,8 @@ class Posterior(AboutLifetimes, AboutUnits):
     beside each `X` of a Dataset, and a coordinate `mcse` on a DataArray. It names in a note
     each moment or estimate whose tail is too heavy for its draws, and marks it False in
     `X_reliable`. A summary, a forecast and each answer with an interval list in
-    `attrs["prior_decides"]` whatever the data leave to the prior.
+    `attrs["prior_decides"]` whatever the data leave to the prior. Where a highest-density region is
+    not one interval, the shortest interval is given, and `attrs["split"]` names the quantity.
 
     Attributes:
         route: "exact", "importance" or "pymc".
@@ -100,11 +105,12 @@ class Posterior(AboutLifetimes, AboutUnits):
         )
         return result if np.ndim(probability) else result.squeeze("quantile")
 
-    def interval(self, level: float = 0.9) -> xr.DataArray:
-        """Return equal-tailed credible intervals.
+    def interval(self, level: float = 0.9, *, interval: str = EQUAL_TAILED) -> xr.DataArray:
+        """Return credible intervals.
 
         Args:
-            level: The probability in each equal-tailed interval.
+            level: The probability in each interval.
+            interval: "equal-tailed", or "hpd" for the highest density.
 
         Returns:
             The limits, by `bound` (lower and upper), `parameter` and `component`.
@@ -117,14 +123,20 @@ class Posterior(AboutLifetimes, AboutUnits):
             >>> fit.interval(0.9).sel(parameter="scale", component="Seal").round().values.tolist()
             [805.0, 1179.0]
         """
+        if intervals.is_hpd(interval):
+            limits, errors, split = self._shortest(level)
+            axes = self._coordinates(("bound", ["lower", "upper"]))
+            result = self._plain(self._scatter(limits, errors), axes, "value")
+            return self._with_kind(result, interval, split)
         result = self.quantile(tail_probabilities(level)).rename(quantile="bound")
         return result.assign_coords(bound=["lower", "upper"])
 
-    def summary(self, level: float = 0.9) -> xr.Dataset:
+    def summary(self, level: float = 0.9, *, interval: str = EQUAL_TAILED) -> xr.Dataset:
         """Return each parameter's moments and credible limits.
 
         Args:
-            level: The probability in each equal-tailed interval.
+            level: The probability in each interval.
+            interval: "equal-tailed", or "hpd" for the highest density.
 
         Returns:
             `mean`, `variance`, `median`, `lower` and `upper`, by `parameter` and `component`.
@@ -145,11 +157,17 @@ class Posterior(AboutLifetimes, AboutUnits):
         values, errors = self._by_key(summarise)
         if errors is not None and (better := self.solved.mean_errors()) is not None:
             errors[0] = better
+        split: list[str] = []
+        if intervals.is_hpd(interval):
+            values[-2:], own, split = self._shortest(level)
+            if errors is not None:
+                errors[-2:] = own
         notes = self._moment_notes(2) + explanations.overflow(self._problem, values)
         notes += explanations.lopsided(self._problem, values[0], values[-1])
         notes += bounds_without_failures(self._problem, level, self.data.unit)
         laid_out = self._scatter(values, errors)
         result = self._dataset(SUMMARY, *laid_out, self._coordinates(), notes, level=level)
+        result = self._with_kind(result, interval, split)
         if errors is not None:
             reliable, doubts = self._reliable([Moment(1)], [Moment(2)])
             mark(result, ("mean", "variance"), reliable)
@@ -163,7 +181,7 @@ class Posterior(AboutLifetimes, AboutUnits):
 
         Args:
             losses: One spec or several: "squared", "precautionary", "degroot", "linex(a)",
-                "entropy(c)" or "absolute".
+                "entropy(c)", "absolute", "weighted(c)", "k" or "squared-log".
 
         Returns:
             The `estimate` and its posterior `risk`, by `loss`, `parameter` and `component`.
@@ -195,6 +213,29 @@ class Posterior(AboutLifetimes, AboutUnits):
             mark(result, ("estimate", "risk"), reliable)
             result.attrs["notes"] += doubts
         return result
+
+    def mle(self) -> xr.Dataset:
+        """Return the maximum likelihood estimates, which owe nothing to the priors.
+
+        Returns:
+            The `estimate` and its standard error `se`, from the observed information, by
+            `parameter` and `component`; and the `log_likelihood` there. `attrs["status"]` is
+            "found", or "local" if this is only the highest peak of an unbounded likelihood. Under
+            any other status there is no estimate: all are NaN, and the first note says why.
+
+        Examples:
+            >>> result = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv")).mle()
+            >>> round(result["estimate"].sel(parameter="scale", component="Seal").item(), -2)
+            900.0
+        """
+        (found,) = maximise(self._problem)
+        height, notes = found.log_likelihood, [found.note] if found.note else []
+        if self.data.summarised_for:
+            height = np.nan
+            notes.append("Sufficient statistics give the log likelihood only up to a constant.")
+        values = self._grid.scatter(np.array([found.estimate, found.error]))
+        result = self._dataset(("estimate", "se"), values, None, self._coordinates(), ())
+        return result.assign(log_likelihood=height).assign_attrs(status=found.status, notes=notes)
 
     def density(self, parameter: str, x: ArrayLike) -> xr.DataArray:
         """Return a parameter's marginal density. From draws it is a kernel estimate.
@@ -301,6 +342,26 @@ class Posterior(AboutLifetimes, AboutUnits):
         return self.solved.evaluate(
             lambda s: np.stack([f(s.marginals[key]) for key in keys], axis=-2)
         )
+
+    def _shortest(self, level: float) -> tuple[Array, Array | None, list[str]]:
+        """Return highest-density limits and errors by key, and whose region is in pieces."""
+        problem, exact = self._problem, self.method == "exact"
+        require_probability("level", level)
+
+        def shortest(key: Key) -> Array:
+            if key not in problem.estimated:  # A lone component's weight.
+                return np.array([1.0, 1, 0, 0, 0])
+            if not exact:
+                draws = self.solved.joint(1)
+                return np.hstack(intervals.of_draws(draws, draws.values[key], level))
+            ends = problem.priors[key].support if key in problem.priors else problem.support(key)
+            return self.solved.evaluate(
+                lambda s: np.hstack(intervals.of_density(s.marginals[key], level, ends))[:, None]
+            )[0]
+
+        limits, errors, (split,) = np.split(np.transpose([*map(shortest, problem.keys)]), [2, 4])
+        names = [display_name(key) for key in compress(problem.keys, split)]
+        return limits, None if exact else errors, names
 
     def _scatter(self, values: Array, errors: Array | None) -> tuple[Array, Array | None]:
         return self._grid.scatter(values), None if errors is None else self._grid.scatter(errors)
