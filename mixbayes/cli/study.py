@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from mixbayes.cli import flags
+from mixbayes.cli.fit import Interval
 from mixbayes.cli.output import INCONCLUSIVE, check_destinations, emit
 from mixbayes.papers import NAMES
 
@@ -25,6 +26,13 @@ def study(
             help="Coverage and predictive limits, which take most of the time.",
             show_default=False,
         ),
+    ] = None,
+    interval: Annotated[
+        Interval | None, Option(help="The kind of credible interval whose coverage is measured.")
+    ] = None,
+    mle: Annotated[
+        bool | None,
+        Option("--mle/--no-mle", help="Also measure maximum likelihood.", show_default=False),
     ] = None,
     show: Annotated[
         list[str] | None,
@@ -62,6 +70,8 @@ def study(
         design,
         replicates=replicates,
         intervals=intervals,
+        interval=interval and interval.value,
+        mle=mle,
         seed=seed,
         jobs=jobs,
         scheduler=scheduler,

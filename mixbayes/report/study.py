@@ -17,6 +17,7 @@ from mixbayes.report.study_records import (
     Z_LIMIT,
     agreement_records,
     cell_records,
+    mle_records,
     predictive_records,
 )
 from mixbayes.study.slips import INFERRED
@@ -43,22 +44,27 @@ def check_shown(shown: Sequence[str], priors: Sequence[str], losses: Sequence[st
 def study_document(result: xr.Dataset, shown: Sequence[str] = ()) -> Document:
     """Describe a study. The payload has every cell, and the tables the priors and losses shown."""
     cells, predictive = cell_records(result), predictive_records(result)
+    maxima = mle_records(result)
     agreement = agreement_records([*cells, *predictive])
     whole = EVERYTHING in shown or len(cells) <= _MOST_CELLS
     priors, losses = (_chosen(result[d].values.tolist(), shown, whole) for d in ("prior", "loss"))
     visible = [c for c in cells if c["prior"] in priors and c["loss"] in losses]
-    tables = [_scenario_table(cells), *_cell_tables(visible)]
+    tables = [_scenario_table(cells), *_cell_tables(visible), *_mle_tables(maxima)]
     for prior in priors if predictive else ():
         tables += _predictive_tables([r for r in predictive if r["prior"] == prior], result)
     tables += _left_out_tables(cells, predictive)
     attrs = dict(result.attrs)
     notes, title = [*attrs.pop("notes"), *_reasons_for_null(result)], attrs.pop("title")
     payload = {**attrs, "cells": cells, "predictive": predictive}
+    if maxima:
+        payload["mle"] = maxima
     if "as_printed" in attrs:
         payload["as_printed"] = True
     if attrs["method"] == "mcmc":
         payload["converged"] = not result["unconverged"].any().item()
     facts = _facts(result)
+    if "interval" in attrs and "coverage" in result:
+        facts["Coverage"] = "of highest-density intervals; predictive limits are equal-tailed"
     if len(visible) < len(cells):
         facts["Shown"] = (
             f"{len(visible):,} of {len(cells):,} cells. For others, give --show a prior, a loss or "
@@ -146,6 +152,8 @@ def _scenario_table(cells: Sequence[Record]) -> ShownTable:
 
 
 def _censoring(record: Record) -> str:
+    if "censoring" in record:
+        return str(record["censoring"])
     parts = [
         f"{end} {record[end]:g}" for end in ("start", "stop") if 0 < record[end] < float("inf")
     ]
@@ -169,6 +177,17 @@ def _cell_tables(cells: Sequence[Record]) -> Iterator[ShownTable]:
         ]
         yield ShownTable(title, ["n", "parameter", *measures], rows)
         yield from _beside_print(title, ["n", "parameter"], labels, own, ("estimate", "risk"))
+
+
+def _mle_tables(records: Sequence[Record]) -> Iterator[ShownTable]:
+    measures = ("estimate", "se", "bias", "rmse")
+    for scenario, own in groupby(records, itemgetter("scenario")):
+        rows = [
+            [r["n"], display_name(key_of(r)), *(_measure(r, m) for m in measures), r["no_mle"]]
+            for r in own
+        ]
+        columns = ["n", "parameter", *measures, "left out"]
+        yield ShownTable(f"Scenario {scenario}, maximum likelihood", columns, rows)
 
 
 def _predictive_tables(records: Sequence[Record], result: xr.Dataset) -> Iterator[ShownTable]:
@@ -210,7 +229,9 @@ def _measure(record: Record, name: str) -> str:
     own = "no_estimate" if name in ("bias", "rmse") else f"no_{name}"
     if name == "coverage" and "no_lower" in record:
         own = "no_lower"
-    short = name != "censoring_rate" and any(map(record.get, ("improper", "unconverged", own)))
+    short = name != "censoring_rate" and any(
+        map(record.get, ("improper", "unconverged", "no_mle", own))
+    )
     return with_error(record[name], record[f"{name}_mcse"]) + (_MARK if short else "")
 
 

@@ -37,6 +37,20 @@ def predictive_records(result: xr.Dataset) -> list[Record]:
     return [{k.replace("predictive_", ""): v for k, v in record.items()} for record in records]
 
 
+def mle_records(result: xr.Dataset) -> list[Record]:
+    """Return a record for each scenario, n and parameter, if the study has maximum likelihood."""
+    if "mle" not in result:
+        return []
+    measures = {"mle": "estimate", "mle_se": "se", "mle_bias": "bias", "mle_rmse": "rmse"}
+    names = dict(zip(_with_errors(*measures), _with_errors(*measures.values()), strict=True))
+    dims = ("scenario", "n", "parameter", "component")
+    return [
+        {names.get(name, name): value for name, value in record.items()}
+        for record in _records(result, dims, ["truth", *names, "no_mle", "mle_local"])
+        if isfinite(record["truth"])
+    ]
+
+
 def agreement_records(records: Sequence[Record]) -> list[Record]:
     """Sum up the z-scores of each printed table. A figure with none counts as a miss."""
     scores: dict[str, list[float]] = {}
@@ -69,7 +83,7 @@ def _printed(result: xr.Dataset, *names: str) -> list[str]:
 def _records(result: xr.Dataset, dims: Sequence[str], names: Sequence[str]) -> Iterator[Record]:
     """Yield the labels and the variables. One that was not computed is NaN."""
     frame = xr.DataArray(np.empty([result.sizes[dim] for dim in dims]), dims=dims)
-    fields = [*_SCENARIO, *dims[1:], *names]
+    fields = [*_SCENARIO, *({"censoring"} & set(map(str, result.coords))), *dims[1:], *names]
     columns = [
         result.get(name, xr.DataArray(nan)).broadcast_like(frame).transpose(*dims).values.ravel()
         for name in fields

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import product
+from math import prod
 
 import numpy as np
 
@@ -35,7 +36,7 @@ def plan(design: Design) -> list[StudyBlock]:
     longest = 5 if design.sampled else 100 if on_grid else 1000
     blocks = []
     for scenario, n in product(range(len(design.scenarios)), design.n):
-        size = min(longest, _batch(n))
+        size = min(longest, _batch(max(n, _cells(design, scenario, n))))
         for first in range(0, design.replicates, size):
             blocks.append(StudyBlock(scenario, n, first, min(size, design.replicates - first)))
     return blocks
@@ -48,7 +49,7 @@ def draw_block(design: Design, block: StudyBlock, seed: int, condensed: bool) ->
     same whatever the priors, the losses, the size of the blocks and the number of replicates.
     """
     model, scenario, length = design.model, design.scenarios[block.scenario], _batch(block.n)
-    if not model.plain:
+    if not model.plain or scenario.censoring.by_unit:
         return stacked([draw_by_unit(design, block, seed, at)[0] for at in range(block.size)])
     batch, first = divmod(block.first, length)
     stream = np.random.SeedSequence(seed, spawn_key=(_DATA, block.scenario, block.n, batch))
@@ -71,13 +72,21 @@ def draw_by_unit(design: Design, block: StudyBlock, seed: int, at: int) -> tuple
     model, scenario = design.model, design.scenarios[block.scenario]
     truth, cohort = model.values(scenario.truth), model.cohort(block.n)
     time, label = draw_lifetimes(model.blank, truth, cohort, rng, design.fixed)
-    return observe(model.blank, time, label, cohort, scenario.censoring)
+    return observe(model.blank, time, label, cohort, scenario.censoring, rng)
 
 
 def sampler_seed(block: StudyBlock, seed: int, at: int) -> int:
     """Return the seed of the chains for one replicate of a block."""
     key = (_CHAINS, block.scenario, block.n, block.first + at)
     return int(np.random.SeedSequence(seed, spawn_key=key).generate_state(1)[0])
+
+
+def _cells(design: Design, scenario: int, n: int) -> int:
+    """Return the most allocations that withdrawals can give an exact sum. They fill its memory."""
+    censoring, blank = design.scenarios[scenario].censoring, design.model.blank
+    if design.sampled or len(blank.pools) == 1 or not (censoring.removed or censoring.random):
+        return 0
+    return prod(units + 1 for units in censoring.survivors(n))
 
 
 def _batch(n: int) -> int:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from mixbayes.papers.findings import Slips
 from mixbayes.routes.choice import EXACT
+from mixbayes.study.censoring import Censoring
 from mixbayes.study.model import Model, TrueValues
-from mixbayes.study.simulation import Censoring
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,8 @@ class Design:
         draws: Draws per chain, where the model is sampled. None extends each run as needed.
         route: "exact", "importance" or "pymc".
         slips: A paper's slips, if the study is to repeat them.
+        hpd: Coverage is that of highest-density intervals.
+        mle: Measure maximum likelihood too.
     """
 
     model: Model
@@ -49,6 +51,8 @@ class Design:
     title: str
     notes: tuple[str, ...]
     slips: Slips | None = None
+    hpd: bool = False
+    mle: bool = False
 
     @property
     def sampled(self) -> bool:

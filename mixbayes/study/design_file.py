@@ -11,16 +11,20 @@ from typing import Any
 import numpy as np
 
 from mixbayes import papers
+from mixbayes.data.lifedata import UNLABELLED, Rows
 from mixbayes.distributions.family import NEVER
-from mixbayes.errors import InputError
-from mixbayes.problem.problem import WEIGHT
+from mixbayes.errors import DeclinedError, InputError
+from mixbayes.problem.problem import WEIGHT, pose
+from mixbayes.results.intervals import EQUAL_TAILED, HPD
 from mixbayes.results.losses import DEFAULT_LOSSES, parse_loss
 from mixbayes.routes.choice import EXACT, IMPORTANCE, MCMC, default_route, route_of
+from mixbayes.routes.exact.budget import require_affordable
 from mixbayes.study import model_keys
+from mixbayes.study.censoring import read_censorings
 from mixbayes.study.design import Design, Scenario
 from mixbayes.study.entries import Entry
 from mixbayes.study.model import Model
-from mixbayes.study.simulation import Censoring, apportion
+from mixbayes.study.simulation import apportion
 from mixbayes.support.checks import require_probability
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -33,6 +37,7 @@ _SMALLEST, _LARGEST = 1e-50, 1e50
 _KEYS = (
     *("title", "notes", "population", "censoring", "n", "sizes"),
     *("priors", "losses", "replicates", "level", "intervals", "draws", "method"),
+    *("interval", "mle"),
     *model_keys.KEYS,
 )
 
@@ -54,6 +59,7 @@ def read_design(source: Source) -> Design:
     with root["level"].blamed():
         require_probability("the level", level)
     scenarios = tuple(_scenarios(root, model, n, fixed))
+    too_long = _too_long(model, scenarios, n)
     return Design(
         model=model,
         scenarios=scenarios,
@@ -65,20 +71,44 @@ def read_design(source: Source) -> Design:
         level=level,
         intervals=root["intervals"].default(True).flag(),
         draws=root["draws"].count(20, 10**6) if root["draws"].given else None,
-        route=_route(root, model, scenarios),
+        route=_route(root, model, scenarios, bool(too_long)),
+        hpd=root["interval"].default(EQUAL_TAILED).choice(EQUAL_TAILED, HPD) == HPD,
+        mle=root["mle"].default(False).flag(),
         title=root["title"].default("Monte Carlo study").text("Seal wear"),
         notes=(
             *model_keys.model_notes(model),
+            *filter(None, [too_long]),
             *(e.text("A caveat.") for e in root["notes"].items() if root["notes"].given),
         ),
     )
 
 
-def _route(root: Entry, model: Model, scenarios: tuple[Scenario, ...]) -> str:
+def _too_long(model: Model, scenarios: tuple[Scenario, ...], sizes: tuple[int, ...]) -> str | None:
+    """Say why the exact sum is out of reach, if units that are withdrawn early can make it so."""
+    if default_route(model.blank, not (model.entry or model.options.components)) != EXACT:
+        return None
+    for (number, scenario), n in product(enumerate(scenarios, 1), sizes):
+        if scenario.censoring.removed or scenario.censoring.random:
+            count = np.array(scenario.censoring.survivors(n), dtype=int)
+            times, label = np.ones(len(count)), np.full(len(count), UNLABELLED)
+            rows = Rows(lower=times, upper=times * inf, label=label, count=count)
+            try:
+                require_affordable(pose(model.blank, rows))
+            except DeclinedError as reason:
+                return (
+                    f"No replicate is summed exactly, because in scenario {number} at n = {n:,}, "
+                    f"up to {reason}"
+                )
+    return None
+
+
+def _route(root: Entry, model: Model, scenarios: tuple[Scenario, ...], too_long: bool) -> str:
     """Read the method. Giving `draws` asks for PyMC, as it does in a fit."""
     # Failures that are counted but not timed tie competing risks together.
-    tied = model.options.competing and any(s.censoring.start for s in scenarios)
-    summable = not (tied or model.entry or model.options.components)
+    tied = model.options.competing and any(
+        s.censoring.start or s.censoring.untimed for s in scenarios
+    )
+    summable = not (tied or too_long or model.entry or model.options.components)
     if default_route(model.blank, summable) == EXACT:
         if root["draws"].given:
             root["draws"].refuse("these families are fitted exactly, with no draws. Remove it.")
@@ -119,7 +149,7 @@ def _refuse_misplaced(root: Entry) -> None:
 
 
 def _scenarios(root: Entry, model: Model, n: tuple[int, ...], fixed: bool) -> Iterator[Scenario]:
-    shared = _censorings(root["censoring"], min(n))
+    shared = read_censorings(root["censoring"], n)
     for number, entry in enumerate(root["population"].items(), 1):
         entry.table([*dict.fromkeys([*model.owners, WEIGHT]), "censoring"])
         if WEIGHT not in model.owners and entry[WEIGHT].given and model.options.competing:
@@ -132,10 +162,15 @@ def _scenarios(root: Entry, model: Model, n: tuple[int, ...], fixed: bool) -> It
                 f'a component gets no unit when n = {min(n)}. Raise n, or use sizes = "random".'
             )
         own = entry["censoring"]
-        for censoring in _censorings(own, min(n)) if own.given else shared:
-            if model.options.cure and censoring.stop == inf:
+        for censoring in read_censorings(own, n) if own.given else shared:
+            if model.options.cure and censoring.stop == inf and not censoring.random:
                 (own if own.given else root["censoring"])["stop"].refuse(
                     "with cure = true some units never fail, so the test needs a finite stop."
+                )
+            if model.entry and (censoring.share or censoring.untimed or censoring.removed):
+                root["entry"].refuse(
+                    "a scheme that counts failures could act before a unit enters. Use stop or "
+                    "random, and not failures, untimed or removed."
                 )
             scenario = Scenario(number, truth, censoring)
             model_keys.check_scenario(root, entry, model, scenario)
@@ -166,27 +201,6 @@ def _true_values(entry: Entry, parameter: str, model: Model) -> tuple[float, ...
     if abs((total := fsum(values)) - 1) > 1e-5:
         entry.refuse(f"the weights add up to {total:g}. Make them add up to 1.")
     return tuple(value / total for value in values)
-
-
-def _censorings(entry: Entry, n: int) -> list[Censoring]:
-    """Read a table of censoring, whose lists are crossed with each other."""
-    entry.default({}).table(("start", "stop", "failures"))
-    starts = entry["start"].default(0).distinct(lambda item: item.number(0, inf))
-    stops = entry["stop"].default(inf).distinct(lambda item: item.number(0, inf))
-    if max(starts) >= min(stops):
-        entry["start" if max(starts) else "stop"].refuse(
-            f"the test would start at {max(starts):g} and stop at {min(stops):g}. "
-            "It must stop after it starts."
-        )
-    failures: tuple[int | None, ...] = (None,)
-    if entry["failures"].given:
-        failures = entry["failures"].distinct(lambda item: item.count(1, n))
-        if max(starts) > 0:
-            entry["start"].refuse(
-                "a test that ends at a failure could end before it starts. Use start with stop, "
-                "and without failures."
-            )
-    return [Censoring(stop, r, start) for start, stop, r in product(starts, stops, failures)]
 
 
 def _priors(entry: Entry, model: Model) -> dict[str, tuple[str, ...]]:

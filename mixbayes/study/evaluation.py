@@ -7,6 +7,8 @@ import numpy as np
 
 from mixbayes.data.lifedata import Rows
 from mixbayes.errors import OverBudgetError
+from mixbayes.problem.maximum import LOCAL, maximise
+from mixbayes.results.intervals import lower_tail
 from mixbayes.results.losses import parse_loss
 from mixbayes.results.predictive import Predictive
 from mixbayes.routes.choice import solve_batch, with_fallback
@@ -50,10 +52,12 @@ def replicate_values(design: Design, block: StudyBlock, seed: int) -> dict[str, 
                     for at, loss in enumerate(losses):
                         estimate[p, at, k, which], risk[p, at, k, which] = loss.apply(marginal)
                     if design.intervals:
-                        # The truth is in the equal-tailed interval if its rank is, and a rank
-                        # needs no search.
+                        # The truth is in the interval if its rank is, and a rank needs no search.
                         rank = marginal.cdf(np.full(len(marginal.mean), truth[k]))
                         inside = np.abs(rank - 0.5) <= design.level / 2
+                        if design.hpd:
+                            below = lower_tail(marginal, design.level)
+                            inside = (below <= rank) & (rank <= below + design.level + 1e-12)
                         covered[p, k, which] = np.where(np.isnan(rank), np.nan, inside)
                 if design.intervals and model.predicts:
                     lower[p, which] = solution.predictive.quantile(tail)
@@ -77,7 +81,23 @@ def replicate_values(design: Design, block: StudyBlock, seed: int) -> dict[str, 
         values["predictive_lower"], values["predictive_upper"] = lower, upper
         true = model.lifetime(scenario.truth)
         values["predictive_coverage"] = _share_between(true, lower, upper)
-    return values
+    return values | (_maxima(design, rows, truth) if design.mle else {})
+
+
+def _maxima(design: Design, rows: Rows, truth: Array) -> dict[str, Array]:
+    """Return the maximum likelihood estimates. A prior is needed only to bind the model."""
+    model, prior = design.model, next(iter(design.priors.values()))
+    parts = [rows.replicates(at) for at in range(len(rows.count))] if design.sampled else [rows]
+    found = [own for part in parts for own in maximise(model.problem(prior, part))]
+    estimate, error = np.transpose([(m.estimate, m.error) for m in found], (1, 2, 0))[
+        :, : len(truth)
+    ]
+    return {
+        "mle": estimate,
+        "mle_se": error,
+        "mle_squared_error": (estimate - truth[:, None]) ** 2,
+        "mle_local": np.array([1.0 if own.status == LOCAL else np.nan for own in found]),
+    }
 
 
 def _fits(

@@ -27,6 +27,7 @@ from mixbayes.support.files import replacing
 FORMAT = 2
 _MANIFEST = "study.json"
 _STAMP = "stamp"
+_OPTIONAL = ("hpd", "mle", "share", "untimed", "removed", "random")
 
 
 class _Manifest(NamedTuple):
@@ -146,6 +147,11 @@ def _identity(design: Design, seed: int) -> dict[str, Any]:
     study: dict[str, Any] = asdict(design) | {"seed": seed}
     del study["title"], study["notes"], study["model"]["least_n"]
     study["model"]["options"] = design.model.options.given
+    # What a design may leave out is recorded only where it is used, so older folders stay valid.
+    for record in (study, *(scenario["censoring"] for scenario in study["scenarios"])):
+        for name in _OPTIONAL:
+            if not record.get(name, True):
+                del record[name]
     # Named as its flag is, for the message that refuses a folder.
     study["as_printed"] = study.pop("slips")
     # A list, since the blocks hold the priors in order and mappings are equal in any order.

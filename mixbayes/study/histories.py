@@ -14,8 +14,9 @@ from mixbayes.data.lifedata import UNLABELLED, Rows
 from mixbayes.errors import InputError
 from mixbayes.problem.covariates import EFFECT, ODDS
 from mixbayes.problem.problem import WEIGHT, Component, Key, Problem
-from mixbayes.study.columns import Cohort
-from mixbayes.study.simulation import Censoring, apportion, recorded
+from mixbayes.study.censoring import Censoring
+from mixbayes.study.columns import Cohort, distribution
+from mixbayes.study.simulation import apportion, recorded
 from mixbayes.support.arrays import Array, Integers
 from mixbayes.support.numerics import log
 
@@ -65,34 +66,61 @@ def draw_lifetimes(
 
 
 def observe(
-    model: Problem, time: Array, label: Integers, cohort: Cohort, censoring: Censoring
+    model: Problem,
+    time: Array,
+    label: Integers,
+    cohort: Cohort,
+    censoring: Censoring,
+    rng: np.random.Generator | None = None,
 ) -> tuple[Rows, Integers]:
     """Return what a test shows of these lifetimes, and a unit that each row stands for.
 
     The rows are the same in every replicate but for their times and counts, and many are empty.
-    So replicates can be fitted as a batch, or by one compiled model.
+    So replicates can be fitted as a batch, or by one compiled model. `rng` is needed only by a
+    scheme that withdraws units early.
     """
+    censoring = censoring.at(cohort.n)
     ages, everyone, stop = cohort.ages, np.arange(cohort.n), censoring.stop
     if not np.all(time > ages):
         raise InputError(
             "a simulated unit fails so soon after it enters that a floating-point number cannot "
             "tell the two ages apart. Let units enter earlier, or choose less extreme true values."
         )
+    withdrawn, stage = _withdrawals(time, ages, censoring, rng)
+    gone = withdrawn < inf
+    time = np.where(gone, inf, time)
+    ordered, start = np.sort(time), censoring.start
     if censoring.failures is not None:
-        stop = min(stop, np.sort(time)[censoring.failures - 1])
-    early, timed = time <= censoring.start, (time > censoring.start) & (time <= stop)
+        stop = min(stop, ordered[censoring.failures - 1])
+    early = time <= start
+    if censoring.untimed:  # They are known to come before the first failure that is timed.
+        start = min(stop, ordered[int(censoring.untimed)])
+        early = time < start
+    timed = ~early & ~gone & (time <= stop)
+    # Units with the same covariates and entry can share a row.
+    traits = np.array([ages, 0 * everyone if cohort.pattern is None else cohort.pattern])
+    _, first, kind = np.unique(traits, axis=1, return_index=True, return_inverse=True)
     parts: list[tuple[Integers, Array | float, Array | float, int, Array]] = []
     for shown in [UNLABELLED] if model.ordered else range(len(model.mortal)):
         own = (label == shown) | model.ordered
         if (watched := np.flatnonzero(ages < censoring.start)).size:
             parts.append((watched, ages[watched], censoring.start, shown, (own & early)[watched]))
+        if censoring.untimed:
+            parts.append((first, 0.0, start, shown, np.bincount(kind.ravel(), own & early)))
         # An empty row needs some time, and it must not come before the unit's entry.
         at = np.where(own & timed, recorded(time, own & timed), ages + 1)
         parts.append((everyone, at, at, shown, own & timed))
-    # Survivors with the same covariates and entry share a row.
-    traits = np.array([ages, 0 * everyone if cohort.pattern is None else cohort.pattern])
-    _, first, kind = np.unique(traits, axis=1, return_index=True, return_inverse=True)
-    survivors = np.bincount(kind.ravel(), time > stop)
+    if (
+        censoring.removed and len(first) == 1
+    ):  # One row for each withdrawal keeps an exact sum short.
+        count = np.bincount(stage[gone], minlength=np.count_nonzero(censoring.withdrawals))
+        at = np.ones(len(count))
+        at[stage[gone]] = withdrawn[gone]
+        parts.append((np.zeros(len(count), int), at, inf, UNLABELLED, count))
+    elif censoring.removed or censoring.random:
+        at = np.where(gone, recorded(withdrawn, gone), ages + 1)
+        parts.append((everyone, at, inf, UNLABELLED, gone))
+    survivors = np.bincount(kind.ravel(), (time > stop) & ~gone)
     parts.append((first, stop if stop < inf else ages[first] + 1, inf, UNLABELLED, survivors))
     unit, lower, upper, shown_label, count = (
         np.concatenate([np.broadcast_to(part[at], part[0].shape) for part in parts])
@@ -107,6 +135,27 @@ def observe(
         pattern=None if cohort.pattern is None else cohort.pattern[unit],
     )
     return rows, unit
+
+
+def _withdrawals(
+    time: Array, ages: Array, censoring: Censoring, rng: np.random.Generator | None
+) -> tuple[Array, Integers]:
+    """Return when each unit is withdrawn before the test ends, or inf, and at which withdrawal."""
+    withdrawn, stage = np.full(len(time), inf), np.zeros(len(time), int)
+    if not (censoring.random or censoring.removed):
+        return withdrawn, stage
+    assert rng is not None
+    if censoring.random:
+        due = ages + distribution(censoring.random).draw(rng, len(time))
+        return np.where(due < np.minimum(time, censoring.stop), due, inf), stage
+    queue = np.argsort(time)
+    for number, rank in enumerate(np.flatnonzero(censoring.withdrawals)):
+        if (now := time[queue[rank]]) > censoring.stop:
+            break
+        chosen = rank + 1 + rng.choice(len(queue) - rank - 1, censoring.withdrawals[rank], False)
+        withdrawn[queue[chosen]], stage[queue[chosen]] = now, number
+        queue = np.delete(queue, chosen)
+    return withdrawn, stage
 
 
 def stacked(tests: Sequence[Rows]) -> Rows:

@@ -38,16 +38,27 @@ def measures(design: Design, finished: Mapping[StudyBlock, Tallies]) -> xr.Datas
         put(name, dims, total[name].mean)
         put(f"{name}_mcse", dims, total[name].error)
 
+    def put_errors(prefix: str, dims: tuple[str, ...], estimate: Tally, truth: Array) -> None:
+        put(f"{prefix}bias", dims, estimate.mean - truth)
+        put(f"{prefix}bias_mcse", dims, estimate.error)
+        squared = total[f"{prefix}squared_error"]
+        rmse = np.sqrt(squared.mean)
+        put(f"{prefix}rmse", dims, rmse)
+        # The delta method, for the square root of a mean.
+        put(f"{prefix}rmse_mcse", dims, squared.error / (2 * np.where(rmse > 0, rmse, 1)))
+
     truth = np.array([model.truth(scenario.truth) for scenario in design.scenarios])
     put("truth", ("scenario", *_PER_KEY), truth)
     put_mean("estimate", _PER_CELL)
     put_mean("risk", _PER_CELL)
-    put("bias", _PER_CELL, total["estimate"].mean - truth[:, None, None, None])
-    put("bias_mcse", _PER_CELL, total["estimate"].error)
-    rmse = np.sqrt(total["squared_error"].mean)
-    put("rmse", _PER_CELL, rmse)
-    # The delta method, for the square root of a mean.
-    put("rmse_mcse", _PER_CELL, total["squared_error"].error / (2 * np.where(rmse > 0, rmse, 1)))
+    put_errors("", _PER_CELL, total["estimate"], truth[:, None, None, None])
+    if design.mle:
+        dims = (*_PER_SAMPLE, *_PER_KEY)
+        put_mean("mle", dims)
+        put_mean("mle_se", dims)
+        put_errors("mle_", dims, total["mle"], truth[:, None])
+        put("no_mle", _PER_SAMPLE, design.replicates - total["mle"].size[..., 0])
+        put("mle_local", _PER_SAMPLE, total["mle_local"].size)
     put_mean("censoring_rate", _PER_SAMPLE)
     proper, fitted = total["proper"].size, total["converged"].size
     put("improper", _PER_PRIOR, design.replicates - proper)
@@ -75,6 +86,11 @@ def measures(design: Design, finished: Mapping[StudyBlock, Tallies]) -> xr.Datas
         "component": components,
         "family": ("component", [family.spec for family in model.components.values()]),
     }
+    if any(scheme.share or scheme.by_unit for scheme in schemes):
+        # The number of failures can then change with n, and three numbers do not tell the scheme.
+        counts = [[float(scheme.at(n).failures or inf) for n in design.n] for scheme in schemes]
+        coordinates["failures"] = (_PER_SAMPLE, counts)
+        coordinates["censoring"] = ("scenario", [*map(str, schemes)])
     return xr.Dataset(variables, coordinates)
 
 
@@ -98,6 +114,18 @@ def shortfalls(result: xr.Dataset, replicates: int) -> Iterator[str]:
             "Some estimates or risks need a moment that is infinite or undefined. Those "
             "replicates are counted as no_estimate and no_risk. Each mean is over the replicates "
             "that have a value; over all of them it would be infinite or undefined."
+        )
+    if "no_mle" in result and (count := int(result["no_mle"].sum())):
+        yield (
+            f"In {count:,} of the {replicates * result['no_mle'].size:,} samples there is no "
+            "maximum likelihood estimate: a component has no failures, or the likelihood has no "
+            "single peak. They are counted as no_mle. Its means are over the other samples, so it "
+            "is not compared with the Bayes estimates on the same data."
+        )
+    if "mle_local" in result and (count := int(result["mle_local"].sum())):
+        yield (
+            f"In {count:,} samples the likelihood can grow without limit, and its highest peak "
+            "stands for the maximum likelihood estimate. They are counted as mle_local."
         )
     if "no_upper" in result and (result["no_lower"].any() or result["no_upper"].any()):
         yield (

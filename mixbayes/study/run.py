@@ -9,6 +9,7 @@ import xarray as xr
 
 from mixbayes.errors import ConvergenceWarning, InputError
 from mixbayes.problem.problem import WEIGHT
+from mixbayes.results.intervals import HPD, is_hpd
 from mixbayes.routes.choice import method_of
 from mixbayes.study.blocks import plan
 from mixbayes.study.design_file import MAX_REPLICATES, Source, paper_of, read_design
@@ -35,6 +36,8 @@ def run_study(
     out: str | os.PathLike[str] | None = None,
     progress: bool = True,
     as_printed: bool = False,
+    interval: str | None = None,
+    mle: bool | None = None,
 ) -> xr.Dataset:
     """Run a Monte Carlo study, and return its measures with their Monte Carlo errors.
 
@@ -53,6 +56,8 @@ def run_study(
         progress: Show progress on standard error.
         as_printed: Run a paper's study with the paper's slips. A prior whose hyperparameters
             were inferred from its figures is added, with a name that starts with "inferred-".
+        interval: Replaces the design's kind of credible interval: "equal-tailed" or "hpd".
+        mle: Replaces the design's choice of whether to measure maximum likelihood too.
 
     Returns:
         The measures. For a paper, `printed_X`, `X_z` and `X_table` set its figures beside them.
@@ -77,6 +82,10 @@ def run_study(
             raise InputError(f"replicates is {replicates:,}; give at most {MAX_REPLICATES:,}.")
     if intervals is not None:
         study = replace(study, intervals=bool(intervals))
+    if interval is not None:
+        study = replace(study, hpd=is_hpd(interval))
+    if mle is not None:
+        study = replace(study, mle=bool(mle))
     seed, blocks = choose_seed(seed), plan(study)
     if out is not None:
         study = as_begun(Path(out), study, paper)
@@ -110,6 +119,8 @@ def run_study(
         "level": study.level,
         "seed": seed,
     }
+    if study.hpd:
+        result.attrs["interval"] = HPD
     if paper:
         result = with_printed(result, paper, written.replicates, as_printed)
         if as_printed:  # Text, since a netCDF attribute cannot be a boolean.

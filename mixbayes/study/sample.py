@@ -27,8 +27,10 @@ def one_sample(
     chosen = design.scenarios[scenario - 1]
     if not (least := chosen.censoring.failures or 1) <= n <= MAX_N:
         raise InputError(f"n is {n:,}; this scenario takes from {least:,} to {MAX_N:,} units.")
+    chosen.censoring.at(n)
     block = StudyBlock(scenario - 1, n, require_count("the replicate", number) - 1, size=1)
-    frame = (_plain_frame if design.model.plain else _frame_by_unit)(design, block, seed)
+    plain = design.model.plain and not chosen.censoring.by_unit
+    frame = (_plain_frame if plain else _frame_by_unit)(design, block, seed)
     frame = frame.sort_values(["time", "status"], kind="stable", ignore_index=True)
     pairs = zip(design.model.keys, design.model.truth(chosen.truth), strict=True)
     truth = ", ".join(f"{name}[{component}] = {value:g}" for (name, component), value in pairs)

@@ -11,6 +11,7 @@ from mixbayes.data.lifedata import UNLABELLED, Rows
 from mixbayes.distributions.family import NEVER, Family
 from mixbayes.errors import InputError
 from mixbayes.problem.problem import WEIGHT, Key, Problem
+from mixbayes.study.censoring import Censoring as Censoring
 from mixbayes.support.arrays import Array, Integers, Mask
 from mixbayes.support.numerics import exp, log
 
@@ -46,22 +47,6 @@ class TrueMixture:
         return [parameter.unconstrained(value).reshape(-1, 1) for parameter, value in pairs]
 
 
-@dataclass(frozen=True)
-class Censoring:
-    """When a test is watched. A unit that fails shows its component, and a survivor does not.
-
-    Attributes:
-        stop: The test ends at this time (type I).
-        failures: The test ends at this failure (type II), or at `stop` if that comes first.
-        start: Failures before this time are counted but not timed (double censoring). It does
-            not go with `failures`, which could end the test before it starts.
-    """
-
-    stop: float = inf
-    failures: int | None = None
-    start: float = 0.0
-
-
 def simulate(
     population: TrueMixture,
     n: int,
@@ -79,6 +64,8 @@ def simulate(
         condensed: Put all the timed failures of a one-parameter family at one time, which has
             the same ΣT and so gives the same posterior. The tests drawn are the same either way.
     """
+    assert not censoring.by_unit
+    censoring = censoring.at(n)
     assert censoring.failures is None or censoring.start == 0
     weights = np.asarray(population.weights, dtype=float)
     sizes = apportion(n, weights) if fixed else rng.multinomial(n, weights, replicates)
