@@ -133,6 +133,7 @@ class CurveEstimates(Labelled):
             if not np.all((own > 0) & (own < np.inf)):
                 # Draws that have rounded to 0 or overflowed say nothing of a ratio or a logarithm.
                 values[:, at, [loss.needs_positive for loss in chosen]] = np.nan
+            values[:, at, np.isinf(values[0, at])] = np.nan
             needs = [loss.needs[part] for part in (0, 1) for loss in chosen]
             flags, doubts = explanations.assess((title, ""), tails, whole.supports, needs)
             reliable[:, at] = np.reshape(flags, (2, -1))
@@ -156,5 +157,5 @@ def _missing(title: str, tails: Tails, loss: Loss) -> str:
             return explanations.infinite((title, ""), tails, needed)
     return (
         f"{title}: the {loss.spec} estimate or its risk rests on a few extreme draws, or on ones "
-        "past the range of a floating-point number, so it is left out. Use the median."
+        "that are zero or infinite, so it is left out. Use the median."
     )

@@ -6,12 +6,13 @@ Risks under different losses have different units, so they cannot rank the losse
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial, reduce
+from typing import cast
 
 import numpy as np
 
 from mixbayes.distributions.tails import Expectation, ExponentialMoment, LogMoment, Moment, Tails
 from mixbayes.errors import InputError
-from mixbayes.results.marginals import Marginal
+from mixbayes.results.marginals import Marginal, PositiveMarginal
 from mixbayes.support import specs
 from mixbayes.support.arrays import Array
 
@@ -114,7 +115,7 @@ def k_loss(m: Marginal) -> tuple[Array, Array]:
 
 def squared_log(m: Marginal) -> tuple[Array, Array]:
     """(log d - log θ)²: exp E[log θ], with risk Var log θ."""
-    mean, variance = m.log_moments()
+    mean, variance = cast(PositiveMarginal, m).log_moments()
     return np.exp(mean), variance
 
 

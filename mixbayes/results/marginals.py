@@ -46,6 +46,10 @@ class Marginal(Protocol):
     def cumulant(self, t: float, of_log: bool) -> tuple[Array, Array]:
         """Return log E[exp(tX)] and its excess over t·E[X], for X = θ or X = log θ."""
 
+
+class PositiveMarginal(Marginal, Protocol):
+    """The marginal of a parameter whose tails are not signed."""
+
     def log_moments(self) -> tuple[Array, Array]:
         """Return the mean and the variance of log θ."""
 
