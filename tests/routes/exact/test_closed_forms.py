@@ -138,7 +138,7 @@ def test_estimates_and_risks_need_no_grid_and_keep_their_digits(name, loss, c):
         if loss == "linex" and not of_weight and pair.q != 1:
             continue
         estimate, risk = chosen.apply(marginal)
-        if not chosen.estimate_needs.is_finite(marginal.tails).all():
+        if not chosen.estimate_needs[0].is_finite(marginal.tails).all():
             assert np.isnan(estimate)
             assert np.isinf(risk)
             continue
