@@ -34,7 +34,9 @@ def replicate_values(design: Design, block: StudyBlock, seed: int) -> dict[str, 
     model, scenario = design.model, design.scenarios[block.scenario]
     keys, truth = model.keys, model.truth(scenario.truth)
     losses = [parse_loss(spec) for spec in design.losses]
-    rows = draw_with_slips(design, block, seed, condensed=not design.sampled)
+    # Default priors are scaled to each data set, so each replicate is then bound by itself.
+    singly = {name: design.sampled or model.follows_data(p) for name, p in design.priors.items()}
+    rows = draw_with_slips(design, block, seed, condensed=not any(singly.values()))
     priors, size = len(design.priors), block.size
     estimate, risk = np.full((2, priors, len(losses), len(keys), size), np.nan)
     covered = np.full((priors, len(keys), size), np.nan)
@@ -42,7 +44,7 @@ def replicate_values(design: Design, block: StudyBlock, seed: int) -> dict[str, 
     tail = (1 - design.level) / 2
     for p, (name, prior) in enumerate(design.priors.items()):
         try:
-            for which, solved in _fits(design, prior, rows, block, seed):
+            for which, solved in _fits(design, prior, rows, block, seed, singly[name]):
                 proper[p, which] = 1
                 if not solved.sound:
                     continue
@@ -101,16 +103,15 @@ def _maxima(design: Design, rows: Rows, truth: Array) -> dict[str, Array]:
 
 
 def _fits(
-    design: Design, prior: tuple[str, ...], rows: Rows, block: StudyBlock, seed: int
+    design: Design, prior: tuple[str, ...], rows: Rows, block: StudyBlock, seed: int, singly: bool
 ) -> Iterator[tuple[Integers | slice, Solved]]:
     """Yield the replicates whose posterior is proper, after their places in the block."""
 
     def settings(first: int, at: int) -> Settings:
         return Settings(sampler_seed(block, seed, first + at), design.draws, progress=False)
 
-    # A sampled model's default priors are scaled to each data set, so each is bound by itself.
-    # Its empty columns stay, so that every replicate fits the one compiled model.
-    parts = [rows.replicates(at) for at in range(block.size)] if design.sampled else [rows]
+    # A replicate's empty columns stay, so that they all fit the one compiled model.
+    parts = [rows.replicates(at) for at in range(block.size)] if singly else [rows]
     routes = with_fallback(design.route)
     for first, part in enumerate(parts):
         problem = problem_with_slips(design, prior, part)

@@ -117,11 +117,15 @@ class Model:
         values = {key: np.full((1, 1), value) for key, value in self.values(given).items()}
         return averaged(self.blank, values, np.ones((1, 1)))
 
-    def without_data(self, prior: tuple[str, ...]) -> Problem:
-        """Bind a prior to the model alone, which checks it."""
-        one, label = np.ones(1), np.array([UNLABELLED])
-        rows = Rows(lower=one, upper=one * np.inf, label=label, count=np.array([self.least_n]))
+    def without_data(self, prior: tuple[str, ...], time: float = 1.0) -> Problem:
+        """Bind a prior to the model alone, which checks it. Survivors to `time` stand for data."""
+        at, label = np.full(1, time), np.array([UNLABELLED])
+        rows = Rows(lower=at, upper=at * np.inf, label=label, count=np.array([self.least_n]))
         return self.problem(prior, rows)
+
+    def follows_data(self, prior: tuple[str, ...]) -> bool:
+        """Whether this leaves some parameter a default prior, which is scaled to each data set."""
+        return self.without_data(prior).unknowns != self.without_data(prior, 2.0).unknowns
 
     def problem(self, prior: tuple[str, ...], rows: Rows) -> Problem:
         """Bind simulated rows to the mixture that a user would fit under this prior."""

@@ -11,7 +11,7 @@ from mixbayes.data.lifedata import UNLABELLED, Rows
 from mixbayes.distributions.family import NEVER, Family
 from mixbayes.errors import InputError
 from mixbayes.problem.problem import WEIGHT, Key, Problem
-from mixbayes.study.censoring import Censoring as Censoring
+from mixbayes.study.censoring import Censoring
 from mixbayes.support.arrays import Array, Integers, Mask
 from mixbayes.support.numerics import exp, log
 

@@ -20,7 +20,8 @@ from mixbayes.routes import choice
 from mixbayes.routes.choice import EXACT, IMPORTANCE, MCMC, PYMC
 from mixbayes.routes.settings import Settings, require_form
 from mixbayes.routes.solved import Solved
-from mixbayes.study.simulation import Censoring, TrueMixture, simulate
+from mixbayes.study.censoring import Censoring
+from mixbayes.study.simulation import TrueMixture, simulate
 from mixbayes.support.arrays import Array
 from mixbayes.support.checks import choose_seed, require_count, require_probability
 from mixbayes.support.progress import stage

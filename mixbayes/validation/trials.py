@@ -14,9 +14,9 @@ from mixbayes.problem.binding import bind_rows
 from mixbayes.problem.likelihood import unconstrained
 from mixbayes.problem.ordering import have_one_prior, log_medians
 from mixbayes.problem.problem import WEIGHT, Key, Problem
+from mixbayes.study.censoring import Censoring
 from mixbayes.study.columns import Cohort, Column, cohort_of
 from mixbayes.study.histories import draw_lifetimes, observe, stacked
-from mixbayes.study.simulation import Censoring
 from mixbayes.support.arrays import Array
 
 Columns = Mapping[str, str | Sequence[float] | Sequence[str]]

@@ -10,6 +10,7 @@ from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import special, stats
 
 import mixbayes as mb
+from mixbayes.distributions import families
 from mixbayes.distributions.families import FAMILIES, parse_family
 from mixbayes.distributions.family import Family, Standard
 from mixbayes.distributions.laws import burr
@@ -151,6 +152,7 @@ def test_a_family_of_four_parameters(monkeypatch):
 
     stretch = spread("stretch", 0, narrows=False, width=0.001, alone=False)
     monkeypatch.setitem(FAMILIES, "four", Family("four", (SCALE, SHAPE, TAIL, stretch), standard))
+    monkeypatch.setattr(families, "NAMES", [*families.NAMES, "four"])
     four, three = (mb.Mixture(spec).fit(DATA, seed=1) for spec in ("four", "burr12"))
     assert "four has four unknown parameters" in four.notes[-1]
     assert four.reliability(1)["mean"] == pytest.approx(three.reliability(1)["mean"], abs=0.002)

@@ -10,7 +10,8 @@ from mixbayes.errors import InputError
 from mixbayes.mixture import Mixture
 from mixbayes.problem.binding import bind_rows
 from mixbayes.routes.exact.solution import ExactSolution
-from mixbayes.study.simulation import Censoring, TrueMixture, apportion, simulate
+from mixbayes.study.censoring import Censoring
+from mixbayes.study.simulation import TrueMixture, apportion, simulate
 
 LAWS = {
     "exponential": ([2], stats.expon(scale=0.5)),

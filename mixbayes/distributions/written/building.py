@@ -12,6 +12,7 @@ from mixbayes.distributions.family import Family, Standard
 from mixbayes.distributions.parameters import Exposure, Parameter, Units, unknown_tails
 from mixbayes.distributions.prior_densities import Prior
 from mixbayes.distributions.written.checks import require_consistent
+from mixbayes.distributions.written.decay import with_decay
 from mixbayes.distributions.written.law import Curves, inner_ends
 from mixbayes.distributions.written.recipe import Recipe
 from mixbayes.distributions.written.structure import find_pivot, find_scale
@@ -42,6 +43,9 @@ def family_of(recipe: Recipe, shipped: bool = False) -> Family:
     rest = [p.unconstrained(recipe.fixed.get(p.name, 0 if p.real else 1)) for p in declared[1:]]
     place = partial(_placed, recipe, lambda z: standard(z, *rest), power, declared[0].real)
     declared[0] = _following(declared[0], place, power, unitless)
+    if len(names) - len(recipe.fixed) == 1 and not declared[0].real:
+        tails = partial(with_decay, declared[0].tails, lambda z: standard(z, *rest))
+        declared[0] = replace(declared[0], tails=tails)
     pivot = find_pivot(recipe)
     return Family(
         recipe.name,

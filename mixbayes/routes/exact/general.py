@@ -73,13 +73,21 @@ class GeneralKernel:
         coordinate = (RealCoordinate if self.real else Coordinate)(*self.prior.support)
         log_prior = self.prior.log_pdf if self.real else self.prior.log_density_of_log
         rows = self.labelled.take(np.flatnonzero(self.labelled.count.any(axis=0)))
+        # Past the range of a float, the likelihood goes on falling by the powers that it has.
+        with np.errstate(invalid="ignore"):
+            own, prior = self.tails, self.prior.tails
+            gains = np.subtract(own.zero, prior.zero), np.subtract(own.infinity, prior.infinity)
+            decay = [np.nan_to_num(gain).clip(0, 1000).reshape(-1, 1) for gain in gains]
 
         @np.errstate(all="ignore")
         def evaluate(z: Array) -> tuple[Array, Array]:
             y = coordinate.log_value(z)
             base = log_prior(np.clip(y, *self.prior.support) if self.real else y)
             base = np.fmax(base + coordinate.log_slope(z), LOG_ZERO)
-            y = (y if self.real else np.clip(y, -_FARTHEST, _FARTHEST))[:, None]
+            if not self.real:
+                beyond, y = y, np.clip(y, -_FARTHEST, _FARTHEST)
+                base -= np.where(beyond < y, *decay) * np.minimum(np.abs(beyond - y), 1e100)
+            y = y[:, None]
             length = max(_BLOCK // z.size, 1)
             for first in range(0, len(rows.label), length):
                 some = rows.take(np.arange(first, min(first + length, len(rows.label))))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from scipy.integrate import quad
 
 import mixbayes as mb
 from tests.oracle import EVERY_KIND, SCIPY, WRITTEN, chance, failures, make_data
@@ -34,8 +35,12 @@ def test_reference_posteriors(case, from_file, command, tmp_path):
         (tmp_path / "own.toml").write_text(FILES[family])
         family = tmp_path / "own.toml"
     flags = "--family", family, *prior, "--format", "json"
-    result = command("fit", REFERENCE / case["file"], *flags).json()
+    losses = [word for loss in case["estimates_of_A"] for word in ("--loss", loss)]
+    result = command("fit", REFERENCE / case["file"], *flags, *losses).json()
     assert result["route"] == "exact"
+    first = [row for row in result["estimates"] if row["component"] == "A"]
+    estimates = {row["loss"]: row["estimate"] for row in first if row["parameter"] != "weight"}
+    assert estimates == pytest.approx(case["estimates_of_A"], rel=1e-7)
     found = {(row["parameter"], row["component"]): row for row in result["summary"]}
     for row in case["summary"]:
         own = found[row["parameter"], row["component"]]
@@ -129,7 +134,9 @@ def test_unknown_tails_need_a_proper_prior_and_promise_no_moment():
     data = mb.read(REFERENCE / "lindley.csv")
     with pytest.raises(mb.InputError, match=r"tails of lindley's likelihood are not known.*proper"):
         mb.Mixture(LINDLEY, "jeffreys").fit(data)
-    found = mb.Mixture(LINDLEY, "half-cauchy(1)").fit(data).summary().sel(parameter="theta")
+    # Only timed failures are known to thin the tails.
+    inspected = mb.read(pd.DataFrame({"lower": [1.0, 2.0], "upper": [2.0, 3.0]}))
+    found = mb.Mixture(LINDLEY, "half-cauchy(1)").fit(inspected).summary().sel(parameter="theta")
     assert np.isnan(found["mean"]).all()
     assert np.isfinite(found["median"]).all()
     assert "cannot be shown to be finite" in " ".join(found.attrs["notes"])
@@ -194,6 +201,20 @@ def test_compare_and_calibrate(command):
         assert (result.json()["verdict"], result.json()["route"]) == ("calibrated", "exact")
 
 
+def test_failures_thin_the_tails_by_the_formulas_own_power():
+    # Near 0, each failure's density is of order θ², and the prior's is 1. So with two failures
+    # E[θ^-s] is finite for s < 5.
+    data = mb.read(pd.DataFrame({"time": [1.0, 2.0]}))
+    fit = mb.Mixture("lindley", "gamma(1,1)").exact(data)
+    found = fit.estimates(["entropy(4)", "entropy(5)"])["estimate"].sel(parameter="theta").values
+
+    def moment(s):
+        return quad(lambda t: t ** (4 - s) / (1 + t) ** 2 * np.exp(-4 * t), 0, np.inf)[0]
+
+    assert found[0] == pytest.approx((moment(4) / moment(0)) ** -0.25, rel=1e-6)
+    assert np.isnan(found[1])
+
+
 def test_a_study_and_its_simulated_file(command, tmp_path):
     shutil.copy(LINDLEY, tmp_path / "lindley.toml")
     (tmp_path / "design.toml").write_text(
@@ -210,6 +231,29 @@ def test_a_study_and_its_simulated_file(command, tmp_path):
         stats.kstest(pd.read_csv(tmp_path / "one.csv")["time"], WRITTEN["lindley"](2).cdf).pvalue
         > 1e-4
     )
+
+
+def test_a_study_scales_the_default_prior_to_each_replicate(command, tmp_path):
+    design = tmp_path / "design.toml"
+    design.write_text(
+        'family = "half-normal"\nn = 3\nreplicates = 2\nlosses = "absolute"\n'
+        "[[population]]\nsigma = [2]\n"
+    )
+    medians = []
+    for replicate in (1, 2):
+        command("simulate", design, "--replicate", replicate, "--out", tmp_path / "one.csv")
+        fit = mb.Mixture("half-normal").exact(mb.read(tmp_path / "one.csv"))
+        medians.append(fit.quantile(0.5).sel(parameter="sigma").item())
+    result = mb.run_study(design, seed=1, progress=False)
+    assert result["estimate"].item() == pytest.approx(np.mean(medians), rel=1e-6)
+
+
+@pytest.mark.slow
+def test_workers_need_no_file_for_a_family(tmp_path):
+    design = {"family": mb.Family.from_file(LINDLEY), "n": [20, 30], "replicates": 20}
+    design |= {"priors": "gamma(1,1)", "population": [{"theta": [2]}]}
+    one, two = (mb.run_study(design, seed=1, jobs=jobs, progress=False) for jobs in (1, 2))
+    assert one["estimate"].equals(two["estimate"])
 
 
 @pytest.mark.slow
