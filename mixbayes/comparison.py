@@ -134,6 +134,7 @@ def candidates(
     parsed = {own.spec if own.shipped else spec: set(own.names) for spec, own in found.items()}
     everyone = set().union(*parsed.values())
     targets = [(split_target(prior)[0] or "").partition("[")[0].strip() for prior in priors]
+    targets = [target.partition(":")[0] for target in targets]
     models: dict[str, Mixture] = {}
     numbers: Sequence[int | None] = [*sizes] if sizes else [None]
     for spec, size, rival in product(parsed, numbers, [False, True][: 1 + competing]):

@@ -40,13 +40,14 @@ def saved_fit(record: dict[str, Any], version: int) -> dict[str, Any]:
     record["data"] = {"unit": ""} | record["data"]
     if "diagnostics" in record:
         record["diagnostics"] = {"stuck": [], "missed": []} | record["diagnostics"]
-    record["unknowns"] = []
+    record["unknowns"], record["threshold"] = [], False
     for c in record["components"]:
         names = () if c["family"] == NEVER.spec else parse_family(c["family"]).names
         priors, coefficients = dict(zip(names, c["priors"], strict=True)), c.get("coefficients", {})
         priors |= {f"{kind}:{term}": p for kind, own in coefficients.items() for term, p in own}
         record["unknowns"] += [{"slots": [[n, c["name"]]], "prior": p} for n, p in priors.items()]
         c["terms"] = {kind: [term for term, _ in own] for kind, own in coefficients.items()}
+        c["batch_sd"] = None
     return record
 
 

@@ -14,11 +14,11 @@ from mixbayes.distributions.prior_densities import Dirichlet, Prior
 from mixbayes.distributions.priors import parse_prior
 from mixbayes.distributions.written.public import Family
 from mixbayes.errors import ConvergenceWarning, InputError
+from mixbayes.problem.batch_terms import parse_with_batch
 from mixbayes.problem.binding import bind
 from mixbayes.problem.choices import Description, parse_choices
 from mixbayes.problem.combination import COMPETING, MIXED
-from mixbayes.problem.covariates import EFFECT, ODDS
-from mixbayes.problem.formulas import parse_formula
+from mixbayes.problem.covariates import EFFECT, ODDS, SPREAD
 from mixbayes.problem.problem import Problem
 from mixbayes.problem.propriety import require_proper
 from mixbayes.problem.unbound import with_priors, with_values
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 
 FamilyChoice = str | PathLike[str] | Family
 
-_KEYWORDS = {EFFECT: "formula", ODDS: "weight_formula"}
+_KEYWORDS = {EFFECT: "formula", ODDS: "weight_formula", SPREAD: "shape_formula"}
 _MOST_UNLABELLED = 10
 
 
@@ -50,12 +50,15 @@ class Mixture:
             one-parameter family with labels, weakly informative otherwise, and a flat Dirichlet.
         cure: Add a last component, "never", of units that do not fail.
         formula: Covariates that multiply each component's lifetimes, such as "vendor + log(volts)".
+            Here or in `weight_formula`, "(1|lot)" gives each lot an effect of its own.
         weight_formula: Covariates on the log odds of each component against the first.
         components: For data without labels, the number of components. They are named from 1, by
             increasing median.
         competing: Take the components as independent competing risks, as `CompetingRisks` does.
         shared: Parameters that have one value and one prior for all components, such as "shape".
             "effect" shares every effect.
+        shape_formula: Covariates that multiply each component's `shape` or `sigma`.
+        threshold: Add an unknown `threshold` to each component's lifetimes.
 
     Raises:
         InputError: A family, a prior or a formula cannot be read.
@@ -76,20 +79,23 @@ class Mixture:
         components: int | None = None,
         competing: bool = False,
         shared: str | Sequence[str] = (),
+        shape_formula: str | None = None,
+        threshold: bool = False,
     ) -> None:
         if components is not None and require_count("components", components) > _MOST_UNLABELLED:
             raise InputError(
                 f"components is {components}; without labels, give at most {_MOST_UNLABELLED}."
             )
-        texts = {EFFECT: formula, ODDS: weight_formula}
+        texts = {EFFECT: formula, ODDS: weight_formula, SPREAD: shape_formula}
         self.description = Description(
             parse_choices(family, parse_family),
             parse_choices(prior, _as_prior),
             cure,
             COMPETING if competing else MIXED,
             components,
-            {kind: parse_formula(text) for kind, text in texts.items() if text is not None},
+            {kind: parse_with_batch(text) for kind, text in texts.items() if text is not None},
             (shared,) if isinstance(shared, str) else tuple(map(str, shared or ())),
+            bool(threshold),
         )
 
     def exact(self, data: LifeData) -> Posterior:
@@ -311,6 +317,7 @@ class Mixture:
             _KEYWORDS[kind]: formula.text for kind, formula in model.formulas.items()
         }
         options |= {"components": model.size, "shared": list(model.shared)}
+        options["threshold"] = model.threshold
         extra = "".join(f", {name}={value!r}" for name, value in options.items() if value)
         kind = "Mixture" if model.combination == MIXED else "CompetingRisks"
         return f"{kind}({family}, prior={prior}, cure={model.cure}{extra})"
@@ -330,11 +337,14 @@ class CompetingRisks(Mixture):
             one-parameter family with labels, weakly informative otherwise, and a flat Dirichlet.
         cure: Add a last component, "never", of units that do not fail.
         formula: Covariates that multiply each component's lifetimes, such as "vendor + log(volts)".
+            Here or in `weight_formula`, "(1|lot)" gives each lot an effect of its own.
         weight_formula: With `cure`, covariates on the log odds of never failing.
         components: For data without labels, the number of components. They are named from 1, by
             increasing median.
         shared: Parameters that have one value and one prior for all components, such as "shape".
             "effect" shares every effect.
+        shape_formula: Covariates that multiply each component's `shape` or `sigma`.
+        threshold: Add an unknown `threshold` to each component's lifetimes.
 
     Raises:
         InputError: A family, a prior or a formula cannot be read.
@@ -356,6 +366,8 @@ class CompetingRisks(Mixture):
         weight_formula: str | None = None,
         components: int | None = None,
         shared: str | Sequence[str] = (),
+        shape_formula: str | None = None,
+        threshold: bool = False,
     ) -> None:
         super().__init__(
             family,
@@ -366,6 +378,8 @@ class CompetingRisks(Mixture):
             components=components,
             competing=True,
             shared=shared,
+            shape_formula=shape_formula,
+            threshold=threshold,
         )
 
 

@@ -24,11 +24,12 @@ from mixbayes.distributions.family import NEVER
 from mixbayes.distributions.prior_densities import Prior
 from mixbayes.distributions.priors import parse_prior
 from mixbayes.distributions.tails import Tails
+from mixbayes.distributions.threshold import delayed
 from mixbayes.errors import InputError
+from mixbayes.problem.batch_terms import parse_with_batch
 from mixbayes.problem.binding import arranged
 from mixbayes.problem.choices import Description
 from mixbayes.problem.combination import COMPETING, MIXED
-from mixbayes.problem.formulas import parse_formula
 from mixbayes.problem.problem import Component, Problem, Unknown, pose
 from mixbayes.results.posterior import Posterior
 from mixbayes.routes.choice import posterior_from, route
@@ -78,6 +79,7 @@ def save(posterior: Posterior, path: str | PathLike[str], *, seed: int | None = 
         },
         "components": [vars(c) | {"family": c.family.source} for c in problem.components],
         "unknowns": [{"slots": u.slots, "prior": _prior_record(u.prior)} for u in problem.unknowns],
+        "threshold": bool(problem.thresholds),
         "competing": problem.combination == COMPETING,
         # The number of components, if the model and not the data named them.
         "size": None if names == data.components else len(names),
@@ -165,11 +167,11 @@ def _data(tree: xr.DataTree, described: dict[str, Any]) -> LifeData:
 def _restore(tree: xr.DataTree, record: dict[str, Any]) -> Posterior:
     data = _data(tree, record["data"])
     # A formula is checked again here, so a file that was tampered with can run no code.
-    formulas = {kind: parse_formula(text) for kind, text in record["formulas"].items()}
+    formulas = {kind: parse_with_batch(text) for kind, text in record["formulas"].items()}
     combination = COMPETING if record["competing"] else MIXED
     model = Description((), (), False, combination, record["size"], formulas)
     _, rows, structure = arranged(model, data)
-    components = tuple(map(_component, record["components"]))
+    components = tuple(_component(own, record["threshold"]) for own in record["components"])
     unknowns = tuple(
         Unknown(tuple(map(tuple, own["slots"])), _prior(own["prior"])) for own in record["unknowns"]
     )
@@ -191,10 +193,11 @@ def _prior(record: Any) -> Any:
     return _DescribedPrior(record["name"], tuple(record["support"]), Tails(**record["tails"]))
 
 
-def _component(record: dict[str, Any]) -> Component:
+def _component(record: dict[str, Any], threshold: bool) -> Component:
     family = NEVER if record["family"] == NEVER.spec else restored_family(record["family"])
+    family = delayed(family) if threshold and family != NEVER else family
     terms = {kind: tuple(names) for kind, names in record["terms"].items()}
-    return Component(record["name"], family, record["concentration"], terms)
+    return Component(record["name"], family, record["concentration"], terms, record["batch_sd"])
 
 
 @dataclass(frozen=True)

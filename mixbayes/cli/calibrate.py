@@ -34,12 +34,15 @@ def calibrate(
     formula: flags.FormulaOption = None,
     weight_formula: flags.WeightFormulaOption = None,
     shared: flags.SharedOption = None,
+    shape_formula: flags.ShapeFormulaOption = None,
+    threshold: flags.ThresholdOption = False,
     covariate: Annotated[
         list[str] | None,
         Option(
             metavar="COLUMN=VALUES",
             help='How to simulate a column: "volts=uniform(10,50)", or levels, as in vendor=a,b. '
-            "Repeatable. The default is uniform(1,3), or 1,2,3 for a column in C().",
+            "Repeatable. The default is uniform(1,3), 1,2,3 for a column in C(), and "
+            "eight batches.",
         ),
     ] = None,
     unlabelled: Annotated[
@@ -83,6 +86,8 @@ def calibrate(
         formula=formula,
         weight_formula=weight_formula,
         shared=shared or (),
+        shape_formula=shape_formula,
+        threshold=threshold,
         components=components if unlabelled else None,
         competing=competing,
     )

@@ -22,6 +22,8 @@ def compare(
     formula: flags.FormulaOption = None,
     weight_formula: flags.WeightFormulaOption = None,
     shared: flags.SharedOption = None,
+    shape_formula: flags.ShapeFormulaOption = None,
+    threshold: flags.ThresholdOption = False,
     components: Annotated[
         list[int] | None,
         Option(
@@ -50,6 +52,8 @@ def compare(
         formula=formula,
         weight_formula=weight_formula,
         shared=shared or (),
+        shape_formula=shape_formula,
+        threshold=threshold,
     )
     data = read_data(file, context, [c for model in models.values() for c in columns_of(model)])
     result = comparison.compare(models, data, seed=seed)

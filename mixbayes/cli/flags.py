@@ -68,12 +68,20 @@ FormulaOption = Annotated[
     Option(
         "--formula",
         metavar="TERMS",
-        help='Covariates on the lifetimes, such as "vendor + log(volts) + arrhenius(celsius)".',
+        help='Covariates on the lifetimes, such as "vendor + log(volts) + arrhenius(celsius)". '
+        '"(1|lot)" gives each lot a factor of its own.',
     ),
 ]
 WeightFormulaOption = Annotated[
     str | None,
     Option("--weight-formula", metavar="TERMS", help="Covariates on the components' log odds."),
+]
+ShapeFormulaOption = Annotated[
+    str | None,
+    Option("--shape-formula", metavar="TERMS", help="Covariates on each shape or sigma."),
+]
+ThresholdOption = Annotated[
+    bool, Option("--threshold", help="Each component's lifetimes begin at an unknown time.")
 ]
 ComponentsOption = Annotated[
     int | None,

@@ -20,6 +20,8 @@ def _declared(
     components: flags.ComponentsOption = None,
     competing: flags.CompetingOption = False,
     shared: flags.SharedOption = None,
+    shape_formula: flags.ShapeFormulaOption = None,
+    threshold: flags.ThresholdOption = False,
 ) -> None: ...
 
 

@@ -47,10 +47,12 @@ class Exposure:
     Attributes:
         log_time: The mean log time of all the units.
         rarity: -log of the share of all the units that failed as this component.
+        earliest: Its earliest failure, or if it has none, the last recorded time.
     """
 
     log_time: float = 0.0
     rarity: float = 0.0
+    earliest: float = 1.0
 
     def log_lifetime(self) -> tuple[float, float]:
         """Return a centre and a width for the logarithm of a typical lifetime.
@@ -250,3 +252,8 @@ def positive(name: str) -> Parameter:
 def coefficient(name: str) -> Parameter:
     """Return the coefficient of a covariate, whose default prior depends on its term."""
     return Parameter(name, lambda _: priors.normal(0, 1), lambda _: 0.0, MU.tails, real=True)
+
+
+def batch_sd(name: str) -> Parameter:
+    """Return the standard deviation of the batches' effects."""
+    return Parameter(name, lambda _: priors.half_normal(1), lambda _: 0.3, _prior_tails)

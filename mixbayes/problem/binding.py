@@ -11,10 +11,10 @@ from mixbayes.data.lifedata import UNLABELLED, LifeData, Rows
 from mixbayes.distributions.families import restored_family
 from mixbayes.distributions.parameters import Exposure
 from mixbayes.errors import InputError
-from mixbayes.problem import covariates
+from mixbayes.problem import covariates, thresholds
 from mixbayes.problem.choices import Description, choose_components, choose_priors
 from mixbayes.problem.ordering import require_separable
-from mixbayes.problem.problem import Problem, log_typical_time, pose
+from mixbayes.problem.problem import Problem, earliest_failure, log_typical_time, pose
 from mixbayes.problem.support import require_possible
 from mixbayes.problem.unknowns import Exposures, choose_unknowns, with_concentrations
 
@@ -64,8 +64,9 @@ def arranged(model: Description, data: LifeData) -> tuple[Sequence[str], Rows, d
 
 def bind_rows(model: Description, names: Sequence[str], rows: Rows, **structure: Any) -> Problem:
     """Bind a model to rows. Priors that are scaled to the data take the first replicate's."""
-    terms = structure["covariates"].terms if structure else {}
-    components = choose_components(model, names, terms)
+    known = structure.get("covariates")
+    terms = known.terms if known else {}
+    components = choose_components(model, names, terms, known and known.batches)
     chosen = choose_priors(model, components)
     exposures = _exposures(rows.batched().replicates(0), [c.name for c in components], model)
     unknowns = tuple(choose_unknowns(model, components, chosen, exposures, terms))
@@ -79,7 +80,22 @@ def bind_rows(model: Description, names: Sequence[str], rows: Rows, **structure:
         )
     if problem.ordered:
         require_separable(problem)
+    _require_anchored(problem)
+    thresholds.require_suitable(problem)
     return problem
+
+
+def _require_anchored(problem: Problem) -> None:
+    """Refuse a model in which a batch's effect could have several peaks, far apart."""
+    rows, pools = problem.rows, len(problem.pools) - problem.cure
+    if not problem.batches or problem.batches.kind != covariates.EFFECT or pools == 1:
+        return
+    if problem.ordered or np.any((rows.label == UNLABELLED) * np.isfinite(rows.upper) * rows.count):
+        raise InputError(
+            "some failures have no component, so a batch's factor could pass one component off as "
+            f'another. Move "(1|{problem.batches.column})" to --weight-formula, or fit one '
+            "component with --component none."
+        )
 
 
 def _exposures(rows: Rows, names: Sequence[str], model: Description) -> Exposures:
@@ -91,8 +107,14 @@ def _exposures(rows: Rows, names: Sequence[str], model: Description) -> Exposure
         **{n: count + share for n, count in zip(names, own, strict=True)},
     }
     log_time, units = float(log_typical_time(rows)), rows.count.sum()
+    last = float(np.where(np.isfinite(rows.upper), rows.upper, rows.lower).max()) or 1.0
+    causes, earliest = len(names) - model.cure, {}
+    for name, labels in [(None, [*range(causes)]), *((n, [j]) for j, n in enumerate(names))]:
+        earliest[name] = min(earliest_failure(rows.batched(), labels, causes), last)
     # A component without failures gets the priors that it would have with one.
     return {
-        name: Exposure(log_time, log(units / max(count, 1)) if model.widened else 0.0)
+        name: Exposure(
+            log_time, log(units / max(count, 1)) if model.widened else 0.0, earliest[name]
+        )
         for name, count in failures.items()
     }

@@ -9,9 +9,10 @@ from typing import Any, TypeVar
 from mixbayes.distributions.families import NAMES
 from mixbayes.distributions.family import NEVER, Family
 from mixbayes.distributions.prior_densities import Dirichlet, Prior
+from mixbayes.distributions.threshold import delayed
 from mixbayes.errors import InputError
 from mixbayes.problem.combination import MIXED, Combination
-from mixbayes.problem.covariates import EFFECT, ODDS, Terms
+from mixbayes.problem.covariates import EFFECT, ODDS, SPREAD, Batches, Terms
 from mixbayes.problem.formulas import Formula
 from mixbayes.problem.problem import WEIGHT, Component, Key
 from mixbayes.support import specs
@@ -30,6 +31,7 @@ class Description:
         size: The number of components, for data without labels.
         formulas: The formula for each kind of coefficient.
         shared: The parameters that have one value for all components.
+        threshold: Each component's lifetimes begin at an unknown time.
         widened: Default priors allow for rare failures. Only a stored study turns this off.
     """
 
@@ -40,6 +42,7 @@ class Description:
     size: int | None = None
     formulas: Mapping[str, Formula] = field(default_factory=dict)
     shared: tuple[str, ...] = ()
+    threshold: bool = False
     widened: bool = True
 
     @property
@@ -60,9 +63,9 @@ class ChosenPriors:
 
     def of(self, key: Key) -> Prior | None:
         """Return the most specific prior for a slot. A coefficient takes only one that names it."""
-        (name, component), kind = key, key[0].partition(":")[0]
+        (name, component), kind = key, _kind(key[0])
         order = [key, (None, component), (name, None), (None, None)]
-        if kind != name:
+        if ":" in name:
             order = [key, (kind, component), (name, None), (kind, None)]
         return next((self.by_target[target] for target in order if target in self.by_target), None)
 
@@ -79,7 +82,7 @@ def parse_choices(given: Any, parse: Callable[[Any], T]) -> Choices[T]:
 
 
 def choose_components(
-    model: Description, names: Sequence[str], terms: Mapping[str, Terms]
+    model: Description, names: Sequence[str], terms: Mapping[str, Terms], batches: Batches | None
 ) -> list[Component]:
     """Return the components, with their families and the terms of their linear predictors."""
     pools = model.pool_names(names)
@@ -88,6 +91,17 @@ def choose_components(
             "--weight-formula needs weights, and this model has none. Leave it out, or add --cure."
         )
     families, owners = _families(model, names), {EFFECT: names, ODDS: pools[1:]}
+    owners[SPREAD] = [name for name in names if Component(name, families[name]).spread]
+    if SPREAD in terms and not owners[SPREAD]:
+        raise InputError(
+            f"--shape-formula multiplies a shape or a sigma, and {families[names[0]].spec} has no "
+            "such unknown. Leave it out, or use a family such as weibull."
+        )
+    if batches and batches.kind == ODDS and len(pools) > 2:
+        raise InputError(
+            f"a batch term in --weight-formula needs two parts, and this model has {len(pools)}: "
+            f"{', '.join(pools)}. Move it to --formula, or pool the components."
+        )
     for family in families.values() if EFFECT in terms else ():
         if family.support != (0, inf):
             raise InputError(
@@ -95,7 +109,12 @@ def choose_components(
                 "support. Use --weight-formula, or a family whose lifetimes have no bounds."
             )
     return [
-        Component(name, family, terms={k: t.names for k, t in terms.items() if name in owners[k]})
+        Component(
+            name,
+            family,
+            terms={kind: own.names for kind, own in terms.items() if name in owners[kind]},
+            batch_sd=batches.sd if batches and name in owners[batches.kind] else None,
+        )
         for name, family in families.items()
     ]
 
@@ -119,6 +138,8 @@ def _families(model: Description, names: Sequence[str]) -> dict[str, Family]:
         if name not in by_name and None not in by_name:
             raise InputError(f'"{name}" has no family. Add one, such as --family "{name}=weibull".')
     mortal = {name: by_name.get(name) or by_name[None] for name in names}
+    if model.threshold:
+        mortal = {name: delayed(family) for name, family in mortal.items()}
     return mortal | ({NEVER.spec: NEVER} if model.cure else {})
 
 
@@ -140,7 +161,7 @@ def _target(
     if not text:
         return None, None
     # "effect" stands for every "effect:TERM".
-    known = {name: [*(p.partition(":")[0] for p in ps), *ps] for name, ps in own.items()}
+    known = {name: [*map(_kind, ps), *ps] for name, ps in own.items()}
     parameters = list(dict.fromkeys(p for ps in known.values() for p in ps))
     names = [name for name in own if own[name]]
     # A term's name and a component's may both hold brackets, so try every place to split.
@@ -160,6 +181,12 @@ def _target(
         f'the prior is for "{text}", which is neither a parameter nor a component. The parameters '
         f"are {', '.join([*sorted(parameters), WEIGHT])}; the components are {', '.join(names)}."
     )
+
+
+def _kind(name: str) -> str:
+    """Return "effect" for "effect:TERM", and likewise "odds". A shape's prior is not its terms'."""
+    kind = name.partition(":")[0]
+    return kind if kind in (EFFECT, ODDS) else name
 
 
 def matching(text: str, names: Sequence[str]) -> str | None:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import expit
 
 from mixbayes.problem import likelihood
-from mixbayes.problem.covariates import EFFECT
+from mixbayes.problem.covariates import EFFECT, OFFSET
 from mixbayes.problem.likelihood import Group, Unconstrained
 from mixbayes.problem.problem import Problem
 from mixbayes.problem.sketches import Part, Sketch
@@ -42,7 +42,7 @@ def unexplained_clusters(
     A candidate is a logistic law about one failure, as wide as so many of its nearest neighbours.
     With covariates it is about a line through some failures.
     """
-    groups = [group for group in groups if not group.entering]
+    groups, z = [group for group in groups if not group.entering], _in_a_typical_batch(z)
     fitted = exp(np.concatenate([likelihood.unit_terms(problem, g, z)[:, 0] for g in groups]))
     rows = Group.joined(groups)
     failed, timed = np.isfinite(rows.high), rows.low == rows.high
@@ -86,7 +86,7 @@ def collapse_at(problem: Problem, groups: Sequence[Group], z: Unconstrained) -> 
     """
     for group in (group for group in groups if group.status == "failed" and group.count.max() > 1):
         with np.errstate(all="ignore"):
-            chances = likelihood.responsibilities(problem, group, z)
+            chances = likelihood.responsibilities(problem, group, _in_a_typical_batch(z))
         for j, chance in chances.items():
             component, held = problem.components[j], group.count * chance[:, 0]
             # With so many effects, a line passes through as many more rows.
@@ -95,6 +95,10 @@ def collapse_at(problem: Problem, groups: Sequence[Group], z: Unconstrained) -> 
                 time, tied = float(np.exp(group.low[own[0]])), int(group.count[own[0]])
                 return Collapse(component.name, time, tied)
     return None
+
+
+def _in_a_typical_batch(z: Unconstrained) -> Unconstrained:
+    return {**z, OFFSET: np.zeros(1)}
 
 
 def _lines(times: Array, terms: Array, sketch: Sketch, most: int) -> Array:

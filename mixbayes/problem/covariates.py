@@ -15,8 +15,10 @@ from mixbayes.problem.formulas import Formula
 from mixbayes.support.arrays import Array, Integers
 from mixbayes.support.specs import shortest
 
-# The two kinds of coefficient: on a component's log lifetimes, and on its log odds.
-EFFECT, ODDS = "effect", "odds"
+# The kinds of coefficient: on a component's log lifetimes, its log odds, and its log shape.
+EFFECT, ODDS, SPREAD = "effect", "odds", "shape"
+# Among a row's terms, its batch. Among draws, a new batch's effect, and one for all rows.
+BATCH, NEW_BATCH, OFFSET = "batch", ("new batch", ""), ("offset", "")
 MOST_TERMS = 30
 
 Table = Mapping[str, Array]
@@ -51,6 +53,33 @@ class Terms:
 
 
 @dataclass(frozen=True, eq=False)
+class Batches:
+    """The batches of a term such as (1|lot). Each has an effect b ~ Normal(0, sd).
+
+    Attributes:
+        kind: What b is added to: EFFECT or ODDS.
+        index: Each pattern's batch.
+        asked: The key of the effect that predictions are for.
+    """
+
+    column: str
+    kind: str
+    names: tuple[str, ...]
+    index: Integers
+    asked: tuple[str, str] = NEW_BATCH
+
+    @property
+    def sd(self) -> str:
+        """The name of the standard deviation."""
+        return f"{'sd' if self.kind == EFFECT else 'odds-sd'}:{self.column}"
+
+    @cached_property
+    def keys(self) -> list[tuple[str, str]]:
+        """The key of each batch's effect, among draws."""
+        return [(f"{BATCH} {name}", "") for name in self.names]
+
+
+@dataclass(frozen=True, eq=False)
 class Covariates:
     """The distinct combinations of covariates, called patterns, and how many units have each.
 
@@ -64,17 +93,18 @@ class Covariates:
     table: Table
     units: Array
     notes: tuple[str, ...] = ()
+    batches: Batches | None = None
 
     @cached_property
     def values(self) -> dict[str, Array]:
         """For each kind of coefficient, its centred terms by pattern and term."""
-        return {kind: terms.values(self.table) for kind, terms in self.terms.items()}
+        return {kind: terms.values(self.table) for kind, terms in self.terms.items() if terms.names}
 
     def at(self, where: Mapping[str, Any] | None) -> "Covariates":
         """Return the same patterns, in the same order, with some columns set to given values."""
         if not where:
             return self
-        table, notes = dict(self.table), []
+        table, notes, batches = dict(self.table), [], self.batches
         for column, given in where.items():
             if column not in table:
                 raise InputError(
@@ -83,13 +113,16 @@ class Covariates:
                 )
             value, seen = self._understood(column, given), table[column]
             table[column] = np.full(len(seen), value, dtype=seen.dtype)
+            if batches and column == batches.column:
+                at = batches.names.index(_as_levels(table[column][:1])[0])
+                batches = replace(batches, asked=batches.keys[at])
             if seen.dtype != object and not seen.min() <= value <= seen.max():
                 notes.append(
                     f"{column} = {value:g} lies outside the data's {seen.min():g} to "
                     f"{seen.max():g}, so these predictions are an extrapolation, and rest on the "
                     "formula."
                 )
-        result = replace(self, table=table, notes=tuple(notes))
+        result = replace(self, table=table, notes=tuple(notes), batches=batches)
         if not all(np.isfinite(values).all() for values in result.values.values()):
             raise InputError(
                 "a formula has no value at --where, as log has none at 0. Give another."
@@ -112,6 +145,7 @@ class Covariates:
             value = alike[0] if len(alike) == 1 else value
         factors = [f for terms in self.terms.values() for f in terms.formula.factors.values()]
         coded = any(f.as_category and column in f.columns.values() for f in factors)
+        coded |= self.batches is not None and column == self.batches.column
         if (coded or seen.dtype == object) and value not in (levels := _levels(seen)):
             raise InputError(
                 f'--where gives {column} the level "{value}", which the data do not have, so '
@@ -157,7 +191,29 @@ def bind(formulas: Mapping[str, Formula], data: LifeData) -> tuple[Covariates, R
     rows, merged_into = records.merged()
     destination = np.full(len(present), -1)
     destination[present] = merged_into
-    return Covariates(terms, distinct, units), rows, destination
+    batches = _batches(formulas, distinct, units)
+    return Covariates(terms, distinct, units, batches=batches), rows, destination
+
+
+def _batches(formulas: Mapping[str, Formula], table: Table, units: Array) -> Batches | None:
+    given = {kind: formula.batch for kind, formula in formulas.items() if formula.batch}
+    if not given:
+        return None
+    (kind, column), *others = given.items()
+    if others or kind == SPREAD:
+        raise InputError(
+            "a model has at most one batch term, in --formula or in --weight-formula. Keep one."
+        )
+    if any(column in f.columns.values() for own in formulas.values() for f in own.factors.values()):
+        raise InputError(f'"{column}" is both a batch and in another term. Use it as one of them.')
+    names = _levels(table[column])
+    index = pd.Index(names).get_indexer(_as_levels(table[column]))
+    if len(names) < 2 or np.bincount(index, units).max() < 2:
+        fault = "every unit is in one batch" if len(names) < 2 else "no two units share a batch"
+        raise InputError(
+            f'by "{column}", {fault}, so the data cannot say how batches vary. Leave that term out.'
+        )
+    return Batches(column, kind, names, index)
 
 
 def _patterns(table: Table) -> tuple[Integers, Table]:
@@ -176,6 +232,8 @@ def _levels(cells: Array) -> tuple[str, ...]:
 
 
 def _terms(formula: Formula, table: Table, units: Array) -> Terms:
+    if not formula.terms:
+        return Terms(formula, {}, centres=np.zeros(0))
     levels = {}
     for text, factor in formula.factors.items():
         values = factor.values(table)

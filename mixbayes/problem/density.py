@@ -16,7 +16,7 @@ from mixbayes.support.numerics import exp, log, logsumexp
 class Density:
     """The log posterior, unnormalised, of points x given by point and coordinate.
 
-    An unknown's coordinate is its logarithm, or its logit between its prior's bounds. The weights'
+    An unknown's coordinate is its logarithm, or its logit between its bounds. The weights'
     coordinates come last, and are their log ratios to the last weight.
 
     Attributes:
@@ -32,6 +32,7 @@ class Density:
         self.problem = problem
         self.groups = groups_of(problem.rows) if groups is None else groups
         self.size, self._slack = problem.dimensions, slack
+        self._bounds = [problem.bounds(unknown) for unknown in problem.unknowns]
         self._log_constant = gammaln(problem.alpha.sum()) - gammaln(problem.alpha).sum()
 
     def __call__(self, x: Array) -> Array:
@@ -52,14 +53,14 @@ class Density:
         """Return the parameters at each point, and the prior's log density in these coordinates."""
         problem, own, total = self.problem, [], np.full(len(x), self._log_constant)
         columns = np.ascontiguousarray(x.T)
-        for u, unknown in zip(columns, problem.unknowns, strict=False):
+        for u, unknown, bounds in zip(columns, problem.unknowns, self._bounds, strict=False):
             prior, real = unknown.prior, problem.parameters[unknown.key].real
-            if prior.support == (0, inf) and not real:
+            if bounds == (0, inf) and not real:
                 # Staying on the log scale keeps the mass that lies beyond the range of a float.
                 own.append(u)
                 total += prior.log_density_of_log(u)
             else:
-                value, log_slope = _within(u, *prior.support)
+                value, log_slope = _within(u, *bounds)
                 own.append(value if real else log(value))
                 total += prior.log_pdf(value) + log_slope
         z, ratios = problem.filled(own), np.vstack([columns[len(own) :], np.zeros(len(x))])
@@ -89,8 +90,8 @@ class Density:
     def coordinates(self, values: Values) -> Array:
         """Undo `values`. A value outside its prior's bounds is brought inside."""
         columns = []
-        for unknown in self.problem.unknowns:
-            (low, high), value = unknown.prior.support, values[unknown.key]
+        for unknown, (low, high) in zip(self.problem.unknowns, self._bounds, strict=True):
+            value = values[unknown.key]
             if low == -inf:
                 columns.append(
                     value if high == inf else log(np.where(value < high, high - value, 1))

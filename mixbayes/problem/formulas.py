@@ -74,10 +74,14 @@ class FormulaFactor:
 
 @dataclass(frozen=True)
 class Formula:
-    """A checked formula: each of its terms is a product of factors."""
+    """A checked formula: each of its terms is a product of factors.
+
+    `batch` is the column in a term such as (1|lot), which is not among the others.
+    """
 
     text: str
     terms: tuple[tuple[FormulaFactor, ...], ...]
+    batch: str | None = None
 
     @cached_property
     def factors(self) -> dict[str, FormulaFactor]:
@@ -86,7 +90,8 @@ class Formula:
     @property
     def columns(self) -> list[str]:
         """The columns that it uses."""
-        return list(dict.fromkeys(c for f in self.factors.values() for c in f.columns.values()))
+        used = [column for f in self.factors.values() for column in f.columns.values()]
+        return list(dict.fromkeys([*used, *filter(None, [self.batch])]))
 
     def coded(self, factors: Any) -> tuple[list[str], Array, list[set[str]]]:
         """Code a DataFrame with a column for each factor.

@@ -1,8 +1,8 @@
 """The likelihood in NumPy, at many parameter values at once.
 
 A unit's likelihood is a sum over the pools that it may belong to. Within a pool it outlives every
-component but the one that it fails of. Covariates and late entry apply here too, so no family knows
-of them.
+component but the one that it fails of. Covariates, batches and late entry apply here too, so no
+family knows of them.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 
 from mixbayes.data.lifedata import STATUSES, UNLABELLED, Rows
+from mixbayes.distributions.threshold import Delayed
 from mixbayes.problem.causes import COST, Lifetime, log_cause_densities, log_cause_probabilities
-from mixbayes.problem.covariates import EFFECT, ODDS
+from mixbayes.problem.covariates import BATCH, EFFECT, NEW_BATCH, ODDS, OFFSET, SPREAD
 from mixbayes.problem.problem import WEIGHT, Component, Key, Problem
 from mixbayes.support.arrays import Array, Integers
 from mixbayes.support.numerics import log, log1mexp, log_add
@@ -86,25 +87,31 @@ def groups_of(rows: Rows) -> list[Group]:
 def unconstrained(problem: Problem, values: Values) -> Unconstrained:
     """Return parameter values as the functions here take them."""
     z = {key: parameter.unconstrained(values[key]) for key, parameter in problem.parameters.items()}
+    if problem.batches and NEW_BATCH in values:
+        z |= {key: values[key] for key in (*problem.batches.keys, NEW_BATCH)}
     return z | {(WEIGHT, name): log(values[WEIGHT, name]) for name in problem.weighted}
 
 
 def terms_of(problem: Problem, group: Group) -> TermValues:
     """Return the terms of a group's rows, shaped to stand against points."""
     values = problem.covariates.values if problem.covariates else {}
-    return {kind: own[group.pattern, None] for kind, own in values.items()}
+    terms = {kind: own[group.pattern, None] for kind, own in values.items()}
+    return terms | ({BATCH: problem.batches.index[group.pattern]} if problem.batches else {})
 
 
 def lifetimes_of(problem: Problem, z: Unconstrained, terms: TermValues) -> list[Lifetime]:
     """Return the lifetime of each component, for units with these terms."""
     # A component without unknowns must have a value at each point all the same.
-    still = np.zeros_like(next(iter(z.values())))
-    return [
-        Lifetime(
-            c.family, [z[k] for k in c.keys], _linear(EFFECT, c, z, terms, 0 if c.keys else still)
-        )
-        for c in problem.components
-    ]
+    still, lifetimes = np.zeros_like(next(iter(z.values()))), []
+    offset = _offset(problem, EFFECT, z, terms)
+    for c in problem.components:
+        shift = _linear(EFFECT, c, z, terms, 0 if c.keys else still)
+        shift = shift if offset is None else shift + offset
+        own = [_linear(SPREAD, c, z, terms, z[k]) if k[0] == c.spread else z[k] for k in c.keys]
+        if isinstance(c.family, Delayed):  # The shift multiplies only the time past the threshold.
+            own[-1] = own[-1] - shift
+        lifetimes.append(Lifetime(c.family, own, shift))
+    return lifetimes
 
 
 def log_weights_of(problem: Problem, z: Unconstrained, terms: TermValues) -> list[Array]:
@@ -112,12 +119,23 @@ def log_weights_of(problem: Problem, z: Unconstrained, terms: TermValues) -> lis
     shares = [z[WEIGHT, name] for name in problem.weighted]
     if len(shares) < len(problem.pools):  # The first pool has what the others leave.
         shares.insert(0, log1mexp(shares[0]) if shares else np.zeros(()))
-    if ODDS not in terms:
+    if (offset := _offset(problem, ODDS, z, terms)) is not None:
+        shares[1] = shares[1] + offset
+    elif ODDS not in terms:
         return shares
     pairs = zip(problem.pools, shares, strict=True)
     shares = [_linear(ODDS, problem.components[pool[0]], z, terms, own) for pool, own in pairs]
     total = reduce(log_add, shares)
     return [share - total for share in shares]
+
+
+def _offset(problem: Problem, kind: str, z: Unconstrained, terms: TermValues) -> Array | None:
+    """Return the effect of these units' batches, if it is of this kind."""
+    if (batches := problem.batches) is None or batches.kind != kind:
+        return None
+    if OFFSET in z or BATCH not in terms:
+        return z.get(OFFSET)
+    return np.array([z[batches.keys[at]] for at in terms[BATCH]])
 
 
 def _linear(kind: str, c: Component, z: Unconstrained, terms: TermValues, base: Any) -> Any:
@@ -171,6 +189,10 @@ def responsibilities(problem: Problem, group: Group, z: Unconstrained) -> dict[i
 
 def log_likelihood(problem: Problem, groups: Sequence[Group], z: Unconstrained) -> Array:
     """Return the log likelihood of all the units, at each point."""
+    if problem.batches:
+        from mixbayes.problem import batches  # It is built on this module.
+
+        return batches.log_likelihood(problem, groups, z)
     size = len(next(iter(z.values())))
     total = np.zeros(size)
     for group in groups:
@@ -181,10 +203,13 @@ def log_likelihood(problem: Problem, groups: Sequence[Group], z: Unconstrained) 
             points = slice(first, first + width)
             some = {key: values[points] for key, values in z.items()}
             for part in split(problem, group, min(width, size)):
-                own = part.count @ unit_terms(problem, part, some)
-                # Where no unit could have lived to its entry, the ratio is all rounding.
-                total[points] += np.where(own < _HOPELESS, own, -np.inf)
+                total[points] += unless_hopeless(part.count @ unit_terms(problem, part, some))
     return total
+
+
+def unless_hopeless(total: Array) -> Array:
+    """Rule out points where no unit could have lived to its entry: the ratio is all rounding."""
+    return np.where(total < _HOPELESS, total, -np.inf)
 
 
 def cause_cost(problem: Problem) -> int:

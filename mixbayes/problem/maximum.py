@@ -111,22 +111,30 @@ def _chosen(
             "failure. Fix or share the parameter that sets its spread.",
         )
     peaks = [end for end in ends if end.is_maximum]
+    if problem.thresholds and not peaks:
+        return none(
+            "boundary",
+            "the likelihood has no peak between a threshold of 0 and one at the earliest failure. "
+            "Use the Bayes estimates.",
+        )
+    local = bool(spikes or problem.thresholds)
     if spikes and not peaks:
         return none(
             "unbounded",
             "the likelihood can grow without limit as a component narrows onto one failure, and "
             "the search found no other peak. Use fewer components, or share their spread.",
         )
-    best = max(peaks if spikes else ends, key=lambda end: end.height + _TIE * end.is_maximum)
+    best = max(peaks if local else ends, key=lambda end: end.height + _TIE * end.is_maximum)
     if not best.is_maximum:
         return none(*_no_peak(problem.take(np.array([at])), surface, best))
     if any(end.height > best.height - _TIE and best.distance(end.centre) > 0.1 for end in peaks):
         return none(
             "flat", "separate sets of values fit the data equally well. Use a simpler model."
         )
+    way = "a component narrows onto one failure" if spikes else "a threshold nears a failure"
     note = (
-        "The likelihood can grow without limit as a component narrows onto one failure. The "
-        "maximum likelihood estimates are only its highest peak that the search found."
+        f"The likelihood can grow without limit as {way}. The maximum likelihood estimates are "
+        "only its highest peak that the search found."
     )
     # The delta method, along the axes of the covariance.
     steps = 1e-4 * np.vstack([np.zeros(len(best.root)), best.root.T, -best.root.T])
@@ -134,7 +142,7 @@ def _chosen(
     table = np.array([values[key] for key in problem.keys])
     ahead, behind = np.split(table[:, 1:], 2, axis=1)
     error = np.hypot.reduce(ahead - behind, axis=1, initial=0) / 2e-4
-    return Maximum(table[:, 0], error, best.height, *((LOCAL, note) if spikes else (FOUND, "")))
+    return Maximum(table[:, 0], error, best.height, *((LOCAL, note) if local else (FOUND, "")))
 
 
 def _spikes(problem: Problem, surface: LikelihoodSurface, at: int) -> Iterator[tuple[str, bool]]:

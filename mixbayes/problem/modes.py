@@ -18,6 +18,7 @@ from mixbayes.problem.density import Density
 from mixbayes.problem.likelihood import Group
 from mixbayes.problem.problem import WEIGHT, Key, Problem
 from mixbayes.problem.search import Search, search
+from mixbayes.problem.sketches import neutral
 from mixbayes.support.arrays import Array
 from mixbayes.support.climbing import Peak, climb_all, distinct
 from mixbayes.support.numerics import exp
@@ -142,7 +143,7 @@ def _banded(problem: Problem, groups: Sequence[Group]) -> Iterator[tuple[list[Gr
 
 
 def _rough_estimate(problem: Problem, groups: Sequence[Group], share: Array) -> dict[Key, float]:
-    estimate = dict.fromkeys(problem.parameters, 0.0)
+    estimate = neutral(problem)
     sizes = np.array([c.concentration for c in problem.components])
     for group in groups:
         sizes += group.count.sum() * (

@@ -6,7 +6,7 @@ A slot is a place for a value: one parameter or coefficient of one component. An
 slot, or several if it is shared.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from math import inf
@@ -16,11 +16,12 @@ import numpy as np
 
 from mixbayes.data.lifedata import UNLABELLED, Rows
 from mixbayes.distributions.family import NEVER, Family
-from mixbayes.distributions.parameters import Evidence, Parameter, Units, coefficient
+from mixbayes.distributions.parameters import Evidence, Parameter, Units, batch_sd, coefficient
 from mixbayes.distributions.prior_densities import Prior
 from mixbayes.distributions.tails import Tails
+from mixbayes.distributions.threshold import Delayed
 from mixbayes.problem.combination import MIXED, Combination
-from mixbayes.problem.covariates import EFFECT, Covariates
+from mixbayes.problem.covariates import EFFECT, SPREAD, Batches, Covariates
 from mixbayes.support.arrays import Array, Integers, Mask
 
 T = TypeVar("T")
@@ -58,12 +59,19 @@ class Component:
     """A subpopulation or a cause: its family, and the Dirichlet's number for its pool.
 
     `terms` names the terms of each of its linear predictors. Each term's coefficient is a slot.
+    So is `batch_sd`, the name of the standard deviation of any batch effects that move it.
     """
 
     name: str
     family: Family
     concentration: float = 1.0
     terms: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    batch_sd: str | None = None
+
+    @property
+    def spread(self) -> str | None:
+        """The parameter that a shape formula multiplies."""
+        return next((name for name in ("shape", "sigma") if name in self.family.names), None)
 
     @property
     def mortal(self) -> bool:
@@ -76,13 +84,17 @@ class Component:
         return [(name, self.name) for name in self.family.names]
 
     def coefficient_keys(self, kind: str) -> list[Key]:
-        return [(f"{kind}:{term}", self.name) for term in self.terms.get(kind, ())]
+        prefix = self.spread if kind == SPREAD else kind
+        return [(f"{prefix}:{term}", self.name) for term in self.terms.get(kind, ())]
 
     @property
     def slots(self) -> dict[Key, Parameter]:
         """Those, and then its coefficients."""
         own = dict(zip(self.keys, self.family.parameters, strict=True))
-        return own | {k: coefficient(k[0]) for t in self.terms for k in self.coefficient_keys(t)}
+        own |= {k: coefficient(k[0]) for t in self.terms for k in self.coefficient_keys(t)}
+        return own | (
+            {(self.batch_sd, self.name): batch_sd(self.batch_sd)} if self.batch_sd else {}
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,6 +192,28 @@ class Problem:
             return 0.0, 1.0
         return -inf if self.parameters[key].real else 0.0, inf
 
+    @cached_property
+    def thresholds(self) -> list[Unknown]:
+        keys = {c.keys[-1] for c in self.mortal if isinstance(c.family, Delayed)}
+        return [unknown for unknown in self.unknowns if unknown.key in keys]
+
+    def bounds(self, unknown: Unknown) -> tuple[float, float]:
+        """Return an unknown's range: its prior's, which for a threshold ends at a failure."""
+        low, high = unknown.prior.support
+        if unknown in self.thresholds:
+            labels = [self.names.index(key[1]) for key in unknown.slots]
+            high = min(high, earliest_failure(self.rows, labels, len(self.mortal)))
+        return low, high
+
+    @property
+    def batches(self) -> Batches | None:
+        return self.covariates.batches if self.covariates else None
+
+    @cached_property
+    def batch_sd(self) -> Key:
+        """The key of the standard deviation of the batches' effects."""
+        return next((c.batch_sd, c.name) for c in self.components if c.batch_sd)
+
     @property
     def replicates(self) -> int:
         return len(self.rows.count)
@@ -220,7 +254,10 @@ class Problem:
         others, evidence = _units(self.unlabelled), {}
         for j, c in enumerate(self.components):
             own = _units(self.combination.own_rows(self.rows, j, self.cure))
-            evidence[c.name] = Evidence(own, others, len(c.coefficient_keys(EFFECT)))
+            effects = len(c.coefficient_keys(EFFECT) + c.coefficient_keys(SPREAD))
+            if self.batches and self.batches.kind == EFFECT:
+                effects += len(self.batches.names)
+            evidence[c.name] = Evidence(own, others, effects)
         each = []
         for unknown in self.unknowns:
             found = unknown.prior.tails
@@ -266,6 +303,12 @@ def log_typical_time(rows: Rows) -> Array:
     count = np.where(time > 0, rows.count, 0)
     total = (count * np.log(np.where(time > 0, time, 1.0))).sum(axis=-1)
     return np.asarray(total / np.maximum(count.sum(axis=-1), 1))
+
+
+def earliest_failure(rows: Rows, labels: Sequence[int], causes: int) -> float:
+    """Return the time by which one of these components had failed, in the first replicate."""
+    own = np.isin(rows.label, labels) | (len(labels) == causes)
+    return float(rows.upper[0].min(where=own & (rows.count[0] > 0), initial=inf))
 
 
 def _units(rows: Rows) -> Units:

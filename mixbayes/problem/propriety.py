@@ -7,10 +7,12 @@ from mixbayes.distributions.parameters import log_typical_value
 from mixbayes.errors import ImproperPosteriorError
 from mixbayes.problem.bounds import Bounds
 from mixbayes.problem.problem import Component, Problem, display_name, log_typical_time
+from mixbayes.problem.thresholds import require_integrable
 
 
 def require_proper(problem: Problem) -> None:
     """Raise an error that names the first component whose posterior is improper."""
+    require_integrable(problem)
     for component, rows in zip(problem.components, problem.labelled, strict=True):
         for key in component.keys:
             if not problem.tails[key].proper.all():

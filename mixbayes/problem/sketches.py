@@ -46,9 +46,14 @@ def sketch_of(problem: Problem, z: Unconstrained) -> Sketch:
     return parts
 
 
+def neutral(problem: Problem) -> dict[Key, float]:
+    """Return a value for every slot, at which covariates do nothing and batches differ a little."""
+    return {key: 0.0 if own.real else 0.3 for key, own in problem.parameters.items()}
+
+
 def values_of(problem: Problem, sketch: Sketch) -> dict[Key, float]:
     """Return parameters that give about these parts, taken in the order given."""
-    values = dict.fromkeys(problem.parameters, 0.0)
+    values = neutral(problem)
     for c, part in zip(problem.mortal, sketch, strict=True):
         values |= zip(c.keys, _matching(c.family, part), strict=True)
         values |= zip(c.coefficient_keys(EFFECT), part.effects, strict=True)

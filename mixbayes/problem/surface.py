@@ -37,12 +37,12 @@ class LikelihoodSurface:
         firsts = np.arange(shape[0] + 1) * shape[1]
         self._bounds = [np.searchsorted(group.index, firsts) for group in self.groups]
         terms = problem.covariates.terms if problem.covariates else {}
-        spreads = {
-            f"{kind}:{name}": spread
-            for kind, own in terms.items()
-            for name, spread in zip(own.names, own.spreads, strict=True)
+        self.units = {
+            key: 1 / spread
+            for c in problem.components
+            for kind in c.terms
+            for key, spread in zip(c.coefficient_keys(kind), terms[kind].spreads, strict=True)
         }
-        self.units = {key: 1 / spreads[key[0]] for key in problem.keys if key[0] in spreads}
         self._scale = np.ones(problem.dimensions)
         self._scale[: len(free)] = [self.units.get(unknown.key, 1.0) for unknown in free]
 

@@ -9,12 +9,12 @@ from mixbayes.distributions.parameters import Exposure, proper_default
 from mixbayes.distributions.prior_densities import Dirichlet, Prior
 from mixbayes.errors import InputError
 from mixbayes.problem.choices import ChosenPriors, Description, matching
-from mixbayes.problem.covariates import EFFECT, Terms
+from mixbayes.problem.covariates import EFFECT, ODDS, SPREAD, Terms
 from mixbayes.problem.problem import WEIGHT, Component, Key, Unknown, display_name
 from mixbayes.support import specs
 
-# By default, one spread of a term moves the log odds with this standard deviation.
-_ODDS_WIDTH = 1.5
+# By default, one spread of a term moves the log odds, or the log shape, with this sd.
+_WIDTHS = {ODDS: 1.5, SPREAD: 1.0}
 # The least chance that a default prior gives to a component being as small as its failures' share.
 _CHANCE_OF_SMALL = 0.1
 
@@ -94,7 +94,7 @@ def _shared(model: Description, components: Sequence[Component]) -> set[str]:
     slots = {key: parameter for c in components for key, parameter in c.slots.items()}
     names = list(dict.fromkeys(key[0] for key in slots))
     choices = list(dict.fromkeys(own for name in names for own in (name.partition(":")[0], name)))
-    shared = set()
+    shared = {c.batch_sd for c in components if c.batch_sd}
     for text in model.shared:
         if (found := matching(text, choices)) is None:
             raise InputError(
@@ -113,12 +113,12 @@ def _shared(model: Description, components: Sequence[Component]) -> set[str]:
 def _default(
     model: Description, c: Component, name: str, seen: Exposure, terms: Mapping[str, Terms]
 ) -> Prior:
-    kind, _, term = name.partition(":")
-    if term:
-        # An effect may move log lifetimes as far as a scale's prior allows.
-        width = seen.log_lifetime()[1] if kind == EFFECT else _ODDS_WIDTH
-        return priors.normal(0, width / terms[kind].spreads[terms[kind].names.index(term)])
-    if model.ordered and c.family.pivot:
+    for kind in c.terms:
+        if (name, c.name) in (keys := c.coefficient_keys(kind)):
+            # An effect may move log lifetimes as far as a scale's prior allows.
+            width = seen.log_lifetime()[1] if kind == EFFECT else _WIDTHS[kind]
+            return priors.normal(0, width / terms[kind].spreads[keys.index((name, c.name))])
+    if model.ordered and c.family.pivot and name != c.batch_sd:
         return proper_default(c.family.pivot, c.family.scale_power, seen)
     return c.slots[name, c.name].default_prior(seen)
 
@@ -133,11 +133,10 @@ def _require_usable(
         )
     if prior.tails.proper:
         return
-    example = f'--prior "{key[0].partition(":")[0]}={specs.rounded(default.spec)}"'
+    example = f'--prior "{key[0]}={specs.rounded(default.spec)}"'
     if key not in c.keys:
         raise InputError(
-            f"{key[0]} may be negative, and needs a proper prior, which {prior.spec} is not. Give "
-            f"one such as {example}."
+            f"{key[0]} needs a proper prior, which {prior.spec} is not. Give one such as {example}."
         )
     if model.ordered or c.family.pivot is None:
         cause = f"{c.family.spec} has {c.family.unknowns}"

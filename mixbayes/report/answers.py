@@ -43,6 +43,9 @@ def answer(posterior: Posterior, asked: Asked) -> Answers:
     if "mcse" in interval.coords:
         results["predictive"] |= _limits(interval.mcse, "_mcse")
     sources = [*parameters.values(), *predictions.values(), interval]
+    if posterior.solved.problem.batches:
+        factors = posterior.batches(asked.level, asked.seed, interval=asked.interval)
+        results["batches"] = records(factors)
     if asked.check:
         sources.append(check := posterior.check(asked.seed))
         results |= _check_records(posterior, check)

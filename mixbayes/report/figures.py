@@ -48,6 +48,9 @@ def fit_figures(
             height=5.0,
         )
     ]
+    if posterior.solved.problem.batches:
+        caption = "Batches. A factor of 1 is a typical batch. Small batches are drawn towards it."
+        figures += [_single(caption, lambda ax: plots.batches(posterior, level=level, ax=ax))]
     if horizon is not None:
         figures += [
             _single(

@@ -9,6 +9,7 @@ from mixbayes.problem.covariates import ODDS
 from mixbayes.problem.problem import Problem
 from mixbayes.report import records
 from mixbayes.report.asked import Asked
+from mixbayes.report.batches import standing_out
 from mixbayes.report.questions import QUESTIONS, age, duration
 from mixbayes.report.records import Record
 from mixbayes.report.rounding import percentages, supported
@@ -16,6 +17,7 @@ from mixbayes.results import influence, intervals
 from mixbayes.results.about_lifetimes import units_at
 from mixbayes.results.nonparametric import last_recorded
 from mixbayes.results.posterior import Posterior
+from mixbayes.results.threshold_support import unsupported_thresholds
 from mixbayes.results.unfailed import bounds_without_failures, nothing_failed, percent_lasting
 from mixbayes.results.units import retired_of
 
@@ -31,6 +33,8 @@ def findings(posterior: Posterior, asked: Asked, results: Mapping[str, Any]) -> 
         sentences += _bounds(posterior, asked, results, unit)
     else:
         sentences += _never_failing(posterior, results["summary"])
+        if problem.batches:
+            sentences.append(standing_out(problem, results["batches"]))
         worded = (own.sentence(row, unit) for own in QUESTIONS for row in results.get(own.key, ()))
         if lifetimes := [*filter(None, worded)]:
             sentences += [_about(subject(problem, asked), sentence) for sentence in lifetimes]
@@ -62,6 +66,7 @@ def headline_caveats(
     problem = posterior.solved.problem
     yield from posterior.solved.doubts
     yield from bounds_without_failures(problem, asked.level, posterior.data.unit)
+    yield from unsupported_thresholds(posterior.solved)
     if results["prior_decides"] and not nothing_failed(problem):
         yield influence.warning(results["prior_decides"])
     if results.get("split"):
@@ -78,12 +83,16 @@ def subject(problem: Problem, asked: Asked) -> str:
     mix = "the file's own mix of covariates"
     if problem.rows.entry is not None:
         mix = "the mix of covariates that the file's had when new"
-    if not asked.where:
-        return mix if problem.rows.entry is None else f"{units} in {mix}"
-    settings = " and ".join(f"{name} = {value}" for name, value in asked.where.items())
-    if len(asked.where) < len(problem.covariates.table):
-        return f"{units} with {settings}, and otherwise in {mix}"
-    return f"{units} with {settings}"
+    settings = [f"{name} = {value}" for name, value in asked.where.items()]
+    left, new = problem.covariates.table.keys() - asked.where.keys(), ""
+    if problem.batches and problem.batches.column in left:
+        left, new = left - {problem.batches.column}, f" from a new {problem.batches.column}"
+    if settings:
+        rest = f", and otherwise in {mix}" if left else ""
+        return f"{units}{new} with {' and '.join(settings)}{rest}"
+    if new or problem.rows.entry is not None:
+        return f"{units}{new}" + (f" in {mix}" if left else "")
+    return mix
 
 
 def _about(units: str, sentence: str) -> str:

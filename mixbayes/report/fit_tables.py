@@ -6,6 +6,7 @@ from math import ceil, isfinite, log10, sqrt
 from typing import Any
 
 from mixbayes.problem.problem import WEIGHT, Problem
+from mixbayes.report.batches import batch_table
 from mixbayes.report.document import ShownTable
 from mixbayes.report.questions import QUESTIONS
 from mixbayes.report.records import LOSS_FLAGS, Record, table
@@ -22,6 +23,7 @@ def fit_tables(problem: Problem, results: Mapping[str, Any], unit: str) -> list[
     """Lay out the results of `answers.answer`."""
     percent = f"{100 * results['predictive']['level']:g}%"
     credible, prediction = _kinds(results)
+    limits = f"{percent} {credible} intervals"
     # The weight of a lone component is 1.
     summary, estimates = (
         [r for r in results[name] if len(problem.names) > 1 or r["parameter"] != WEIGHT]
@@ -29,9 +31,10 @@ def fit_tables(problem: Problem, results: Mapping[str, Any], unit: str) -> list[
     )
     return [
         *_predictions(problem, results, unit, percent),
+        *([batch_table(problem, results["batches"], limits)] if problem.batches else ()),
         *(_checks(results, unit) if "fit_check" in results else ()),
         table(
-            f"Posterior, with {percent} {credible} intervals",
+            f"Posterior, with {limits}",
             [row | {"sd": sqrt(row["variance"])} for row in summary],
             {"parameter": "parameter", "mean": "mean", "mean_mcse": "mcse", "sd": "sd"}
             | {"median": "median", **_LIMITS},

@@ -9,10 +9,12 @@ import xarray as xr
 
 from mixbayes.data.lifedata import LifeData
 from mixbayes.problem.combination import COMPETING
-from mixbayes.problem.covariates import EFFECT
+from mixbayes.problem.covariates import EFFECT, ODDS, SPREAD
 from mixbayes.problem.problem import WEIGHT, Key, Problem, display_name
 from mixbayes.report.document import UNRELIABLE, ShownTable
 from mixbayes.support.specs import rounded, spell
+
+_FORMULAS = {EFFECT: "Formula", ODDS: "Weight formula", SPREAD: "Shape formula"}
 
 Record = dict[str, Any]
 
@@ -122,11 +124,14 @@ def model_payload(problem: Problem) -> Record:
         "competing": problem.combination == COMPETING,
         "formulas": formulas,
         "shared": _shared(problem),
+        "threshold": bool(problem.thresholds),
     }
 
 
 def _shared(problem: Problem) -> list[str]:
-    return [unknown.key[0] for unknown in problem.unknowns if unknown.shared]
+    """Return what --shared has made common. The batches' sd always is."""
+    names = [unknown.key[0] for unknown in problem.unknowns if unknown.shared]
+    return [name for name in names if not (problem.batches and name == problem.batches.sd)]
 
 
 def model_facts(problem: Problem) -> dict[str, str]:
@@ -152,7 +157,7 @@ def model_facts(problem: Problem) -> dict[str, str]:
     family = "; ".join(f"{name}: {spec}" for name, spec in families.items())
     if len(set(families.values())) == 1:
         family = mortal[0].family.spec
-    family += problem.combination.phrase
+    family += (" with a threshold" if problem.thresholds else "") + problem.combination.phrase
     if problem.ordered:
         family += f", {len(mortal)} components in the order of their medians"
     if shared := _shared(problem):
@@ -162,7 +167,6 @@ def model_facts(problem: Problem) -> dict[str, str]:
         pairs = zip(terms.names, np.ravel(terms.centres), strict=True)
         point = [f"{term} = {centre:.5g}" for term, centre in pairs if centre]
         point += [f"{factor} = {levels[0]}" for factor, levels in terms.levels.items()]
-        facts["Formula" if name == EFFECT else "Weight formula"] = (
-            f"{terms.formula.text}, centred on {', '.join(point) or 0}"
-        )
+        centre = f", centred on {', '.join(point) or 0}" if terms.names else ""
+        facts[_FORMULAS[name]] = terms.formula.text + centre
     return facts | {"Priors": "; ".join(priors)}

@@ -14,6 +14,7 @@ from mixbayes.distributions.prior_densities import LogNormal, Normal
 from mixbayes.distributions.tails import Expectation
 from mixbayes.errors import InputError
 from mixbayes.problem import likelihood
+from mixbayes.problem.batches import draw_effects
 from mixbayes.problem.ordering import inseparable
 from mixbayes.problem.problem import Key, Problem, display_name
 from mixbayes.results.chains import Run, by_key, inference_data
@@ -22,11 +23,14 @@ from mixbayes.results.marginals import Empirical
 from mixbayes.results.monte_carlo import Draws, batch_error
 from mixbayes.results.posterior import Posterior
 from mixbayes.results.predictive import Predictive, averaged
+from mixbayes.results.threshold_support import unsupported_thresholds
 from mixbayes.support.arrays import Array
 from mixbayes.support.checks import choose_seed
 
 # The allocation is drawn afresh for each of at most this many parameter values.
 _MOST_ALLOCATIONS = 16_000
+# Batches' effects are drawn for this many rows times draws, within these numbers of draws.
+_EFFECTS_WORK, _EFFECTS_DRAWS = 2_000_000, (1280, 16_000)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,8 +114,9 @@ class DrawnFit(Fit):
         self.converged = run.diagnostics.converged
         warning = [] if self.converged else [run.diagnostics.warning()]
         self.notes = (*warning, *run.doubts, *run.notes, *self._conflicts())
+        self.notes += tuple(unsupported_thresholds(self))
         if problem.ordered:
-            some = self.affordable(8000, 0)
+            some = draws if draws.size <= 8000 else draws.resampled(8000, np.random.default_rng(0))
             z = likelihood.unconstrained(problem, some.values)
             self.notes += tuple(inseparable(problem, z, some.weights))
 
@@ -122,7 +127,20 @@ class DrawnFit(Fit):
         return self._whole.marginals[key].supports(expectation)
 
     def joint(self, seed: int | None) -> Draws:
+        return self._with_effects if self.problem.batches else self.sample
+
+    def few_draws(self) -> Draws:
         return self.sample
+
+    @cached_property
+    def _with_effects(self) -> Draws:
+        """Some of the draws, each with the batches' effects drawn given it."""
+        problem, rng = self.problem, np.random.default_rng([self.run.seed, 5])
+        groups = likelihood.groups_of(problem.rows)
+        size = _EFFECTS_WORK // sum(likelihood.cost(problem, group) for group in groups)
+        draws = self.sample.resampled(int(np.clip(size, *_EFFECTS_DRAWS)), rng)
+        z = likelihood.unconstrained(problem, draws.values)
+        return replace(draws, values={**draws.values, **draw_effects(problem, groups, z, rng)})
 
     def draws(self, size: int, seed: int | None) -> Mapping[Key, Array]:
         if size > self.sample.size:
@@ -147,7 +165,7 @@ class DrawnFit(Fit):
     def _allocated(self) -> tuple[Array, Draws]:
         """Return each component's unlabelled units by draw, and the draws that they go with."""
         problem, rng = self.problem, np.random.default_rng(self.run.seed)
-        draws = self.sample.resampled(_MOST_ALLOCATIONS, rng)
+        draws = self.joint(1).resampled(_MOST_ALLOCATIONS, rng)
         z = likelihood.unconstrained(problem, draws.values)
         totals = np.zeros((draws.size, len(problem.names)), dtype=int)
         for group in likelihood.groups_of(replace(problem.unlabelled, entry=None)):

@@ -67,7 +67,7 @@ class Fit(ABC):
 
     @abstractmethod
     def joint(self, seed: int | None) -> Draws:
-        """Return enough joint draws for an interval of any function of the parameters."""
+        """Return enough joint draws for an interval of any answer, with any batches' effects."""
 
     @abstractmethod
     def draws(self, size: int, seed: int | None) -> Mapping[Key, Array]:
@@ -105,7 +105,7 @@ class Fit(ABC):
         return True
 
     def few_draws(self) -> Draws:
-        """Return enough joint draws to tell what the prior decides."""
+        """Return joint draws of the unknowns alone, as many as come cheaply."""
         return self.joint(1)
 
     def plain_draws(self, seed: int = 1) -> Mapping[Key, Array]:

@@ -5,6 +5,7 @@ only when its values are asked for.
 """
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from mixbayes.problem.likelihood import pointwise, unconstrained
+from mixbayes.problem.batches import draw_effects
+from mixbayes.problem.likelihood import groups_of, pointwise, unconstrained
 from mixbayes.problem.problem import Key, Problem
 from mixbayes.support.arrays import Array
 
@@ -32,12 +34,22 @@ class _ByUnit(BackendArray):
         support = indexing.IndexingSupport.BASIC
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._compute)
 
+    @cached_property
+    def _complete(self) -> Mapping[Key, Array]:
+        """The chains, with any batches' effects drawn given them."""
+        problem, chains = self._problem, self._chains
+        if not problem.batches:
+            return chains
+        z = unconstrained(problem, {key: own.ravel() for key, own in chains.items()})
+        effects = draw_effects(problem, groups_of(problem.rows), z, np.random.default_rng(0))
+        return {**chains, **{key: own.reshape(self.shape[:2]) for key, own in effects.items()}}
+
     def _compute(self, key: tuple[Any, ...]) -> Array:
         problem, row = self._problem, self._row[key[2]]
         shape = np.shape(self._chains[problem.keys[0]][key[:2]]) + np.shape(row)
         if 0 in shape:
             return np.empty(shape)
-        draws = {name: np.ravel(values[key[:2]]) for name, values in self._chains.items()}
+        draws = {name: np.ravel(values[key[:2]]) for name, values in self._complete.items()}
         distinct, which = np.unique(row, return_inverse=True)
         by_row = pointwise(problem, problem.rows.take(distinct), unconstrained(problem, draws))
         return by_row[:, which.ravel()].reshape(shape)

@@ -8,9 +8,9 @@ import numpy as np
 
 from mixbayes.data.lifedata import UNLABELLED
 from mixbayes.problem import likelihood
-from mixbayes.problem.covariates import Covariates
+from mixbayes.problem.covariates import OFFSET, SPREAD, Covariates
 from mixbayes.problem.likelihood import Group, Unconstrained
-from mixbayes.problem.problem import Problem
+from mixbayes.problem.problem import Key, Problem
 from mixbayes.results.monte_carlo import Draws
 from mixbayes.support.arrays import Array, Integers
 from mixbayes.support.numerics import log
@@ -28,11 +28,18 @@ class Population:
         values: For each kind of coefficient, its terms by group.
         entrants: Under late entry, the file's units as survivors to their ages at entry. Their
             `index` is their group.
+        batch: The key of the effect of their batch, if the model has batches.
     """
 
     units: Array
     values: Mapping[str, Array]
     entrants: Group | None = None
+    batch: Key | None = None
+
+    def unknowns(self, problem: Problem, z: Unconstrained) -> Unconstrained:
+        """Return z with the effect of these units' batch in place of every batch's."""
+        own = {key: z[key] for key in problem.keys}
+        return own | ({OFFSET: z[self.batch]} if self.batch else {})
 
     @property
     def cost(self) -> int:
@@ -67,10 +74,13 @@ def grouped(problem: Problem, covariates: Covariates, draws: Draws, most: int) -
     units, terms = covariates.units[present], {k: v[present] for k, v in covariates.values.items()}
     some = draws.resampled(256, np.random.default_rng(0)).values
     z = likelihood.unconstrained(problem, {k: np.median(v, keepdims=True) for k, v in some.items()})
-    group = np.unique(np.hstack(list(terms.values())), axis=0, return_inverse=True)[1].ravel()
+    every_term = np.hstack([np.zeros((len(units), 1)), *terms.values()])
+    group = np.unique(every_term, axis=0, return_inverse=True)[1].ravel()
     if group.max() >= most:
+        lifetimes = likelihood.lifetimes_of(problem, z, terms)
         moves = [
-            *(lifetime.shift for lifetime in likelihood.lifetimes_of(problem, z, terms)),
+            *(lifetime.shift for lifetime in lifetimes),
+            *(own for lifetime in lifetimes for own in lifetime.z if SPREAD in terms),
             *map(np.exp, likelihood.log_weights_of(problem, z, terms)),
         ]
         group = _partition(np.transpose(np.broadcast_arrays(*moves, units)[:-1]), units, most)
@@ -79,11 +89,12 @@ def grouped(problem: Problem, covariates: Covariates, draws: Draws, most: int) -
         kind: np.transpose([np.bincount(group, units * term) / totals for term in own.T])
         for kind, own in terms.items()
     }
+    batch = covariates.batches.asked if covariates.batches else None
     if problem.rows.entry is None or len(totals) == 1:
-        return Population(totals, values)
+        return Population(totals, values, batch=batch)
     group_of_pattern = np.full(len(covariates.units), -1)
     group_of_pattern[present] = group
-    return Population(totals, values, _entrants(problem, group_of_pattern, z))
+    return Population(totals, values, _entrants(problem, group_of_pattern, z), batch)
 
 
 def _entrants(problem: Problem, group_of_pattern: Integers, typical: Unconstrained) -> Group:

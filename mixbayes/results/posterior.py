@@ -14,6 +14,7 @@ from mixbayes.errors import InputError
 from mixbayes.problem.maximum import maximise
 from mixbayes.problem.problem import Key, display_name
 from mixbayes.results import explanations, intervals
+from mixbayes.results.about_batches import AboutBatches
 from mixbayes.results.about_lifetimes import AboutLifetimes
 from mixbayes.results.about_units import AboutUnits
 from mixbayes.results.curve_estimates import CurveEstimates
@@ -29,7 +30,7 @@ from mixbayes.support.notebook import notebook_table
 SUMMARY = ("mean", "variance", "median", "lower", "upper")
 
 
-class Posterior(AboutLifetimes, AboutUnits, CurveEstimates):
+class Posterior(AboutLifetimes, AboutUnits, AboutBatches, CurveEstimates):
     """The posterior of a mixture.
 
     Results run over `parameter` and `component`, with NaN where a component's family has no such
@@ -352,7 +353,7 @@ class Posterior(AboutLifetimes, AboutUnits, CurveEstimates):
             if key not in problem.estimated:  # A lone component's weight.
                 return np.array([1.0, 1, 0, 0, 0])
             if not exact:
-                draws = self.solved.joint(1)
+                draws = self.solved.few_draws()
                 return np.hstack(intervals.of_draws(draws, draws.values[key], level))
             ends = problem.priors[key].support if key in problem.priors else problem.support(key)
             return self.solved.evaluate(

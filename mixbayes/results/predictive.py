@@ -141,6 +141,7 @@ def averaged(
         return _built(problem, z, share, {})
     by_group = units.shares(problem, {key: own.ravel() for key, own in z.items()})
     share = (share.reshape(-1, 1) * by_group).reshape(len(share), -1)
+    z = units.unknowns(problem, z)
     repeated = {key: np.repeat(own, len(units.units), axis=1) for key, own in z.items()}
     terms = {kind: np.tile(own, (weights.shape[1], 1))[None] for kind, own in units.values.items()}
     return _built(problem, repeated, share, terms)
@@ -152,7 +153,7 @@ def by_draw(problem: Problem, values: Mapping[Key, Array], units: Population | N
     columns = {key: own[:, None] for key, own in z.items()}
     if units is None:
         return _built(problem, columns, np.ones((len(next(iter(z.values()))), 1)), {})
-    return _built(problem, columns, units.shares(problem, z), units.values)
+    return _built(problem, units.unknowns(problem, columns), units.shares(problem, z), units.values)
 
 
 def log_column(time: Array | float) -> Array:

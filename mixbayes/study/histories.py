@@ -6,13 +6,15 @@ could not see a slip that was in both.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from math import inf
 
 import numpy as np
 
 from mixbayes.data.lifedata import UNLABELLED, Rows
+from mixbayes.distributions.threshold import THRESHOLD, Delayed
 from mixbayes.errors import InputError
-from mixbayes.problem.covariates import EFFECT, ODDS
+from mixbayes.problem.covariates import EFFECT, ODDS, SPREAD
 from mixbayes.problem.problem import WEIGHT, Component, Key, Problem
 from mixbayes.study.censoring import Censoring
 from mixbayes.study.columns import Cohort, distribution
@@ -33,14 +35,20 @@ def draw_lifetimes(
     """
     at_entry, times = np.zeros((2, len(model.components), cohort.n))
     times[len(model.mortal) :] = inf
-    late, log_entry = cohort.ages > 0, log(cohort.ages)
+    linear = partial(_linear, truth, cohort, _batch_effects(model, truth, cohort, rng))
     for j, c in enumerate(model.mortal):
-        z = [model.parameters[key].unconstrained(truth[key]) for key in c.keys]
-        shift = _linear(EFFECT, c, truth, cohort)
-        at_entry[j, late] = -c.family.log_between((log_entry - shift)[late], np.array(inf), z)
+        family, start = c.family, 0.0
+        if isinstance(family, Delayed):
+            family, start = family.base, truth[THRESHOLD, c.name]
+        z = [own.unconstrained(truth[own.name, c.name]) for own in family.parameters]
+        if c.spread and c.coefficient_keys(SPREAD):
+            z[family.names.index(c.spread)] = log(truth[c.spread, c.name]) + linear(SPREAD, c)
+        shift, late = linear(EFFECT, c), cohort.ages > start
+        log_entry = log(np.where(late, cohort.ages - start, 1)) - shift
+        at_entry[j] = np.where(late, -family.log_between(log_entry, np.array(inf), z), 0)
         # From any age on, the hazard that a unit meets before it fails is exponential.
         hazard = at_entry[j] + rng.standard_exponential(cohort.n)
-        times[j] = np.exp(c.family.log_quantile(hazard, z) + shift)
+        times[j] = start + np.exp(family.log_quantile(hazard, z) + shift)
     if model.combination.allocates:
         weights = np.array([truth.get((WEIGHT, name), 1.0) for name in model.names])
         if fixed:
@@ -48,7 +56,7 @@ def draw_lifetimes(
                 np.repeat(np.arange(len(weights)), apportion(cohort.n, weights))
             )
         else:
-            odds = np.array([_linear(ODDS, c, truth, cohort) for c in model.components])
+            odds = np.array([linear(ODDS, c) for c in model.components])
             # Among the units that reach an age, the components that last are over-represented.
             label = _choose(log(weights)[:, None] + odds - at_entry, rng)
         return times[label, np.arange(cohort.n)], label
@@ -59,7 +67,7 @@ def draw_lifetimes(
     share = truth[WEIGHT, never.name]
     chances = (
         np.log1p(-share) - at_entry.sum(axis=0),
-        np.log(share) + _linear(ODDS, never, truth, cohort),
+        np.log(share) + linear(ODDS, never),
     )
     immune = _choose(np.array(chances), rng) == 1
     return np.where(immune, inf, time), np.where(immune, len(model.mortal), label)
@@ -166,13 +174,28 @@ def stacked(tests: Sequence[Rows]) -> Rows:
     return replace(tests[0], **{n: np.array([getattr(rows, n) for rows in tests]) for n in names})
 
 
-def _linear(kind: str, component: Component, truth: Truth, cohort: Cohort) -> Array:
-    """Return, by unit, the sum of a component's coefficients times their centred terms."""
-    if not (keys := component.coefficient_keys(kind)):
-        return np.zeros(cohort.n)
+def _batch_effects(
+    model: Problem, truth: Truth, cohort: Cohort, rng: np.random.Generator
+) -> dict[str, Array]:
+    """Draw each batch's effect afresh. Return them by unit, under the kind of their predictor."""
+    if (batches := model.batches) is None:
+        return {}
     assert cohort.covariates is not None
-    by_pattern = cohort.covariates.values[kind] @ np.array([truth[key] for key in keys])
-    return np.asarray(by_pattern[cohort.pattern])
+    assert cohort.covariates.batches is not None
+    own = cohort.covariates.batches
+    effects = rng.normal(0, truth[model.batch_sd], len(own.names))
+    return {batches.kind: effects[own.index[cohort.pattern]]}
+
+
+def _linear(
+    truth: Truth, cohort: Cohort, effects: Mapping[str, Array], kind: str, component: Component
+) -> Array:
+    """Return, by unit, a component's coefficients times their centred terms, plus its batch's."""
+    total = np.zeros(cohort.n) + (effects.get(kind, 0) if component.batch_sd else 0)
+    if keys := component.coefficient_keys(kind):
+        assert cohort.covariates is not None
+        total += (cohort.covariates.values[kind] @ [truth[key] for key in keys])[cohort.pattern]
+    return total
 
 
 def _choose(log_chances: Array, rng: np.random.Generator) -> Integers:

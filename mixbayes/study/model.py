@@ -32,6 +32,8 @@ class Options:
     weight_formula: str | None = None
     components: int | None = None
     shared: tuple[str, ...] = ()
+    shape_formula: str | None = None
+    threshold: bool = False
 
     @property
     def given(self) -> dict[str, Any]:

@@ -11,8 +11,9 @@ import numpy as np
 from mixbayes.data.lifedata import MAX_COMPONENTS
 from mixbayes.data.reading.vocabulary import MISSING
 from mixbayes.distributions.families import parse_family
+from mixbayes.distributions.threshold import THRESHOLD
 from mixbayes.distributions.written.public import Family
-from mixbayes.problem.formulas import parse_formula
+from mixbayes.problem.batch_terms import parse_with_batch
 from mixbayes.problem.likelihood import unconstrained
 from mixbayes.problem.ordering import log_medians
 from mixbayes.problem.problem import WEIGHT
@@ -22,19 +23,13 @@ from mixbayes.study.entries import Entry
 from mixbayes.study.model import Model, Options
 from mixbayes.support.specs import FILE
 
+_FORMULAS = ("formula", "weight_formula", "shape_formula")
 KEYS = (
-    "family",
-    "cure",
-    "competing",
-    "unlabelled",
-    "entry",
-    "formula",
-    "weight_formula",
-    "covariates",
-    "shared",
+    *("family", "cure", "competing", "unlabelled", "entry"),
+    *(*_FORMULAS, "covariates", "shared", "threshold"),
 )
 # The keys that only binding the model can check, in the order in which they are blamed.
-_BOUND_LATE = ("shared", "weight_formula", "unlabelled")
+_BOUND_LATE = ("shared", "weight_formula", "shape_formula", "threshold", "unlabelled")
 # The headers of a simulated file.
 _RESERVED = ("time", "upper", "component", "status", "count", "entry")
 _LARGEST = 1e50
@@ -43,15 +38,16 @@ _LARGEST = 1e50
 def read_model(root: Entry, n: tuple[int, ...]) -> Model:
     """Return the model, checked at each sample size."""
     families = _families(root)
-    formula, weight_formula = (
-        root[key].text("vendor + log(volts)") if root[key].given else None
-        for key in ("formula", "weight_formula")
+    formula, weight_formula, shape_formula = (
+        root[key].text("vendor + log(volts)") if root[key].given else None for key in _FORMULAS
     )
     options = Options(
         cure=root["cure"].default(False).flag(),
         competing=root["competing"].default(False).flag(),
         formula=formula,
         weight_formula=weight_formula,
+        shape_formula=shape_formula,
+        threshold=root["threshold"].default(False).flag(),
         components=len(families) if root["unlabelled"].default(False).flag() else None,
         shared=root["shared"].distinct(lambda item: item.text("shape"))
         if root["shared"].given
@@ -83,6 +79,11 @@ def check_scenario(root: Entry, population: Entry, model: Model, scenario: Scena
                 "without labels, components are named by increasing median, and these have "
                 f"{', '.join(f'{median:.3g}' for median in medians)}. Give them in that order."
             )
+    untimed = scenario.censoring.start or scenario.censoring.untimed
+    if untimed and model.options.threshold and model.options.competing:
+        root["threshold"].refuse(
+            "under competing risks it needs the time of every failure. Leave out start and untimed."
+        )
     if (entry := model.entry) is None:
         return
     if scenario.censoring.failures is not None:
@@ -102,7 +103,7 @@ def check_scenario(root: Entry, population: Entry, model: Model, scenario: Scena
 
 def model_notes(model: Model) -> Iterator[str]:
     """Say what the study fits, which its families alone do not."""
-    if model.plain and not model.options.shared:
+    if model.plain and not (model.options.shared or model.options.threshold):
         return
     yield f"Each test is fitted with {shlex.join(model.flags)}."
     if model.columns:
@@ -128,7 +129,7 @@ def _families(root: Entry) -> tuple[str, ...]:
     if not isinstance(root["family"].value, list | tuple):
         first = root["population"].items()[0]
         # Coefficients, such as "effect:volts", are checked once the formulas have been read.
-        coefficients = [key for key in first.table() if ":" in key]
+        coefficients = [key for key in first.table() if ":" in key or key == THRESHOLD]
         first.table([*families[0].names, WEIGHT, *coefficients, "censoring"])
         for entry in (first[name] for name in families[0].names):
             if not entry.given:
@@ -147,14 +148,14 @@ def _families(root: Entry) -> tuple[str, ...]:
 
 def _covariates(root: Entry) -> Iterator[tuple[str, Column]]:
     used: list[str] = []
-    for entry in (root["formula"], root["weight_formula"]):
+    for entry in (root[key] for key in _FORMULAS):
         with entry.blamed():
-            used += parse_formula(entry.value).columns if entry.given else []
+            used += parse_with_batch(entry.value).columns if entry.given else []
     table = root["covariates"].default({})
     for name in table.table():
         if name not in used:
             table[name].refuse(
-                "no formula uses this column. Add it to formula or weight_formula, or remove it. "
+                "no formula uses this column. Add it to one, or remove it. "
                 "A key of the whole design goes above the first [heading]."
             )
     for name in dict.fromkeys(used):

@@ -23,6 +23,7 @@ Columns = Mapping[str, str | Sequence[float] | Sequence[str]]
 
 # Positive, so that every function that a formula may use has a value.
 _NUMBERS, _CATEGORY = "uniform(1,3)", (1.0, 2.0, 3.0)
+_BATCHES = tuple("abcdefgh")
 # A failure closer than this to its entry, relatively, leaves the likelihood too few digits.
 _RESOLUTION = 1e-8
 _MOST_TRIES = 1000
@@ -37,6 +38,7 @@ def columns_for(mixture: Mixture, given: Columns | None) -> dict[str, Column]:
     columns: dict[str, Column] = {
         name: _CATEGORY if name in categories else _NUMBERS for name in columns_of(mixture)
     }
+    columns |= {own.batch: _BATCHES for own in mixture.description.formulas.values() if own.batch}
     for name, own in (given or {}).items():
         if name not in columns:
             raise InputError(

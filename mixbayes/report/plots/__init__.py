@@ -3,11 +3,13 @@
 from mixbayes.report.plots.checks import ranks, z_scores
 from mixbayes.report.plots.curves import hazard, incidence, survival
 from mixbayes.report.plots.densities import marginal, prior
+from mixbayes.report.plots.factors import batches
 from mixbayes.report.plots.forecasts import forecast
 from mixbayes.report.plots.paper import probability
 from mixbayes.report.plots.performance import study
 
 __all__ = [
+    "batches",
     "forecast",
     "hazard",
     "incidence",

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from mixbayes.data.lifedata import LifeData, natural_order
 from mixbayes.errors import InputError
-from mixbayes.problem.covariates import Covariates
+from mixbayes.problem.covariates import Batches, Covariates
 from mixbayes.report.plots import canvas
 from mixbayes.results.about_lifetimes import Where, units_at
 from mixbayes.results.posterior import Posterior
@@ -43,19 +44,33 @@ def groups_of(result: Posterior, where: Where = None, by: str | None = None) -> 
         # Units that match may differ from the rest in other columns, and then are no comparison.
         comparable = matching.any() and len(where) == len(table)
         return [Stratum(_named(values), asked, _data(result, matching) if comparable else None)]
-    if by is None and len(covariates.units) <= _MOST_GROUPS:
-        patterns = np.arange(len(covariates.units))
-        parts = [
-            (_named({c: own[at] for c, own in table.items()}), patterns == at) for at in patterns
-        ]
+    if batches := covariates.batches:
+        if by == batches.column:
+            return [*_largest_batches(result, covariates, batches)]
+        # All batches together are set against the curve for a new one.
+        table = {column: own for column, own in table.items() if column != batches.column}
+    same = np.zeros(len(covariates.units), int)
+    if table:
+        same = pd.DataFrame(table).groupby(list(table)).ngroup().to_numpy()
+    if by is None and same.max() < _MOST_GROUPS:
+        first = np.unique(same, return_index=True)[1]
+        parts = [(_named({c: v[at] for c, v in table.items()}), same == same[at]) for at in first]
     else:
-        column = _strongest(result, covariates) if by is None else by
-        column = canvas.choose("covariate", column, [*table])
+        column = _strongest(result, covariates, [*table]) if by is None else by
+        column = canvas.choose("covariate", column, [*covariates.table])
         parts = [*_split(column, table[column], covariates.units)]
     return [
         Stratum(name, replace(covariates, units=covariates.units * chosen), _data(result, chosen))
         for name, chosen in parts
     ]
+
+
+def _largest_batches(result: Posterior, units: Covariates, batches: Batches) -> Iterator[Stratum]:
+    sizes = np.bincount(batches.index, units.units)
+    for at in np.sort(np.argsort(-sizes, kind="stable")[:_MOST_GROUPS]):
+        where, chosen = {batches.column: batches.names[at]}, batches.index == at
+        own = replace(units.at(where), units=units.units * chosen)
+        yield Stratum(_named({**where}), own, _data(result, chosen))
 
 
 def _effects(result: Posterior, units: Covariates) -> Array:
@@ -71,7 +86,7 @@ def _effects(result: Posterior, units: Covariates) -> Array:
     )
 
 
-def _strongest(result: Posterior, covariates: Covariates) -> str:
+def _strongest(result: Posterior, covariates: Covariates, columns: list[str]) -> str:
     """Return the column whose groups differ most in their mean effects."""
     units, moved = covariates.units, _effects(result, covariates)
     moved = moved - np.average(moved, axis=1, weights=units)[:, None]
@@ -80,7 +95,7 @@ def _strongest(result: Posterior, covariates: Covariates) -> str:
         shares = [units * chosen for _, chosen in _split(column, covariates.table[column], units)]
         return float(sum(((moved @ own) ** 2).sum() / own.sum() for own in shares))
 
-    return max(covariates.table, key=explained)
+    return max(columns, key=explained)
 
 
 def _split(column: str, values: Array, units: Array) -> Iterator[tuple[str, Mask]]:

@@ -18,7 +18,7 @@ from mixbayes.results.chains import Run, by_key, labelled, variable_name
 from mixbayes.routes.pymc import relabelling
 from mixbayes.routes.pymc.compiled import CompiledModel
 from mixbayes.routes.pymc.jit import INTERPRETED
-from mixbayes.routes.pymc.layout import ALLOCATION, Layout
+from mixbayes.routes.pymc.layout import ALLOCATION, BATCH_EFFECT, Layout
 from mixbayes.routes.pymc.model import build_model
 from mixbayes.routes.pymc.plan import OwnDensity, Point
 from mixbayes.routes.pymc.sampler import MOST_KEPT_ELEMENTS, quietly, run_chains
@@ -47,7 +47,8 @@ class _Compiled:
             transformed[model.rvs_to_values[rv].name] = own
         self._names = list(transformed)
         self._transform = pytensor.function(inputs, list(transformed.values()), mode=INTERPRETED)
-        kept = [name for name in (*map(variable_name, layout.owners), WEIGHT) if name in model]
+        wanted = *map(variable_name, layout.owners), WEIGHT, BATCH_EFFECT
+        kept = [name for name in wanted if name in model]
         if keep_counts:
             kept.append(ALLOCATION)
         self.functions = CompiledModel(model, kept, self.start(layout, values))

@@ -7,6 +7,7 @@ import numpy as np
 
 from mixbayes.data.lifedata import STATUSES, UNLABELLED
 from mixbayes.distributions.family import Family
+from mixbayes.problem.covariates import BATCH
 from mixbayes.problem.likelihood import Values
 from mixbayes.problem.problem import WEIGHT, Problem, Unknown
 from mixbayes.results.chains import dimension_of, variable_name
@@ -15,6 +16,8 @@ from mixbayes.routes.settings import require_form
 from mixbayes.support.arrays import Array, Integers
 
 ALLOCATION = "allocation"
+# The batches' effects, and those over their standard deviation, which the sampler moves.
+BATCH_EFFECT, BATCH_SCORE = "batch_effect", "batch_score"
 # What a block's rows are: of known components, of unknown ones, or units' ages at entry.
 LABELLED, MIXED, ENTRY = "labelled", "unlabelled", "entry"
 
@@ -87,6 +90,7 @@ class Layout:
         names = self.problem.names
         own = {self.dimension(p): [names[j] for j in js] for p, js in self.owners.items()}
         weights = {self.dimension(WEIGHT): list(self.problem.weighted)}
+        own |= {BATCH: list(self.problem.batches.names)} if self.problem.batches else {}
         return {"component": list(names), **own, **{d: v for d, v in weights.items() if v}}
 
     @property
@@ -94,7 +98,8 @@ class Layout:
         """What two layouts must share for one's data to be swapped into the other's model."""
         families = tuple(c.family for c in self.problem.components)
         kinds = tuple((key[0], distributions.kind(p)) for key, p in self.problem.priors.items())
-        return self.form, self.problem.combination, families, kinds, (*self.variables, *self.data)
+        names = (*self.variables, *self.data, *self.coords.get(BATCH, ()))
+        return self.form, self.problem.combination, families, kinds, names
 
     @property
     def counts(self) -> int:
@@ -109,6 +114,8 @@ class Layout:
         }
         if len(problem.alpha) > 1:
             values[WEIGHT] = np.array([start[WEIGHT, name][0] for name in problem.weighted])
+        if problem.batches:
+            values[BATCH_SCORE] = np.zeros(len(problem.batches.names))
         if self.allocated:
             totals, mortal = self.data[f"{ALLOCATION}_totals"], len(problem.mortal)
             values[ALLOCATION] = np.zeros((len(totals), len(problem.names)), int)
@@ -141,6 +148,8 @@ class Layout:
             numbers = distributions.hyperparameters([unknown.prior for unknown in unknowns])
             if numbers.size:
                 yield f"{name}_hyperparameters", numbers
+            if unknowns[0] in self.problem.thresholds:
+                yield f"{name}_bounds", np.transpose([*map(self.problem.bounds, unknowns)])
         if len(self.problem.alpha) > 1:
             yield "concentration", self.problem.alpha
 
@@ -158,6 +167,8 @@ class Layout:
                 yield f"{name}_label", rows.label
             for kind, values in problem.covariates.values.items() if problem.covariates else ():
                 yield f"{name}_{kind}_terms", values[rows.pattern]
+            if problem.batches:
+                yield f"{name}_{BATCH}_terms", problem.batches.index[rows.pattern]
         if self.allocated:
             index = np.concatenate([block.index for block in self.allocated])
             yield f"{ALLOCATION}_totals", problem.rows.count[0, index]

@@ -10,12 +10,13 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from mixbayes.problem.covariates import BATCH
 from mixbayes.problem.likelihood import Values
 from mixbayes.problem.problem import WEIGHT
 from mixbayes.results.chains import variable_name
 from mixbayes.routes.pymc import distributions
 from mixbayes.routes.pymc.formulas import Tensor
-from mixbayes.routes.pymc.layout import ALLOCATION, LABELLED, Layout
+from mixbayes.routes.pymc.layout import ALLOCATION, BATCH_EFFECT, BATCH_SCORE, LABELLED, Layout
 from mixbayes.routes.pymc.observed import observe
 from mixbayes.routes.pymc.starting import register
 from mixbayes.routes.pymc.terms import Likelihood
@@ -37,8 +38,9 @@ def build_model(layout: Layout, start: Values | None = None, observed: bool = Fa
         for name, value in layout.data.items()
     }
     initial = layout.initial_values(start) if start else {}
+    z = _parameters(layout, data, initial)
     terms = Likelihood(
-        layout, data, _parameters(layout, data, initial), _log_shares(layout, data, initial)
+        layout, data, z, _log_shares(layout, data, initial), _batch_effects(layout, z, initial)
     )
     # For each block, the log likelihood of one unit of each row, with its component summed out.
     by_row, given, log_weights = {}, {}, {}
@@ -90,9 +92,8 @@ def _parameters(
         for variable, own in variables.items():
             numbers = data.get(f"{variable}_hyperparameters")
             prior = distributions.distribution([unknown.prior for unknown in own], numbers)
-            parts.append(
-                register(variable, prior, initial.get(variable), dims if variable == name else None)
-            )
+            own_dims, bounds = dims if variable == name else None, data.get(f"{variable}_bounds")
+            parts.append(register(variable, prior, initial.get(variable), own_dims, bounds))
         value, keys = parts[0], [(parameter, problem.names[j]) for j in owners]
         if name not in variables:
             unknowns = [unknown for own in variables.values() for unknown in own]
@@ -101,6 +102,17 @@ def _parameters(
             value = pm.Deterministic(name, value, dims=dims)
         z[parameter] = value if problem.parameters[keys[0]].real else pt.log(value)
     return z
+
+
+def _batch_effects(
+    layout: Layout, z: Mapping[str, Tensor], initial: Mapping[str, Array]
+) -> Tensor | None:
+    """Declare the batches' effects as multiples of their sd, which leaves no funnel near sd = 0."""
+    if (batches := layout.problem.batches) is None:
+        return None
+    prior = pm.Normal.dist(0, 1, shape=len(batches.names))
+    scores = register(BATCH_SCORE, prior, initial.get(BATCH_SCORE), (BATCH,))
+    return pm.Deterministic(BATCH_EFFECT, scores * pt.exp(z[batches.sd][0]), dims=(BATCH,))
 
 
 def _log_shares(layout: Layout, data: Mapping[str, Tensor], initial: Mapping[str, Array]) -> Tensor:

@@ -12,6 +12,8 @@ import pytensor.tensor as pt
 from pytensor.raise_op import Assert
 
 from mixbayes.distributions.family import Family
+from mixbayes.distributions.threshold import Delayed
+from mixbayes.problem.covariates import BATCH
 from mixbayes.routes.pymc.formulas import Tensor
 from mixbayes.routes.pymc.layout import ENTRY, RowBlock
 from mixbayes.routes.pymc.terms import Likelihood
@@ -37,9 +39,11 @@ def observe(terms: Likelihood, by_block: Mapping[RowBlock, Tensor]) -> None:
     recorded = np.where(np.isfinite(rows.upper), rows.upper, rows.lower)[0, row]
     values = problem.covariates.values if problem.covariates else {}
     covariates = {kind: pt.as_tensor(own[rows.pattern][row]) for kind, own in values.items()}
-    shift = terms.shifts(covariates)
+    if problem.batches:
+        covariates[BATCH] = pt.as_tensor(problem.batches.index[rows.pattern][row])
+    shift, moved = terms.shifts(covariates), terms.moved(covariates)
     z = [
-        terms.z[name][terms.layout.owners[name].index(j)]
+        moved[name][..., terms.layout.owners[name].index(j)]
         for j, component in enumerate(problem.mortal)
         for name in component.family.names
     ]
@@ -49,7 +53,7 @@ def observe(terms: Likelihood, by_block: Mapping[RowBlock, Tensor]) -> None:
         by_row[row],
         pt.exp(terms.log_weights(covariates)),
         pt.zeros(len(problem.mortal), dtype="float64") if shift is None else shift,
-        pt.stack(z) if z else pt.zeros(1, dtype="float64"),
+        pt.stack(pt.broadcast_arrays(*z), axis=-1) if z else pt.zeros(1, dtype="float64"),
         logp=lambda value, logp, *_: _unchanged(logp, pt.all(pt.eq(value, recorded))),
         random=partial(_new_lifetimes, [c.family for c in problem.mortal], problem.contested),
         signature="(),(components),(mortal),(parameters)->()",
@@ -71,10 +75,12 @@ def _new_lifetimes(
 ) -> Array:
     size = np.shape(logp) if size is None else tuple(size)
     values, chance = iter(np.moveaxis(z, -1, 0)), rng.random(size)
-    lifetimes = [
-        family.draw(rng, size, [next(values) for _ in family.parameters]) * np.exp(shift[..., j])
-        for j, family in enumerate(families)
-    ]
+    lifetimes = []
+    for j, family in enumerate(families):
+        own = [next(values) for _ in family.parameters]
+        if isinstance(family, Delayed):  # The shift multiplies only the time past the threshold.
+            own[-1] = own[-1] - shift[..., j]
+        lifetimes.append(family.draw(rng, size, own) * np.exp(shift[..., j]))
     if contested:
         return np.where(chance < weight[..., 0], np.min(lifetimes, axis=0), np.inf)
     component = (chance[..., None] > weight.cumsum(axis=-1)[..., :-1]).sum(axis=-1)
