@@ -6,6 +6,7 @@ and counts how often each 90% interval holds the truth. TEXT picks the designs w
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from itertools import repeat
 
 import numpy as np
@@ -26,7 +27,8 @@ def one_test(field: Field, seed: int) -> tuple[Array, int]:
     The shape is the first mode's. The B-life is for the share that fails by END/2. The reliability
     is one horizon past END, with the error that of the share failed.
     """
-    data, to_come = field.test(np.random.default_rng(seed))
+    data, to_come = field.test(rng := np.random.default_rng(seed))
+    field = replace(field, new_lot=rng.normal(0, field.sd))
     fit, share = field.mixture.fit(data, seed=seed, progress=False), field.failed_by(END / 2)
     parameter, summary = "sigma" if field.family == "lognormal" else "shape", fit.summary()
     shape = summary.sel(parameter=parameter).isel(component=0)

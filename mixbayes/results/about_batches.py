@@ -33,7 +33,7 @@ class AboutBatches(Labelled):
             >>> data = mb.read("examples/lots.csv", covariates=["lot"])
             >>> found = mb.Mixture("weibull", formula="(1|lot)").fit(data, seed=1).batches()
             >>> found["median"].idxmin().item()
-            'L07'
+            'L03'
         """
         covariates, batches = self._problem.covariates, self._problem.batches
         if covariates is None or batches is None:

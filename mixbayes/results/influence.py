@@ -11,7 +11,7 @@ Two such rates are taken, with the answer as its normal score, so that any scale
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtri, polygamma
+from scipy.special import expit, log_expit, ndtri, polygamma
 
 from mixbayes.errors import InputError
 from mixbayes.problem.density import Density
@@ -65,6 +65,7 @@ def _tilts(problem: Problem, draws: Draws) -> Array:
     """Return the log prior, and then each unknown over its prior's spread, by that and draw."""
     density = Density(problem, ())
     x = density.coordinates(draws.values)
+    log_prior = density.locate(x)[1]
     size, rng = len(problem.unknowns), np.random.default_rng(0)
     proper = [unknown for unknown in problem.unknowns if unknown.prior.tails.proper]
     from_prior = {unknown.key: unknown.prior.draw(rng, len(x)) for unknown in proper}
@@ -72,7 +73,11 @@ def _tilts(problem: Problem, draws: Draws) -> Array:
     spreads = (quartiles[1, :size] - quartiles[0, :size]) / 1.349
     degrees = {c.keys[0]: c.family.pivot.degree for c in problem.mortal if c.family.pivot}
     for at, unknown in enumerate(problem.unknowns):
-        if unknown.key in degrees:
+        if unknown in problem.thresholds:
+            # Its coordinate stretches the range's ends, so its prior is moved in plain time.
+            log_prior -= log_expit(x[:, at]) + log_expit(-x[:, at])
+            x[:, at], spreads[at] = expit(x[:, at]), 12**-0.5
+        elif unknown.key in degrees:
             # A flat prior has no spread. The usual vague ones differ by one power of the rate.
             vague = 1 / abs(degrees[unknown.key])
             spreads[at] = np.fmin(spreads[at], vague) if unknown in proper else vague
@@ -80,7 +85,7 @@ def _tilts(problem: Problem, draws: Draws) -> Array:
     ratios = np.column_stack([x[:, size:], np.zeros(len(x))])
     log_weights = ratios - np.logaddexp.reduce(ratios, axis=1, keepdims=True)
     moved = np.hstack([x[:, :size] / spreads, log_weights / np.sqrt(polygamma(1, problem.alpha))])
-    return np.vstack([density.locate(x)[1], moved.T])
+    return np.vstack([log_prior, moved.T])
 
 
 def _normal_scores(values: Array) -> Array:
