@@ -7,7 +7,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-slow lint docs bench
+.PHONY: demo test test-slow test-engines lint docs bench
 
 demo: $(VENV)/installed
 	$(BIN)/mixbayes validate burr
@@ -16,7 +16,11 @@ test: $(VENV)/installed-dev
 	$(PYTEST) -m "not slow"
 
 test-slow: $(VENV)/installed-dev
-	$(PYTEST) -m slow
+	$(PYTEST) -m "slow and not engines"
+
+# In an environment of its own, with the extra. It needs Python 3.12 or later.
+test-engines:
+	bash .ci/engines $(PYTHON)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -32,5 +32,5 @@ nav:
   - index.md
   - Tutorials: [tutorial.md, warranty.md, closed-forms.md]
   - Your data: [data-files.md, families.md, distributions.md, own-family.md, models.md, batches.md, questions.md, losses.md, plots.md, elicitation.md]
-  - Checking: [validation.md, model-files.md, truth.md, papers.md, studies.md]
+  - Checking: [validation.md, model-files.md, truth.md, benchmark.md, papers.md, studies.md]
   - Look-up: [method.md, performance.md, reference.md, api.md, architecture.md]

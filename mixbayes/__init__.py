@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mixbayes import priors as priors
+    from mixbayes.benchmarking.run import benchmark as benchmark
     from mixbayes.comparison import compare as compare
     from mixbayes.data.lifedata import LifeData as LifeData
     from mixbayes.data.reading.reader import read as read
@@ -52,6 +53,7 @@ _HOMES = {
     "run_study": "study.run",
     "AllocationStep": "routes.pymc.step",
     "Validation": "validation.verdict",
+    "benchmark": "benchmarking.run",
     "calibrate": "validation.calibration",
     "compare": "comparison",
     "load": "storage",

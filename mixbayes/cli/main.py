@@ -12,7 +12,17 @@ from typing import Annotated
 import typer
 
 from mixbayes import __version__
-from mixbayes.cli import calibrate, compare, elicit, fit, reproduce, simulate, study, validate
+from mixbayes.cli import (
+    benchmark,
+    calibrate,
+    compare,
+    elicit,
+    fit,
+    reproduce,
+    simulate,
+    study,
+    validate,
+)
 from mixbayes.cli.output import BAD_INPUT, INTERNAL_ERROR, INTERRUPTED
 from mixbayes.errors import ConvergenceWarning, InputError
 
@@ -31,6 +41,7 @@ app.command()(study.study)
 app.command()(simulate.simulate)
 app.command()(elicit.elicit)
 app.command()(calibrate.calibrate)
+app.command()(benchmark.benchmark)
 
 
 def _show_version(asked: bool) -> None:

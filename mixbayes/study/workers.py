@@ -11,6 +11,7 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
+from typing import Generic, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -23,6 +24,8 @@ from mixbayes.study.tally import Tallies
 from mixbayes.support.checks import require_count
 
 Finished = tuple[StudyBlock, Tallies]
+Work = TypeVar("Work")
+Done = TypeVar("Done")
 
 _CONNECTION_SECONDS = 10
 # On Windows, Python refuses a pool of more processes than this.
@@ -31,19 +34,25 @@ _RESUME = "With --out, the same command goes on from the finished blocks."
 
 
 @dataclass(frozen=True)
-class Workers:
+class Workers(Generic[Work, Done]):
     """A place to run, in words, and a function that yields blocks as they finish there."""
 
     place: str
-    run: Callable[[Sequence[StudyBlock]], Iterator[Finished]]
+    run: Callable[[Sequence[Work]], Iterator[Done]]
 
 
 def workers(
     design: Design, seed: int, jobs: int, scheduler: str | None
-) -> AbstractContextManager[Workers]:
+) -> AbstractContextManager[Workers[StudyBlock, Finished]]:
+    """Return the workers of a study."""
+    return workers_for(partial(_evaluate, __version__, design, seed), jobs, scheduler)
+
+
+def workers_for(
+    task: Callable[[Work], Done], jobs: int, scheduler: str | None
+) -> AbstractContextManager[Workers[Work, Done]]:
     """Return the workers asked for, to be entered. `jobs` = 0 means every core."""
     require_count("the number of jobs", jobs, least=0)
-    task = partial(_evaluate, __version__, design, seed)
     if scheduler is None:
         return _on_this_machine(task, _processes(jobs))
     if jobs != 1:
@@ -67,14 +76,14 @@ def _thread_pools() -> ThreadpoolController:
 
 
 @contextmanager
-def _on_this_machine(task: Callable[[StudyBlock], Finished], jobs: int) -> Iterator[Workers]:
+def _on_this_machine(task: Callable[[Work], Done], jobs: int) -> Iterator[Workers[Work, Done]]:
     if jobs == 1:
         yield Workers("one core", partial(map, task))
         return
     # Forking is not safe once BLAS or a progress bar has started threads.
     pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _serve_parent)
 
-    def run(blocks: Sequence[StudyBlock]) -> Iterator[Finished]:
+    def run(blocks: Sequence[Work]) -> Iterator[Done]:
         for future in as_completed([pool.submit(task, block) for block in blocks]):
             yield future.result()
 
@@ -83,7 +92,7 @@ def _on_this_machine(task: Callable[[StudyBlock], Finished], jobs: int) -> Itera
     except BrokenProcessPool:
         raise InputError(
             "a worker process died. If memory ran out, use fewer jobs. In a script, call "
-            f'run_study under `if __name__ == "__main__":`. {_RESUME}'
+            f'mixbayes under `if __name__ == "__main__":`. {_RESUME}'
         ) from None
     finally:
         pool.shutdown(cancel_futures=True)
@@ -118,7 +127,7 @@ def _cores() -> int:
 
 
 @contextmanager
-def _on_cluster(task: Callable[[StudyBlock], Finished], address: str) -> Iterator[Workers]:
+def _on_cluster(task: Callable[[Work], Done], address: str) -> Iterator[Workers[Work, Done]]:
     try:
         import distributed
     except ImportError:
@@ -131,7 +140,7 @@ def _on_cluster(task: Callable[[StudyBlock], Finished], address: str) -> Iterato
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"cannot reach a scheduler at {address}: {error}. {advice}") from None
 
-    def run(blocks: Sequence[StudyBlock]) -> Iterator[Finished]:
+    def run(blocks: Sequence[Work]) -> Iterator[Done]:
         futures = client.map(task, blocks, key="mixbayes-block", pure=False)
         for future in distributed.as_completed(futures, loop=client.loop):
             yield future.result()

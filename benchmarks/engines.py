@@ -1,0 +1,88 @@
+"""Run every engine on the whole suite, and put the results in docs/benchmark.md.
+
+`python -m benchmarks.engines DIR [ENGINE ...]` keeps its runs in DIR, and goes on from them.
+Engines that are named are the only ones run and shown.
+"""
+
+import sys
+from pathlib import Path
+
+import xarray as xr
+
+import mixbayes as mb
+from benchmarks.timing import markdown
+from mixbayes.report.benchmark import by_engine, rough_size
+from mixbayes.report.formats import shown_rows
+from mixbayes.report.plots.benchmark import error_figure, grid_figure
+from mixbayes.report.records import records
+
+DOCS = Path(__file__).parents[1] / "docs"
+# The cheap engines come first, and are run more often.
+REPLICATES = {
+    "importance": 10,
+    "latent": 5,
+    "numpyro": 10,
+    "blackjax": 10,
+    "nutpie": 10,
+    "de-metropolis-z": 3,
+    "pymc": 3,
+    "slice": 3,
+    "smc": 3,
+    "advi": 2,
+    "fullrank-advi": 2,
+    "laplace": 2,
+    "pathfinder": 2,
+    "per-unit": 2,
+}
+
+
+def run(out: str, engine: str) -> xr.Dataset:
+    timeout = 60 if engine == "per-unit" else 120
+    return mb.benchmark(None, engine, replicates=REPLICATES[engine], timeout=timeout, out=out)
+
+
+def effective_sizes(result: xr.Dataset, problems: list[str]) -> str:
+    """Return a table of the samplers' claimed and true effective sizes."""
+    rows = []
+    for engine in result["engine"].values:
+        own, cells = result.sel(engine=engine), []
+        for problem in problems:
+            claimed, true, lower, upper = (
+                rough_size(own[name].sel(problem=problem).item())
+                for name in (
+                    "effective_size",
+                    *(f"true_effective_size{end}" for end in ("", "_lower", "_upper")),
+                )
+            )
+            cells += [claimed, f"{true} ({lower} to {upper})" if true else ""]
+        if own["effective_size"].notnull().any():
+            rows.append([f"`{engine}`", *cells])
+    return markdown(["Engine", *(h for p in problems for h in (f"`{p}`: claimed", "True"))], rows)
+
+
+def main(out: str, *engines: str) -> None:
+    parts = [run(out, engine) for engine in engines or REPLICATES]
+    result = xr.concat(parts, "engine", data_vars="all", coords="minimal", compat="override")
+    runs = records(result)
+    table = by_engine(runs)
+    rows = [[f"`{name}`", str(REPLICATES[name]), *rest] for name, *rest in shown_rows(table)]
+    header = ["Engine", "Runs", *(name.capitalize() for name in table.columns[1:])]
+    versions = dict.fromkeys(version for part in parts for version in part.attrs["versions"])
+    lost = [f"- `{r['engine']}` on `{r['problem']}`: {r['reason']}." for r in runs if r["reason"]]
+    sections = {
+        "outcomes": markdown(header, rows),
+        "sizes": effective_sizes(result, ["burr", "two-modes"]),
+        "unfinished": "\n".join(lost) or "Every run finished.",
+        "versions": f"The runs were made with {', '.join(versions)}.",
+    }
+    page = (DOCS / "benchmark.md").read_text(encoding="utf-8")
+    for name, text in sections.items():
+        before, _, rest = page.partition(f"<!-- {name} -->")
+        page = f"{before}<!-- {name} -->\n\n{text}\n\n{rest[rest.index(f'<!-- end {name}') :]}"
+    (DOCS / "benchmark.md").write_text(page, encoding="utf-8")
+    grid_figure(result).savefig(DOCS / "images" / "benchmark.png", dpi=110)
+    error_figure(result).savefig(DOCS / "images" / "benchmark-times.png", dpi=100)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:] or sys.exit(__doc__))

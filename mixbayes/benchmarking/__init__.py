@@ -1,0 +1,1 @@
+"""Judging any inference engine against exact posteriors."""

@@ -1,0 +1,81 @@
+"""The process in which one engine runs. It takes pickles on standard input, and answers in kind.
+
+It is sent the engine, and answers None once it is loaded. Then it is sent a case and a seed at a
+time, and answers each with a Replicate.
+"""
+
+import os
+import pickle
+import queue
+import sys
+import threading
+import warnings
+from dataclasses import replace
+from importlib import import_module
+from typing import Any
+
+from mixbayes import __version__
+from mixbayes.benchmarking.cases import Case
+from mixbayes.benchmarking.draws import chains_of
+from mixbayes.benchmarking.engines import Engine
+from mixbayes.benchmarking.meter import CompileMeter, cpu_seconds
+from mixbayes.benchmarking.scoring import FAILED, Answer, Replicate, judged
+
+_LIBRARIES = ("pymc", "pytensor", "arviz", "nutpie", "numpyro", "blackjax", "jax", "pymc_extras")
+
+
+class Runs:
+    """An engine's runs, with one model for all the runs on a problem."""
+
+    def __init__(self, engine: Engine) -> None:
+        for module in engine.needs:
+            import_module(module)
+        self._engine, self._meter = engine, CompileMeter()
+        self._given: dict[str, Any] = {}
+        if "pymc" in engine.needs:
+            import_module("mixbayes.routes.pymc.convergence")  # For ArviZ, which loads slowly.
+        used = [name for name in _LIBRARIES if name in sys.modules]
+        self._versions = {"mixbayes": __version__, "python": sys.version.split()[0]}
+        self._versions |= {name: sys.modules[name].__version__ for name in used}
+
+    def run(self, case: Case, seed: int) -> Replicate:
+        engine, meter = self._engine, self._meter
+        start, meter.seconds = cpu_seconds(), 0.0
+        if case.name not in self._given:
+            self._given = {case.name: meter.counting(engine.given)(case)}
+        answer = engine.run(self._given[case.name], seed)
+        compiling = meter.seconds
+        seconds = cpu_seconds() - start - compiling
+        answer = answer if isinstance(answer, Answer) else Answer(answer)
+        found = judged(case, chains_of(case.problem, answer.draws), answer, engine.approximate)
+        return replace(found, seconds=seconds, compile_seconds=compiling, versions=self._versions)
+
+
+def serve() -> None:
+    answers, requests = os.fdopen(os.dup(1), "wb"), queue.SimpleQueue[bytes]()
+    os.dup2(2, 1)  # What an engine prints must not be taken for an answer.
+    warnings.simplefilter("ignore")
+
+    def listen() -> None:
+        try:
+            with os.fdopen(os.dup(0), "rb") as pipe:
+                while True:
+                    requests.put(pickle.load(pipe))
+        finally:
+            os._exit(0)  # The parent has gone, even if a run is under way.
+
+    threading.Thread(target=listen, daemon=True).start()
+    runs = None
+    while True:
+        answer = None
+        try:
+            request = pickle.loads(requests.get())
+            if runs is None:
+                runs = Runs(request)
+            else:
+                answer = runs.run(pickle.loads(request[0]), request[1])
+        except Exception as error:
+            first_line = str(error).strip().partition("\n")[0]
+            answer = Replicate(FAILED, f"{type(error).__name__}: {first_line:.300}")
+        pickle.dump(answer, answers)
+        answers.flush()

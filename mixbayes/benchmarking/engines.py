@@ -1,0 +1,223 @@
+"""The engines. Each is a function from a PyMC model and a seed to draws, and a line in ENGINES.
+
+Every library keeps its own defaults, except that it runs four chains, one after another.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from importlib.util import find_spec
+from typing import Any
+
+from mixbayes.benchmarking.cases import Case
+from mixbayes.benchmarking.scoring import Answer
+from mixbayes.errors import InputError
+from mixbayes.results.drawn import DrawnPosterior
+from mixbayes.routes.choice import IMPORTANCE, PYMC, solve
+from mixbayes.routes.settings import Settings
+
+Function = Callable[[Any, int], Any]
+Engines = str | Function | Sequence[str | Function] | Mapping[str, str | Function] | None
+
+CHAINS = 4
+DEFAULT_ENGINES = ("importance", "latent", "nutpie", "advi")
+# Enough from an approximation that their noise is a sixth of the error that it is allowed.
+_DRAWS = 4000
+_WORST_PARETO_K = 0.7
+
+
+def _marginal(case: Case) -> Any:
+    from mixbayes.benchmarking.models import marginal_model
+
+    return marginal_model(case.problem)
+
+
+def _per_unit(case: Case) -> Any:
+    from mixbayes.benchmarking.models import per_unit_model
+
+    return per_unit_model(case.problem)
+
+
+@dataclass(frozen=True)
+class Engine:
+    """A way to a posterior.
+
+    Attributes:
+        run: From what `given` returns, and a seed, to draws or an Answer. It is called with the
+            same model for every seed, so it may keep what it has compiled.
+        needs: The modules that it uses, which are imported before the clock starts.
+        approximate: It does not claim to converge to the posterior.
+    """
+
+    about: str
+    run: Function
+    needs: tuple[str, ...] = ("pymc",)
+    approximate: bool = False
+    given: Callable[[Case], Any] = _marginal
+
+    @property
+    def missing(self) -> str:
+        """Why it cannot run here, if it cannot."""
+        for module in self.needs:
+            if find_spec(module.partition(".")[0]) is None:
+                python = "On Python 3.12 or later, run" if module == "pymc_extras" else "Run"
+                return f'{module} is not installed. {python}: pip install "mixbayes[engines]"'
+        return ""
+
+
+def _own_route(route: str, form: str, case: Case, seed: int) -> Answer:
+    settings = Settings(seed, chains=CHAINS, progress=False, form=form)
+    posterior = solve(case.problem, case.data, [route], settings)
+    assert isinstance(posterior, DrawnPosterior)
+    summary = posterior.summary()
+    estimates = {
+        key: (
+            summary["mean"].loc[key].item(),
+            summary["variance"].loc[key].item(),
+            summary["mean_mcse"].loc[key].item(),
+        )
+        for key in case.truth
+    }
+    objections = [*posterior.diagnostics.faults, *posterior.solved.doubts]
+    return Answer(posterior.solved.run.posterior, objections, estimates)
+
+
+def _sample(model: Any, seed: int, step: str | None = None) -> Any:
+    import pymc as pm
+
+    return pm.sample(
+        model=model,
+        step=getattr(pm, step)(model=model) if step else None,
+        nuts_sampler="pymc",
+        chains=CHAINS,
+        cores=1,
+        random_seed=seed,
+        progressbar=False,
+        compute_convergence_checks=False,
+    )
+
+
+@lru_cache(1)
+def _compiled_by_nutpie(model: Any) -> Any:
+    import nutpie
+
+    return nutpie.compile_pymc_model(model)
+
+
+def _nutpie(model: Any, seed: int) -> Any:
+    import nutpie
+
+    compiled = _compiled_by_nutpie(model)
+    return nutpie.sample(compiled, chains=CHAINS, cores=1, seed=seed, progress_bar=False)
+
+
+def _on_jax(library: str, model: Any, seed: int) -> Any:
+    from mixbayes.benchmarking.on_jax import sample
+
+    return sample(library, model, CHAINS, seed)
+
+
+def _smc(model: Any, seed: int) -> Any:
+    import pymc as pm
+
+    quiet = {"progressbar": False, "compute_convergence_checks": False}
+    return pm.sample_smc(model=model, chains=CHAINS, cores=1, random_seed=seed, **quiet)
+
+
+def _variational(method: str, model: Any, seed: int) -> Any:
+    import pymc as pm
+
+    with model:
+        fitted = pm.fit(method=method, random_seed=seed, progressbar=False)
+        return fitted.sample(_DRAWS, random_seed=seed)
+
+
+def _laplace(model: Any, seed: int) -> Answer:
+    from pymc_extras import fit_laplace
+
+    fitted = fit_laplace(model=model, draws=_DRAWS, random_seed=seed, progressbar=False)
+    found = fitted["optimizer_result"]["success"].item()
+    return Answer(fitted, [] if found else ["the optimiser did not converge"])
+
+
+def _pathfinder(model: Any, seed: int) -> Answer:
+    from pymc_extras import fit_pathfinder
+
+    fitted = fit_pathfinder(model=model, random_seed=seed, progressbar=False, parallel=False)
+    shape = fitted["pathfinder"].get("pareto_k")
+    if shape is None:
+        return Answer(fitted, ["its weights could not be smoothed"])
+    sound = shape.item() <= _WORST_PARETO_K
+    return Answer(fitted, [] if sound else [f"Pareto k is {shape.item():.2f}"])
+
+
+def _itself(case: Case) -> Case:
+    return case
+
+
+_EXTRAS = ("pymc", "pymc_extras")
+ENGINES = {
+    "importance": Engine(
+        "mixbayes's importance sampling",
+        partial(_own_route, IMPORTANCE, "marginal"),
+        needs=("mixbayes.routes.importance.route",),
+        given=_itself,
+    ),
+    "latent": Engine(
+        "mixbayes's MCMC on the latent form, started at every mode",
+        partial(_own_route, PYMC, "latent"),
+        needs=("pymc", "nutpie", "mixbayes.routes.pymc.cache"),
+        given=_itself,
+    ),
+    "per-unit": Engine(
+        "PyMC's NUTS and Gibbs steps, with a categorical for each unlabelled unit",
+        _sample,
+        given=_per_unit,
+    ),
+    "nutpie": Engine("nutpie's NUTS", _nutpie, ("pymc", "nutpie")),
+    "pymc": Engine("PyMC's own NUTS", _sample),
+    "numpyro": Engine("NumPyro's NUTS", partial(_on_jax, "numpyro"), ("pymc", "numpyro", "jax")),
+    "blackjax": Engine(
+        "BlackJAX's NUTS", partial(_on_jax, "blackjax"), ("pymc", "blackjax", "jax")
+    ),
+    "slice": Engine("PyMC's slice sampler", partial(_sample, step="Slice")),
+    "de-metropolis-z": Engine(
+        "PyMC's differential-evolution Metropolis", partial(_sample, step="DEMetropolisZ")
+    ),
+    "smc": Engine("PyMC's sequential Monte Carlo", _smc),
+    "advi": Engine("PyMC's mean-field ADVI", partial(_variational, "advi"), approximate=True),
+    "fullrank-advi": Engine(
+        "PyMC's full-rank ADVI", partial(_variational, "fullrank_advi"), approximate=True
+    ),
+    "laplace": Engine("pymc-extras' Laplace approximation", _laplace, _EXTRAS, approximate=True),
+    "pathfinder": Engine("pymc-extras' Pathfinder", _pathfinder, _EXTRAS, approximate=True),
+}
+
+
+def chosen_engines(engines: Engines) -> dict[str, Engine]:
+    """Return engines by name. A function has its own name, unless a mapping gives it another."""
+    if isinstance(engines, Mapping):
+        return {str(name): _engine(given) for name, given in engines.items()}
+    listed = DEFAULT_ENGINES if engines is None else engines
+    chosen: dict[str, Engine] = {}
+    for given in (
+        listed if isinstance(listed, Sequence) and not isinstance(listed, str) else [listed]
+    ):
+        if given == "all":
+            chosen |= ENGINES
+            continue
+        name = given if isinstance(given, str) else getattr(given, "__name__", type(given).__name__)
+        engine = _engine(given)
+        if chosen.setdefault(name, engine) != engine:
+            raise InputError(f'two engines are called "{name}". Give a dict from name to engine.')
+    return chosen
+
+
+def _engine(given: object) -> Engine:
+    if callable(given):
+        return Engine("A function of your own", given)
+    if not isinstance(given, str) or given not in ENGINES:
+        raise InputError(
+            f"there is no engine {given!r:.60}. Choose from: {', '.join(ENGINES)}, all."
+        )
+    return ENGINES[given]

@@ -1,0 +1,87 @@
+"""A problem as plain files, so that a program in any language can take part."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mixbayes.benchmarking.folder import made
+from mixbayes.data.lifedata import LifeData
+from mixbayes.problem.combination import COMPETING
+from mixbayes.problem.problem import display_name
+from mixbayes.results.posterior import Posterior
+from mixbayes.routes.choice import EXACT
+from mixbayes.support.files import replacing
+
+DRAWS = 10_000
+_MIXED = (
+    "Each row of data.csv stands for `count` units. A unit of a named component contributes that "
+    "component's weight times its density at `time` (status failed), its survival function there "
+    "(right), its CDF there (left), or its probability from `time` to `upper` (interval). A unit "
+    "without a component contributes the sum of that over all components."
+)
+
+
+def export_problem(reference: Posterior, folder: Path, seed: int) -> None:
+    """Write data.csv, model.json, moments.csv and draws.csv."""
+    problem, summary = reference.solved.problem, reference.summary()
+    data = LifeData(problem.rows.replicates(0), problem.names).to_frame()
+    if problem.covariates:
+        for kind, values in problem.covariates.values.items():
+            names = [f"{kind}:{term}" for term in problem.covariates.terms[kind].names]
+            data[names] = values[problem.rows.pattern]
+    moments = pd.DataFrame(problem.estimated, columns=["parameter", "component"])
+    for name in ("mean", "variance", "mean_mcse", "variance_mcse"):
+        if name in summary:
+            moments[name] = [summary[name].loc[key].item() for key in problem.estimated]
+    moments.insert(4, "sd", np.sqrt(moments["variance"]))
+    if reference.route == EXACT:
+        draws = reference.solved.draws(DRAWS, seed)
+    else:
+        points, rng = reference.solved.joint(seed), np.random.default_rng(seed)
+        chances = points.weights / points.weights.sum()
+        draws = points.take(rng.choice(points.size, DRAWS, p=chances)).values
+    texts = {
+        "data.csv": data.to_csv(index=False),
+        "model.json": json.dumps(_model(reference), indent=2) + "\n",
+        "moments.csv": moments.to_csv(index=False),
+        "draws.csv": pd.DataFrame(
+            {display_name(key): draws[key] for key in problem.estimated}
+        ).to_csv(index=False),
+    }
+    for name, text in texts.items():
+        with replacing(made(folder) / name) as partial:
+            partial.write_text(text, encoding="utf-8", newline="")
+
+
+def _model(reference: Posterior) -> dict[str, Any]:
+    problem, notes = reference.solved.problem, []
+    if not problem.obstacle and problem.combination != COMPETING:
+        notes.append(_MIXED)
+    notes.append("Priors are on the parameters as named. In gamma(a,b), b is a rate.")
+    if reference.data.summarised_for:
+        notes.append(
+            "Only sufficient statistics are known. The failure times are stand-ins, which give "
+            "the same posterior."
+        )
+    if problem.covariates:
+        notes.append("data.csv has each term's centred value, under its coefficient's name.")
+    return {
+        "reference": reference.route,
+        "components": [
+            {
+                "component": c.name,
+                "family": c.family.spec,
+                "priors": {key[0]: problem.priors[key].spec for key in c.slots},
+            }
+            for c in problem.components
+        ],
+        "dirichlet": problem.alpha.tolist(),
+        "competing": problem.combination == COMPETING,
+        "ordered": problem.ordered,
+        "shared": [unknown.key[0] for unknown in problem.unknowns if unknown.shared],
+        "parameters": list(map(display_name, problem.estimated)),
+        "notes": notes,
+    }

@@ -1,0 +1,70 @@
+"""Finished runs on disk, in a file for each problem and engine.
+
+A file's name ends in a digest of all that decides its runs. So a folder can hold any number of
+benchmarks, and none is ever taken for another.
+"""
+
+import inspect
+import json
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import asdict
+from hashlib import sha256
+from pathlib import Path
+
+from mixbayes import __version__
+from mixbayes.benchmarking.cases import Case
+from mixbayes.benchmarking.engines import ENGINES, Engine
+from mixbayes.benchmarking.scoring import TIMEOUT, UNAVAILABLE, Replicate
+from mixbayes.benchmarking.supervisor import packed
+from mixbayes.errors import InputError
+from mixbayes.support.files import replacing
+
+
+def made(folder: Path) -> Path:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"cannot make the folder {folder}: {error.strerror}. Choose another."
+        ) from None
+    return folder
+
+
+def safe_name(name: str) -> str:
+    """Return a name that any file system takes, and that stays within its folder."""
+    return re.sub(r"[^\w-]+", "_", name)[:60] or "_"
+
+
+def file_name(case: Case, name: str, engine: Engine, seed: int) -> str:
+    # The moments stand for the priors and the covariates. Their last digits vary by machine.
+    truth = [(key, f"{own.mean:.5g} {own.variance:.5g}") for key, own in case.truth.items()]
+    rows = case.problem.rows
+    times = [f"{time:.9g}" for time in (*rows.lower.flat, *rows.upper.flat)]
+    facts = __version__, seed, truth, times, rows.label.tolist(), rows.count.tolist()
+    digest = sha256(repr((facts, case.name, name)).encode())
+    if builtin := [own for own, known in ENGINES.items() if known is engine]:
+        digest.update(builtin[0].encode())
+    else:
+        digest.update(packed(name, engine))
+        with suppress(OSError, TypeError):  # A pickle may hold only a function's name.
+            digest.update(inspect.getsource(engine.run).encode())
+    return f"{safe_name(case.name)}.{safe_name(name)}.{digest.hexdigest()[:12]}.json"
+
+
+def load(path: Path, timeout: float) -> list[Replicate]:
+    """Return the runs that need not be made again: a longer timeout gives one another chance."""
+    if not path.exists():
+        return []
+    try:
+        runs = [Replicate(**run) for run in json.loads(path.read_text(encoding="utf-8"))]
+    except (OSError, TypeError, ValueError):
+        raise InputError(f"{path} is damaged. Delete it, and its runs are made again.") from None
+    return [run for run in runs if run.status != TIMEOUT or run.limit >= timeout]
+
+
+def save(path: Path, runs: Sequence[Replicate]) -> None:
+    if kept := [asdict(run) for run in runs if run.status != UNAVAILABLE]:
+        with replacing(path) as partial:
+            partial.write_text(json.dumps(kept), encoding="utf-8")

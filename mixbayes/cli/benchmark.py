@@ -1,0 +1,114 @@
+"""`mixbayes benchmark`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Context, Option
+
+from mixbayes.cli import flags
+from mixbayes.cli.data_flags import DATA_FLAGS, with_data_flags
+from mixbayes.cli.model_flags import MODEL_FLAGS, model_and_data, with_model_flags
+from mixbayes.cli.output import check_destinations, emit
+from mixbayes.errors import InputError
+
+if TYPE_CHECKING:
+    from mixbayes.benchmarking.cases import Pair
+
+
+@with_data_flags
+@with_model_flags
+def benchmark(
+    context: Context,
+    problems: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="[PROBLEM|FILE]...",
+            help="Problems from --list, or data files with --family. The default is all twelve.",
+        ),
+    ] = None,
+    engine: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="One from --list, or all. Repeatable. The default is importance, latent, nutpie "
+            "and advi.",
+        ),
+    ] = None,
+    replicates: Annotated[int, Option(metavar="R", help="Runs with different seeds.")] = 5,
+    timeout: Annotated[
+        float, Option(metavar="SECONDS", help="The CPU time for one run, with its compilation.")
+    ] = 300,
+    listing: Annotated[bool, Option("--list", help="Show the problems and engines.")] = False,
+    export: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Write each problem's data, model, exact moments and draws."),
+    ] = None,
+    score: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="FILE",
+            help="Judge another program's draws, as netCDF or CSV. Repeat it for the chains of "
+            "one run.",
+        ),
+    ] = None,
+    jobs: Annotated[int, Option(help="Processes to run, or 0 for one on each core.")] = 1,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Keep finished runs here, and go on from them.")
+    ] = None,
+    family: flags.FamilyOption = None,
+    prior: flags.PriorOption = None,
+    seed: flags.SeedOption = 1,
+    report: flags.ReportOption = None,
+    format: flags.FormatOption = flags.Format.table,
+) -> None:
+    """Judge inference engines against exact posteriors."""
+    from mixbayes.benchmarking.run import benchmark as run
+    from mixbayes.report.benchmark import benchmark_document, listing_document
+
+    for source in [None, *(problems or ()), *map(str, score or ())]:
+        check_destinations(report, source=source)
+    if listing:
+        emit(listing_document(), format, report)
+        return
+    result = run(
+        _problems(problems or [], context),
+        engine or None,
+        replicates=replicates,
+        timeout=timeout,
+        seed=seed,
+        jobs=jobs,
+        scheduler=scheduler,
+        out=out,
+        export=export,
+        score=score,
+    )
+    emit(benchmark_document(result, export), format, report)
+
+
+def _problems(targets: list[str], context: Context) -> "dict[str, str | Pair]":
+    """Return the suite's problems by name, and a model and data for each file."""
+    from mixbayes.benchmarking.suite import SUITE
+
+    files = [target for target in targets if target not in SUITE]
+    for file in files:
+        if file != "-" and not Path(file).suffix and not Path(file).exists():
+            raise InputError(
+                f'there is no file or problem "{file}". The problems are: {", ".join(SUITE)}.'
+            )
+    for flag in ("family", "prior", *MODEL_FLAGS, *DATA_FLAGS):
+        if context.params[flag] and not files:
+            raise InputError(
+                f"the suite's problems bring their own data and model. Leave "
+                f"--{flag.replace('_', '-')} out, or give a data file."
+            )
+    # A file goes by its name alone, as a report is made to be passed on, unless two share one.
+    names = [Path(target).name for target in dict.fromkeys(targets)]
+    return {
+        (Path(target).name if names.count(Path(target).name) == 1 else target): (
+            model_and_data(target, context) if target in files else target
+        )
+        for target in targets or SUITE
+    }
