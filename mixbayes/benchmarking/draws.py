@@ -140,7 +140,8 @@ def _plain(name: str) -> str:
 
 def _matched(problem: Problem, elements: Elements, divergences: int) -> Chains:
     """Find each scalar by its component's name, or else by its position from 1 or from 0."""
-    values, plain = {}, {_plain(name): own for name, own in elements.items()}
+    values: dict[Key, Array] = {}
+    plain = {_plain(name): own for name, own in elements.items()}
     for parameter in dict.fromkeys(key[0] for key in problem.estimated):
         keys = [key for key in problem.estimated if key[0] == parameter]
         found = elements.get(variable_name(parameter)) or plain.get(_plain(parameter))

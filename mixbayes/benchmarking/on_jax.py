@@ -56,17 +56,18 @@ def _compiled(library: str, model: Any) -> Callable[[np.random.Generator], Any]:
     jittered = make_initial_point_fn(model=model, jitter_rvs=set(model.free_RVs))
     density = jax.jit(logp)
 
-    @jax.jit
     def chain(key: Any, start: Any) -> Any:
         path, diverging = nuts(key, start)
         return dict(zip((v.name for v in kept), constrain(*path), strict=True)), diverging
+
+    jitted = jax.jit(chain)
 
     def run(rng: np.random.Generator) -> Any:
         for _ in range(_TRIES):
             point = jittered(int(rng.integers(2**30)))
             start = [point[variable.name] for variable in model.value_vars]
             if np.isfinite(density(start)):
-                return jax.device_get(chain(jax.random.PRNGKey(rng.integers(2**30)), start))
+                return jax.device_get(jitted(jax.random.PRNGKey(rng.integers(2**30)), start))
         raise RuntimeError("the density is not finite at any starting point")
 
     return run

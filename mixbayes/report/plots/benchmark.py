@@ -93,7 +93,7 @@ def error_figure(result: xr.Dataset) -> Figure:
         for engine, style in zip(engines, styles, strict=True):
             run = result.sel(problem=problem, engine=engine)
             point = run["seconds"].item(), run["mean_error"].item()
-            ax.plot(*point, gid=engine, **style)  # type: ignore[arg-type]
+            ax.plot(*point, gid=engine, **style)
             if run["outcome"] == SILENTLY_WRONG:
                 ax.plot(*point, "o", markersize=13, markerfacecolor="none", color=ALARM)
     for ax in panels[len(problems) :]:
