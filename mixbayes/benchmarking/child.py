@@ -7,6 +7,7 @@ time, and answers each with a Replicate.
 import os
 import pickle
 import queue
+import signal
 import sys
 import threading
 import warnings
@@ -55,6 +56,8 @@ def serve() -> None:
     answers, requests = os.fdopen(os.dup(1), "wb"), queue.SimpleQueue[bytes]()
     os.dup2(2, 1)  # What an engine prints must not be taken for an answer.
     warnings.simplefilter("ignore")
+    # Samplers answer Ctrl-C with a short trace, which must not be taken for a run.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
     def listen() -> None:
         try:

@@ -47,7 +47,7 @@ class Replicate:
 
     Attributes:
         squared_error: That of the means, averaged over the scalars.
-        claimed_squared_error: What the engine's Monte Carlo errors say that it should be.
+        claimed_squared_error: The same as the engine has it, from its own errors and variances.
         limit: The timeout that the run had.
     """
 
@@ -94,12 +94,12 @@ def judged(case: Case, chains: Chains, answer: Answer, approximate: bool = False
     objections = answer.objections
     if objections is None:
         objections = () if approximate else _usual_objections(chains)
-    with np.errstate(over="ignore"):
+    with np.errstate(all="ignore"):
         return Replicate(
             mean_error=float(mean_errors.max()),
             sd_error=float(sd_errors.max()),
             squared_error=float(np.mean(mean_errors**2)),
-            claimed_squared_error=float(np.mean((errors / sd) ** 2)),
+            claimed_squared_error=float(np.mean(errors**2 / variances)),
             wrong=bool(wrong),
             objections=tuple(objections),
         )

@@ -68,6 +68,10 @@ class _Stopped(Exception):
     """The process is of no more use. The argument is the Replicate that says why."""
 
 
+def _out_of_time(limit: float) -> _Stopped:
+    return _Stopped(Replicate(TIMEOUT, f"a run took over {limit:g} s of CPU time"))
+
+
 class _Process:
     def __init__(self) -> None:
         self._log = tempfile.TemporaryFile()  # noqa: SIM115  It is closed with the process.
@@ -118,7 +122,7 @@ class _Process:
                 return answer
             used = self._cpu_seconds()
             if used - start > limit:
-                raise _Stopped(Replicate(TIMEOUT, f"a run took over {limit:g} s of CPU time"))
+                raise _out_of_time(limit)
             if abs(used - busy) > _IDLE * patience:
                 busy, since = used, time.monotonic()
             elif time.monotonic() - since > patience:
@@ -157,7 +161,10 @@ class Supervisor:
         try:
             process = self._serving(cell.engine)
             for seed in cell.seeds:
-                runs.append(process.ask(pickle.dumps((cell.case, seed)), self._timeout))
+                run = process.ask(pickle.dumps((cell.case, seed)), self._timeout)
+                if run.seconds + run.compile_seconds > self._timeout:  # It ended between polls.
+                    raise _out_of_time(self._timeout)
+                runs.append(run)
         except _Stopped as stop:
             self.close()
             runs.append(stop.args[0])

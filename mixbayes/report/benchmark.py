@@ -134,7 +134,10 @@ def _findings(runs: Sequence[Record], problems: int) -> Iterator[str]:
     yield f"{_LEADS[SILENTLY_WRONG]}: {_named(outcomes.get(SILENTLY_WRONG, []), problems)}."
     timed = _grouped([run for run in right if isfinite(run["seconds"])], "problem")
     if fastest := [min(own, key=lambda run: run["seconds"]) for own in timed.values()]:
-        time = f", in {fastest[0]['seconds']:.2g} s" if problems == 1 else ""
+        time = ", not counting compilation"
+        if problems == 1:
+            time = ", in {seconds:.3g} s after {compile_seconds:.1f} s of compiling"
+            time = time.format_map(fastest[0])
         yield f"Fastest of those that were right: {_named(fastest, problems)}{time}."
     for outcome, lead in _LEADS.items():
         if outcome != SILENTLY_WRONG and outcome in outcomes:

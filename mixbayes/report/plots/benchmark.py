@@ -22,6 +22,8 @@ _OUTCOMES = {
     SILENTLY_WRONG: ("silently wrong", ALARM),
 }
 _NO_ANSWER = "#eeeeee"
+# One engine that ran away would otherwise flatten all the others.
+_LARGEST_ERROR = 100
 _MARKERS = "osD^vP*X<>hp"
 
 
@@ -38,7 +40,7 @@ def benchmark_figures(result: xr.Dataset) -> list[tuple[str, Figure]]:
         caption = (
             "Error against time, without compilation. Lower and further left is better. The dashed "
             f"line is at {TOLERANCE} standard deviations, and a red ring marks an engine that was "
-            "silently wrong."
+            f"silently wrong. An error over {_LARGEST_ERROR} is drawn at {_LARGEST_ERROR}."
         )
         figures.append((caption, error_figure(result)))
     return figures
@@ -61,7 +63,7 @@ def grid_figure(result: xr.Dataset) -> Figure:
         ax.add_patch(Rectangle((x - 0.5, y - 0.5), 1, 1, facecolor=fill, edgecolor="white", lw=2))
         ink = "white" if outcome == SILENTLY_WRONG else INK
         ax.text(x, y, text, ha="center", va="center", fontsize="small", color=ink, gid=outcome)
-    ax.set(xlim=(-0.5, max(len(problems), 3) - 0.5), ylim=(len(engines) - 0.5, -0.5))
+    ax.set(xlim=(-0.5, len(problems) - 0.5), ylim=(len(engines) - 0.5, -0.5))
     ax.xaxis.tick_top()
     slant = {"rotation": 30, "ha": "left", "rotation_mode": "anchor"} if problems[3:] else {}
     ax.set_xticks(range(len(problems)), map(wrapped, problems), minor=False, **slant)
@@ -92,7 +94,7 @@ def error_figure(result: xr.Dataset) -> Figure:
         _frame(canvas.axes(ax), problem)
         for engine, style in zip(engines, styles, strict=True):
             run = result.sel(problem=problem, engine=engine)
-            point = run["seconds"].item(), run["mean_error"].item()
+            point = run["seconds"].item(), min(run["mean_error"].item(), _LARGEST_ERROR)
             ax.plot(*point, gid=engine, **style)
             if run["outcome"] == SILENTLY_WRONG:
                 ax.plot(*point, "o", markersize=13, markerfacecolor="none", color=ALARM)
