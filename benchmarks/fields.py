@@ -142,7 +142,7 @@ class Field:
     def _weights(self, lot: Array) -> Array:
         """Return the weights, by mode and lot."""
         weights = np.array([[mode.weight] for mode in self.modes]) + 0 * lot
-        return special.expit(special.logit(weights) + lot) if self.on_odds else weights
+        return np.asarray(special.expit(special.logit(weights) + lot) if self.on_odds else weights)
 
     def _life(self, j: int, vendor: Integers, lot: Array) -> Any:
         shape = self.modes[j].shape * np.exp(self.shape_effect * vendor)

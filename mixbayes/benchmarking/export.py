@@ -10,6 +10,7 @@ import pandas as pd
 from mixbayes.benchmarking.folder import made
 from mixbayes.data.lifedata import LifeData
 from mixbayes.problem.combination import COMPETING
+from mixbayes.problem.covariates import EFFECT
 from mixbayes.problem.problem import display_name
 from mixbayes.results.posterior import Posterior
 from mixbayes.routes.choice import EXACT
@@ -32,6 +33,8 @@ def export_problem(reference: Posterior, folder: Path, seed: int) -> None:
         for kind, values in problem.covariates.values.items():
             names = [f"{kind}:{term}" for term in problem.covariates.terms[kind].names]
             data[names] = values[problem.rows.pattern]
+    if problem.batches:
+        data["batch"] = problem.batches.index[problem.rows.pattern] + 1
     moments = pd.DataFrame(problem.estimated, columns=["parameter", "component"])
     for name in ("mean", "variance", "mean_mcse", "variance_mcse"):
         if name in summary:
@@ -68,6 +71,11 @@ def _model(reference: Posterior) -> dict[str, Any]:
         )
     if problem.covariates:
         notes.append("data.csv has each term's centred value, under its coefficient's name.")
+    if batches := problem.batches:
+        moved = "log lifetimes" if batches.kind == EFFECT else "second part's log odds"
+        notes.append(f"Each batch adds an effect ~ Normal(0, {batches.sd}) to the {moved}.")
+    if problem.thresholds:
+        notes.append("A lifetime is its component's threshold plus one from the family.")
     return {
         "reference": reference.route,
         "components": [

@@ -82,9 +82,16 @@ class NutpieChains:
             raise
         stats = {name: trace["sample_stats"][name].values[0] for name in ("diverging", "energy")}
         path = np.ascontiguousarray(trace["posterior"]["x"].values[0])
-        values = self.compiled.unravel(path)
-        for at, counts in enumerate(self.compiled.model.discrete_value_vars):
-            if counts in self.compiled.recorded:
-                log_odds = np.array([evaluate(x)[2 + at] for x in path])
-                values[counts.name] = draw_counts(rng, point[counts.name].sum(axis=-1), log_odds)
-        return values, stats, path
+        return values_along(self.compiled, point, path, rng), stats, path
+
+
+def values_along(
+    compiled: CompiledModel, point: Point, path: Array, rng: np.random.Generator
+) -> Point:
+    """Return the variables along a path on the sampler's scale, with counts drawn for each draw."""
+    values, evaluate = compiled.unravel(path), compiled.log_density(point)
+    for at, counts in enumerate(compiled.model.discrete_value_vars):
+        if counts in compiled.recorded:
+            log_odds = np.array([evaluate(x)[2 + at] for x in path])
+            values[counts.name] = draw_counts(rng, point[counts.name].sum(axis=-1), log_odds)
+    return values

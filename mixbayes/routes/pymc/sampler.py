@@ -10,11 +10,12 @@ import numpy as np
 import pymc as pm
 import pytensor
 
-from mixbayes.results.chains import MIN_EFFECTIVE_SIZE, Diagnostics, Run, labelled
+from mixbayes.results.chains import MAX_RHAT, MIN_EFFECTIVE_SIZE, Diagnostics, Run, labelled
 from mixbayes.routes.pymc.compiled import CompiledModel
 from mixbayes.routes.pymc.convergence import diagnose
 from mixbayes.routes.pymc.gibbs import GibbsChains
 from mixbayes.routes.pymc.jit import INTERPRETED
+from mixbayes.routes.pymc.jumps import JumpingChains
 from mixbayes.routes.pymc.nuts import NutpieChains
 from mixbayes.routes.pymc.plan import TARGETS, OwnDensity, Plan, Start, Trace
 from mixbayes.routes.settings import Settings
@@ -69,22 +70,36 @@ def run_chains(
 
     `arrange` relabels the draws before they are judged.
     """
-    draws, count = settings.draws or FIRST_DRAWS, max(settings.chains, len(starts))
-    kind = NutpieChains if compiled.collapsed else GibbsChains
-    for target in TARGETS:
-        with quietly():
-            chains = kind(compiled, Plan(starts, count, settings.seed, target, settings.progress))
-            while True:
-                trace = chains.extend(draws)
-                if arrange:
-                    trace = replace(trace, values=arrange(trace.values))
-                found = diagnose(trace.values, trace.stats["diverging"], trace.stuck)
-                longer = None if settings.draws or found.divergences else _longer(found)
-                if longer is None:
-                    break
-                draws = longer
-        if not found.divergences:
-            break
+    count, kind = (
+        max(settings.chains, len(starts)),
+        NutpieChains if compiled.collapsed else GibbsChains,
+    )
+    draws = settings.draws or FIRST_DRAWS
+
+    def extended(chains: NutpieChains | GibbsChains | JumpingChains) -> tuple[Trace, Diagnostics]:
+        nonlocal draws
+        while True:
+            trace = chains.extend(draws)
+            if arrange:
+                trace = replace(trace, values=arrange(trace.values))
+            found = diagnose(trace.values, trace.stats["diverging"], trace.stuck)
+            longer = None if settings.draws or found.divergences else _longer(found)
+            if longer is None:
+                return trace, found
+            draws = longer
+
+    with quietly():
+        for target in TARGETS:
+            plan = Plan(starts, count, settings.seed, target, settings.progress)
+            trace, found = extended(kind(compiled, plan))
+            if not found.divergences:
+                break
+        # A chain that switched its labels would hold its mode twice over, and so weigh double.
+        apart = starts[1:] and not (found.rhat < MAX_RHAT or found.divergences or arrange)
+        if apart and trace.path is not None:
+            paths = trace.path.reshape(count, draws, -1)
+            if (crossed := extended(JumpingChains(compiled, plan, paths)))[1].converged:
+                return crossed
     return trace, found
 
 

@@ -120,9 +120,16 @@ def test_a_short_run_says_so_in_every_result(capsys):
 
 
 @pytest.mark.slow
-def test_chains_start_at_both_modes_so_that_r_hat_sees_them():
+def test_chains_weigh_two_modes():
+    mixture, data = mb.Mixture("exponential"), mb.read(TWO_MODES)
+    mean = mixture.sample(data, seed=1, form="marginal").mean()
+    assert (abs(mean - mixture.exact(data).mean()) < 4 * mean["mcse"]).all()
+
+
+@pytest.mark.slow
+def test_a_run_that_is_too_short_to_weigh_two_modes_names_them():
     with pytest.warns(mb.ConvergenceWarning, match="R-hat"):
-        posterior = mb.Mixture("exponential").sample(mb.read(TWO_MODES), seed=1, form="marginal")
+        posterior = mb.Mixture("exponential").sample(mb.read(TWO_MODES), seed=1, draws=100)
     assert "more than one mode" in posterior.notes[1]
 
 
