@@ -3,9 +3,11 @@
 Nothing else knows of the old formats, and no old file is rewritten.
 """
 
+import re
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from mixbayes.data.reading.vocabulary import temperature_scale
 from mixbayes.distributions.families import parse_family
 from mixbayes.distributions.family import NEVER
 from mixbayes.routes.choice import EXACT, IMPORTANCE, PYMC
@@ -30,6 +32,15 @@ _PRIORS_NOTE = (
 _PYMC_NOTE = "This study was begun with PyMC, so it goes on with PyMC."
 
 
+def _in_celsius(formula: str) -> str:
+    """Keep an old fit's terms, for which every temperature was Celsius whatever its header said."""
+    return re.sub(
+        r"arrhenius\(\s*(`[^`]*`|\w+)\s*\)",
+        lambda m: f"arrhenius({m[1]}, C)" if temperature_scale(m[1]) in ("K", "F") else m[0],
+        formula,
+    )
+
+
 def saved_fit(record: dict[str, Any], version: int) -> dict[str, Any]:
     """Return a saved fit's record as format 3 has it. Its arrays need no change."""
     if version >= 3:
@@ -38,6 +49,7 @@ def saved_fit(record: dict[str, Any], version: int) -> dict[str, Any]:
     unsaid: dict[str, Any] = {"competing": False, "size": None, "formulas": {}, "doubts": []}
     record = unsaid | {"route": EXACT if record["method"] == EXACT else PYMC} | record
     record["data"] = {"unit": ""} | record["data"]
+    record["formulas"] = {kind: _in_celsius(text) for kind, text in record["formulas"].items()}
     if "diagnostics" in record:
         record["diagnostics"] = {"stuck": [], "missed": []} | record["diagnostics"]
     record["unknowns"], record["threshold"] = [], False

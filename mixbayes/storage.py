@@ -75,7 +75,7 @@ def save(posterior: Posterior, path: str | PathLike[str], *, seed: int | None = 
         "notes": list(posterior.notes),
         "data": {
             name: getattr(data, name)
-            for name in ("components", "reading", "summarised_for", "unit")
+            for name in ("components", "reading", "summarised_for", "unit", "doubts")
         },
         "components": [vars(c) | {"family": c.family.source} for c in problem.components],
         "unknowns": [{"slots": u.slots, "prior": _prior_record(u.prior)} for u in problem.unknowns],
@@ -161,7 +161,8 @@ def _data(tree: xr.DataTree, described: dict[str, Any]) -> LifeData:
             columns["source"] = FrameSource(table.assign(**shown))
     names, unit = described["components"], described["unit"]
     data = life_data(components=names, reading=described["reading"], unit=unit, **columns)
-    return replace(data, summarised_for=tuple(described["summarised_for"]))
+    doubts = tuple(described.get("doubts", ()))
+    return replace(data, summarised_for=tuple(described["summarised_for"]), doubts=doubts)
 
 
 def _restore(tree: xr.DataTree, record: dict[str, Any]) -> Posterior:

@@ -15,7 +15,10 @@ if TYPE_CHECKING:
     from mixbayes.data.lifedata import LifeData
 
 FileArgument = Annotated[
-    str, Argument(metavar="FILE", help="A CSV, TSV or xlsx file, or - for standard input.")
+    str,
+    Argument(
+        metavar="FILE", help="A CSV, TSV, xlsx, xls, ods or Parquet file, or - for standard input."
+    ),
 ]
 
 
@@ -30,8 +33,12 @@ def _declared(
     ] = None,
     upper: Annotated[str | None, Option(metavar="COLUMN", help="The intervals' ends.")] = None,
     component: Annotated[
-        str | None,
-        Option(metavar="COLUMN", help="The components or failure modes; none pools them."),
+        list[str] | None,
+        Option(
+            metavar="COLUMN",
+            help="The components or failure modes; none pools them. Repeat it for one column of "
+            "0 and 1 for each cause.",
+        ),
     ] = None,
     status: Annotated[
         str | None, Option(metavar="COLUMN", help="Whether each unit failed, or none.")
@@ -41,6 +48,15 @@ def _declared(
         str | None,
         Option(metavar="COLUMN", help="The age at which each unit came under observation."),
     ] = None,
+    unit: Annotated[
+        str | None, Option(metavar="COLUMN", help="Names the unit, where it has several rows.")
+    ] = None,
+    removed: Annotated[
+        str | None, Option(metavar="COLUMN", help="The units withdrawn at each failure.")
+    ] = None,
+    drop_missing: Annotated[
+        bool, Option("--drop-missing", help="Leave out the rows whose covariates are missing.")
+    ] = False,
     censored: Annotated[
         list[str] | None,
         Option(

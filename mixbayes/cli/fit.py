@@ -76,7 +76,10 @@ def fit(
     ] = None,
     membership: Annotated[
         Path | None,
-        Option(metavar="FILE.csv", help="Write the file's rows with each component's probability."),
+        Option(
+            metavar="FILE",
+            help="Write the file's rows with each component's probability, as text or as .xlsx.",
+        ),
     ] = None,
     check: Annotated[
         bool, Option("--check", help="Say whether the model fits, and whether the prior matters.")
@@ -93,19 +96,26 @@ def fit(
     report: flags.ReportOption = None,
     format: flags.FormatOption = flags.Format.table,
 ) -> None:
-    """Fit a mixture to a life test: posterior summary, Bayes estimates and predictions."""
+    """Fit a mixture to a life test: posterior summary, Bayes estimates and predictions.
+
+    Without --family it fits a Weibull, checks the fit and gives B10.
+    """
     from mixbayes.mixture import problem_of
     from mixbayes.report.asked import Asked
     from mixbayes.report.fit import fit_document
+    from mixbayes.report.membership import require_format, write_membership
     from mixbayes.routes.choice import routes_for, solve
     from mixbayes.routes.settings import Settings
 
     check_destinations(save, report, membership, source=file)
+    if membership:
+        require_format(membership)
+    context.params["family"] = family or ["weibull"]
     questions = Asked.checked(
         loss,
         level,
         at or (),
-        [*(b_life or ()), *([10.0] if report or (at and not b_life) else ())],
+        [*(b_life or ()), *([10.0] if report or ((at or not family) and not b_life) else ())],
         seed,
         where=where or (),
         horizons=forecast or (),
@@ -113,7 +123,8 @@ def fit(
         interval=interval.value,
         mle=mle,
         mean_life=mean_life,
-        check=check or report is not None,
+        check=check or report is not None or not family,
+        default_family=not family,
         membership=membership is not None,
     )
     mixture, data = model_and_data(file, context)
@@ -128,9 +139,7 @@ def fit(
     chances = posterior.membership(seed) if membership else None
     document = fit_document(posterior, questions, chances)
     if membership:
-        from mixbayes.report.membership import write_membership
-
-        write_membership(chances, membership, posterior.converged)
+        write_membership(chances, membership, posterior.converged, data)
     if save:
         from mixbayes import storage
 

@@ -24,7 +24,7 @@ from mixbayes.cli import (
     validate,
 )
 from mixbayes.cli.output import BAD_INPUT, INTERNAL_ERROR, INTERRUPTED
-from mixbayes.errors import ConvergenceWarning, InputError
+from mixbayes.errors import ConvergenceWarning, InputError, ReadingWarning
 
 app = typer.Typer(
     add_completion=False,
@@ -75,6 +75,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         with warnings.catch_warnings():
             # The output itself says so, with its own exit code.
             warnings.simplefilter("ignore", ConvergenceWarning)
+            # The reader's are printed as it returns, and a formula's stand in the output.
+            warnings.simplefilter("ignore", ReadingWarning)
             app(arguments, prog_name="mixbayes")
     except InputError as error:
         from mixbayes.report.formats import printable

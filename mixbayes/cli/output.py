@@ -10,7 +10,7 @@ import typer
 from mixbayes.cli.flags import Format
 from mixbayes.errors import InputError
 from mixbayes.report.document import Document
-from mixbayes.support.files import require_writable
+from mixbayes.support.files import identity, require_writable
 
 DISAGREE, BAD_INPUT, INCONCLUSIVE, INTERNAL_ERROR = 1, 2, 3, 70
 # What a shell reports for a program ended by Ctrl-C, and by a closed pipe.
@@ -19,12 +19,12 @@ INTERRUPTED, PIPE_CLOSED = 130, 141
 
 def check_destinations(*destinations: Path | None, source: str | None = None) -> None:
     """Refuse, before the work starts, a file that cannot be written or would replace another."""
-    taken = {Path(source).resolve()} if source else set()
+    taken = {identity(source)} if source else set()
     for path in filter(None, destinations):
         require_writable(path)
-        if path.resolve() in taken:
+        if identity(path) in taken:
             raise InputError(f"{path} is already in use by this command. Choose another name.")
-        taken.add(path.resolve())
+        taken.add(identity(path))
 
 
 def emit(document: Document, format: Format, report: Path | None, source: str = "-") -> None:

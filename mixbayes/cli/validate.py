@@ -1,5 +1,7 @@
 """`mixbayes validate`"""
 
+import atexit
+import gc
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -76,6 +78,8 @@ def validate(
             raise InputError(f"the model {target} takes one --prior: the name of one of its own.")
         from mixbayes.validation.model_file import validate_model
 
+        # A model file may leave a file open, which only the collection at exit would flush.
+        atexit.unregister(gc.freeze)
         named = prior[0] if prior else None
         result = validate_model(target, prior=named, as_printed=as_printed, **options)
     else:

@@ -114,6 +114,7 @@ class LifeData:
         summarised_for: For data given as sufficient statistics, each component's family. The
             failure times are then stand-ins that have the stated totals.
         origin: Where each row came from. Like `rows`, it is for the package's own use.
+        doubts: Those sentences of `reading` that belong in the headline of any result.
     """
 
     rows: Rows
@@ -122,6 +123,7 @@ class LifeData:
     summarised_for: tuple[str, ...] = ()
     unit: str = ""
     origin: Origin | None = None
+    doubts: tuple[str, ...] = ()
 
     @property
     def units(self) -> int:

@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal, Protocol
 
 import pandas as pd
 
 from mixbayes.support.arrays import Array, Integers, Mask
+
+# What a formula takes a column for. With None the cells decide.
+Role = Literal["number", "category"] | None
 
 
 class Source(Protocol):
@@ -16,8 +19,8 @@ class Source(Protocol):
     def names(self) -> Sequence[str]:
         """The columns' headers."""
 
-    def column(self, name: str) -> Array:
-        """Return a column as floats if it holds only numbers, and otherwise as objects.
+    def column(self, name: str, role: Role = None) -> Array:
+        """Return a column as floats if it holds numbers, and otherwise as objects.
 
         A missing number is NaN. In any other column each cell is a string, or None if missing.
         """
@@ -39,7 +42,7 @@ class FrameSource:
     def names(self) -> Sequence[str]:
         return list(self.table.columns)
 
-    def column(self, name: str) -> Array:
+    def column(self, name: str, role: Role = None) -> Array:
         cells = self.table[name]
         if pd.api.types.is_numeric_dtype(cells):
             return cells.to_numpy(float)  # type: ignore[no-any-return]

@@ -1,5 +1,7 @@
 """Covariates: the values that a model's formulas take over a data set's units."""
 
+import ast
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
@@ -10,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from mixbayes.data.lifedata import LifeData, Rows, natural_order
-from mixbayes.errors import InputError
-from mixbayes.problem.formulas import Formula
+from mixbayes.data.origin import Role
+from mixbayes.errors import InputError, ReadingWarning
+from mixbayes.problem.formulas import Formula, FormulaFactor
 from mixbayes.support.arrays import Array, Integers
 from mixbayes.support.specs import shortest
 
@@ -100,6 +103,21 @@ class Covariates:
         """For each kind of coefficient, its centred terms by pattern and term."""
         return {kind: terms.values(self.table) for kind, terms in self.terms.items() if terms.names}
 
+    @property
+    def factors(self) -> list[FormulaFactor]:
+        return [f for terms in self.terms.values() for f in terms.formula.factors.values()]
+
+    @property
+    def doubts(self) -> list[str]:
+        """Warnings that a column may not mean what it was taken to."""
+        found = [doubt for factor in self.factors for doubt in factor.doubts(self.table)]
+        found += [
+            f'In "{column}", NA is read as a level. If it means missing, clear those cells.'
+            for column, cells in self.table.items()
+            if cells.dtype == object and "NA" in cells
+        ]
+        return list(dict.fromkeys(found))
+
     def at(self, where: Mapping[str, Any] | None) -> "Covariates":
         """Return the same patterns, in the same order, with some columns set to given values."""
         if not where:
@@ -109,7 +127,7 @@ class Covariates:
             if column not in table:
                 raise InputError(
                     f'--where names "{column}", which no formula uses. Choose from: '
-                    f"{', '.join(table)}."
+                    f"{', '.join(table)}. Put a name that has an = in backticks."
                 )
             value, seen = self._understood(column, given), table[column]
             table[column] = np.full(len(seen), value, dtype=seen.dtype)
@@ -142,9 +160,9 @@ class Covariates:
             value = shortest(given)
         elif value not in seen:  # True and TRUE are one level, if the data have only one of them.
             alike = [level for level in _levels(seen) if level.casefold() == value.casefold()]
+            alike = alike or [level for level in _levels(seen) if _number(level) == _number(value)]
             value = alike[0] if len(alike) == 1 else value
-        factors = [f for terms in self.terms.values() for f in terms.formula.factors.values()]
-        coded = any(f.as_category and column in f.columns.values() for f in factors)
+        coded = any(f.as_category and column in f.columns.values() for f in self.factors)
         coded |= self.batches is not None and column == self.batches.column
         if (coded or seen.dtype == object) and value not in (levels := _levels(seen)):
             raise InputError(
@@ -161,6 +179,7 @@ def bind(formulas: Mapping[str, Formula], data: LifeData) -> tuple[Covariates, R
         raise InputError("a formula needs data that mb.read has read, with their other columns.")
     source, present = origin.source, origin.row >= 0
     position, table = origin.position[present], {}
+    factors = [f for formula in formulas.values() for f in formula.factors.values()]
     for column in dict.fromkeys(c for formula in formulas.values() for c in formula.columns):
         if column not in source.names:
             near = get_close_matches(column, source.names, n=1)
@@ -169,13 +188,15 @@ def bind(formulas: Mapping[str, Formula], data: LifeData) -> tuple[Covariates, R
                 f'a formula uses "{column}", which is not a column.{hint} The columns are: '
                 f"{', '.join(source.names)}. Put a name that has spaces or signs in backticks."
             )
-        table[column] = source.column(column)[position]
+        table[column] = source.column(column, _role(column, factors))[position]
         if (missing := pd.isna(table[column])).any():
+            others = np.unique(position[missing]).size - 1
+            more = f", here and in {others:,} more row{'s' * (others > 1)}" if others else ""
             raise InputError(
-                f'{source.place(position[missing.argmax()])}: "{column}" is missing, here and in '
-                f"{missing.sum() - 1:,} more rows. Fill it in, or delete those rows."
+                f'{source.place(position[missing.argmax()])}: "{column}" is missing{more}. Fill '
+                "it in, or add --drop-missing to leave such rows out."
             )
-    for factor in (f for formula in formulas.values() for f in formula.factors.values()):
+    for factor in factors:
         values = factor.values(table)
         if values.dtype != object and (bad := ~np.isfinite(values)).any():
             raise InputError(
@@ -191,8 +212,10 @@ def bind(formulas: Mapping[str, Formula], data: LifeData) -> tuple[Covariates, R
     rows, merged_into = records.merged()
     destination = np.full(len(present), -1)
     destination[present] = merged_into
-    batches = _batches(formulas, distinct, units)
-    return Covariates(terms, distinct, units, batches=batches), rows, destination
+    covariates = Covariates(terms, distinct, units, batches=_batches(formulas, distinct, units))
+    for doubt in covariates.doubts:
+        warnings.warn(doubt, ReadingWarning, stacklevel=2)
+    return covariates, rows, destination
 
 
 def _batches(formulas: Mapping[str, Formula], table: Table, units: Array) -> Batches | None:
@@ -216,6 +239,14 @@ def _batches(formulas: Mapping[str, Formula], table: Table, units: Array) -> Bat
     return Batches(column, kind, names, index)
 
 
+def _role(column: str, factors: list[FormulaFactor]) -> Role:
+    """Return what the formulas take a column for, if they say. A batch is in no factor."""
+    uses = [f for f in factors if column in f.columns.values()]
+    if any(not isinstance(f.tree, ast.Name) for f in uses):
+        return "number"
+    return "category" if all(f.as_category for f in uses) else None
+
+
 def _patterns(table: Table) -> tuple[Integers, Table]:
     """Return each row's pattern, and the table of the distinct ones."""
     pattern = pd.DataFrame(table).groupby(list(table)).ngroup().to_numpy()
@@ -228,7 +259,16 @@ def _as_levels(cells: Array) -> list[str]:
 
 
 def _levels(cells: Array) -> tuple[str, ...]:
-    return natural_order(cells) if cells.dtype == object else tuple(_as_levels(np.unique(cells)))
+    if cells.dtype != object:
+        return tuple(_as_levels(np.unique(cells)))
+    levels = natural_order(cells)
+    # Natural order would put 0.5 before 0.25.
+    are_numbers = all(np.isfinite(_number(level)) for level in levels)
+    return tuple(sorted(levels, key=_number)) if are_numbers else levels
+
+
+def _number(text: str) -> float:
+    return float(pd.to_numeric(text, errors="coerce"))
 
 
 def _terms(formula: Formula, table: Table, units: Array) -> Terms:
@@ -285,7 +325,7 @@ def _unexplained(columns: Array, at: int, others: Any) -> float:
 def _unusable_category(text: str, levels: tuple[str, ...]) -> str:
     if len(levels) == 1:
         return f'the term {text} is "{levels[0]}" for every unit. Leave it out of the formula.'
-    words = [level for level in levels if pd.isna(pd.to_numeric(level, errors="coerce"))]
+    words = [level for level in levels if np.isnan(_number(level))]
     hint = f' If it is a number, correct the cell "{words[0]}".' if words else ""
     return (
         f"{text} is a category with {len(levels):,} levels, and a formula may have {MOST_TERMS} "

@@ -1,5 +1,6 @@
 """What `fit` is asked. A bad question is refused before the work, not after it."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -31,6 +32,7 @@ class Asked:
     mean_life: bool = False
     check: bool = False
     membership: bool = False
+    default_family: bool = False
     mle: bool = False
     interval: str = EQUAL_TAILED
     losses_given: bool = False
@@ -108,7 +110,10 @@ class Asked:
 def _settings(where: Sequence[str]) -> dict[str, str]:
     settings: dict[str, str] = {}
     for given in where:
-        column, _, value = (part.strip() for part in given.partition("="))
+        # A header may have an = of its own, in brackets as in "sex (1=male)", or in backticks.
+        name = re.match(r"(`[^`]*`|\([^()]*\)|\[[^\[\]]*\]|[^=])*", given)
+        end = name.end() if name else 0
+        column, value = given[:end].strip().strip("`"), given[end + 1 :].strip()
         if not (column and value):
             raise InputError(f'--where is "{given}". Write COLUMN=VALUE, as in celsius=130.')
         if settings.setdefault(column, value) != value:

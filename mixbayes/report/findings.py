@@ -29,6 +29,8 @@ def findings(posterior: Posterior, asked: Asked, results: Mapping[str, Any]) -> 
     unit = f" {posterior.data.unit}".rstrip()
     problem, caveats = posterior.solved.problem, [*headline_caveats(posterior, asked, results)]
     sentences = [_failures(posterior), *caveats]
+    if asked.default_family:
+        sentences.append("No --family was given, so the model is a Weibull.")
     if nothing_failed(problem):
         sentences += _bounds(posterior, asked, results, unit)
     else:
@@ -47,6 +49,8 @@ def findings(posterior: Posterior, asked: Asked, results: Mapping[str, Any]) -> 
         sentences.append(f"The forecast leaves out {retired:,} more that left service unfailed.")
     if check := results.get("fit_check"):
         sentences.append(check["conclusion"])
+        if asked.default_family and check["verdict"] == "misfit":
+            sentences.append(_alternatives(problem))
         if not results["prior_decides"]:
             sentences.append(check["prior_conclusion"])
     route = records.route_words(posterior.route, getattr(posterior, "form", ""))
@@ -64,6 +68,8 @@ def headline_caveats(
 ) -> Iterator[str]:
     """Yield what a reader must know before any figure."""
     problem = posterior.solved.problem
+    yield from posterior.data.doubts
+    yield from problem.covariates.doubts if problem.covariates else ()
     yield from posterior.solved.doubts
     yield from bounds_without_failures(problem, asked.level, posterior.data.unit)
     yield from unsupported_thresholds(posterior.solved)
@@ -73,6 +79,18 @@ def headline_caveats(
         yield intervals.split_warning(results["split"])
     if results.get("mle_note"):
         yield results["mle_note"]
+
+
+def _alternatives(problem: Problem) -> str:
+    """Name the models to try when the default one does not fit."""
+    ways = ["--family lognormal", "--family loglogistic"]
+    if len(problem.mortal) == 1:
+        ways.append("--components 2 if there may be two kinds of unit")
+    elif problem.combination.allocates:
+        ways.append("--competing if any unit could fail in any of these ways")
+    if not problem.cure and problem.rows.has_status("right").any():
+        ways.append("--cure if some units may never fail")
+    return f"Worth trying: {'; '.join(ways)}. mixbayes compare ranks such models."
 
 
 def subject(problem: Problem, asked: Asked) -> str:

@@ -1,11 +1,14 @@
 """Keep account of which column plays which role."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from mixbayes.data.reading.numerals import decimal_mark
 from mixbayes.data.reading.table import Column, Table, folded, listed, quoted
-from mixbayes.data.reading.vocabulary import Kind, kind
+from mixbayes.data.reading.vocabulary import FALSE, TRUE, Kind, kind
 from mixbayes.support.arrays import Array, Integers, Mask
 
 ROLES = ("time", "upper", "component", "status", "count", "entry")
@@ -53,6 +56,7 @@ class Columns:
         covariates: Iterable[str],
         censored: Mapping[str, str],
         decimal: str | None,
+        causes: Sequence[str] = (),
     ) -> None:
         used = set(covariates)
         self.covariates = [c for c in table.columns if c.name in used]
@@ -68,6 +72,36 @@ class Columns:
                 raise table.error(f"--{other} and --{role} both name {column.title}. Drop one.")
             else:
                 self.taken[role] = column
+        self.causes = [c for name in causes if (c := self._named("component", name))]
+        if self.causes:
+            self.taken["component"], self.flagged = self._as_labels(), self.flagged | {"component"}
+        # The columns that --membership adds are results, and say nothing of the lifetimes.
+        added = [c for c in table.columns if re.fullmatch(r"(p|risk)\[.+\]", c.name)]
+        added += [c for c in table.columns if added and c.name in ("converged", "remaining")]
+        self._aside = [*self.covariates, *self.causes, *added]
+
+    def _as_labels(self) -> Column:
+        """Return one column of components, made from a column of indicators for each."""
+        places, yes = self.table.places, TRUE | {"x"}
+        for column in self.causes:
+            if (unknown := ~column.holds(yes | FALSE | {"", "-"})).any():
+                row = int(unknown.argmax())
+                raise places.error(
+                    row,
+                    f"{column.title} is {quoted(column.cell(row))}. With several --component "
+                    "flags, each column holds 1 for a failure from that cause and otherwise 0.",
+                )
+        marks = np.array([column.holds(yes) for column in self.causes])
+        places.refuse(
+            marks.sum(axis=0) > 1,
+            lambda row: (
+                f"{listed(self.causes[at].title for at in np.flatnonzero(marks[:, row]))} are each "
+                "marked, and a unit fails from one cause. Keep the first that happened."
+            ),
+        )
+        names = [column.name or column.title for column in self.causes]
+        codes = np.where(marks.any(axis=0), marks.argmax(axis=0), len(names))
+        return Column.of(", ".join(names), 0, [*names, ""], codes)
 
     def _named(self, role: str, name: str) -> Column | None:
         columns = self.table.columns
@@ -90,7 +124,7 @@ class Columns:
 
     def unused(self) -> list[Column]:
         """Return the columns that have no role yet, and that no formula uses."""
-        return [c for c in self.table.columns if c not in (*self.taken.values(), *self.covariates)]
+        return [c for c in self.table.columns if c not in (*self.taken.values(), *self._aside)]
 
     def spare(self, *kinds: Kind) -> list[Column]:
         """Return the unused columns that hold something, of any or some kinds."""
@@ -109,18 +143,18 @@ class Columns:
             ways = (f"--{role} {c.position}" if same else c.flag(role) for c in candidates)
             raise self.table.error(
                 f"{listed(c.title for c in candidates)} could each be the {role} column. "
-                f"Choose with {listed(ways, 'or')}."
+                f"Choose with {listed(ways, 'or', most=30)}."
             )
         self.taken[role] = candidates[0]
 
-    def require(self, role: str, what: str, candidates: Sequence[Column]) -> None:
+    def require(self, role: str, what: str, candidates: Sequence[Column], others: str = "") -> None:
         """Refuse a table in which nothing fills a role that it needs."""
         if role not in self.taken:
-            ways = listed((c.flag(role) for c in candidates), "or") or f"--{role}"
+            ways = listed((c.flag(role) for c in candidates), "or", most=30) or f"--{role}"
             titles = listed((c.title for c in self.table.columns if c.filled.any()), most=12)
             raise self.table.error(
                 f"no header names a {role}; the columns are {titles}. Head {what} "
-                f'"{role}", or name their column with {ways}.'
+                f'"{role}", or name their column with {ways}.{others}'
             )
 
     def use(self, columns: Iterable[Column]) -> None:
@@ -134,7 +168,11 @@ class Columns:
 
     def described(self) -> str:
         """Return the sentence that says which column has each role."""
-        roles = [(r, self.taken[r]) for r in ("start", "end", *ROLES) if r in self.taken]
+        roles = [
+            (r, self.taken[r])
+            for r in ("start", "end", *ROLES, "unit", "removed")
+            if r in self.taken
+        ]
         parts = (r if folded(c.name) == r else f"{r} from {c.title}" for r, c in roles)
         return f"Columns: {', '.join(parts)}."
 

@@ -5,7 +5,9 @@ from collections.abc import Callable, Iterable
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
+from mixbayes.data.reading.numerals import as_float
 from mixbayes.data.reading.table import HALF_WIDTH, Cell, as_text, listed, quoted
+from mixbayes.data.reading.vocabulary import words
 from mixbayes.errors import InputError
 
 ORDERS = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
@@ -13,6 +15,8 @@ ORDERS = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, mo
 YEARS = range(1800, 2100)
 # Spreadsheets count days from here.
 DAY_ZERO = datetime(1899, 12, 30)
+# Workbooks store the dates from 1927 to 2091 as these numbers.
+_SERIAL_DAYS = (10_000, 70_000)
 
 _MONTHS = "january february march april may june july august september october november december"
 MONTH_NUMBERS = {
@@ -20,7 +24,10 @@ MONTH_NUMBERS = {
     for number, name in enumerate(_MONTHS.split(), 1)
     for spelling in (name, name[:3], name[:4])
 }
-_CLOCK = re.compile(r"[ ,t]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?$")
+_CLOCK = re.compile(
+    r"[ ,t]+([01]?\d|2[0-3]|24(?=:00)):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))? ?([ap]m)?"
+    r" ?(?:z|utc|gmt)?(?:([-+])(0\d|1[0-4]):?([0-5]\d)?)?$"
+)
 _DECORATION = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\bof\b")
 
 
@@ -52,7 +59,10 @@ def meanings(cell: Cell) -> dict[str, Instant]:
         return {}
     if names:
         day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
-        return _always(_day(year, str(names[0]), day, clock))
+        named = dict.fromkeys(ORDERS, _day(year, str(names[0]), day, clock))
+        if len(year) <= 2 and not parts[1].isdigit():
+            named["ymd"] = _day(day, str(names[0]), year, clock)
+        return {order: moment for order, moment in named.items() if moment}
     if len(numbers[0]) == 4:
         return _always(_day(numbers[0], numbers[1], numbers[2], clock))
     found = {
@@ -64,9 +74,16 @@ def meanings(cell: Cell) -> dict[str, Instant]:
 
 
 def settle_order(
-    cells: Iterable[Cell], given: str | None, error: Callable[[Cell, str], InputError]
+    cells: Iterable[Cell],
+    given: str | None,
+    error: Callable[[Cell, str], InputError],
+    fits_year_first: Callable[[], bool] = bool,
 ) -> str | None:
-    """Return the one order that suits all the dates, or None if they do not depend on it."""
+    """Return the one order that suits all the dates, or None if they do not depend on it.
+
+    24-Mar-05 nearly always has its day first, so the other reading counts only where
+    `fits_year_first` says that it makes sense of the whole table.
+    """
     orders, doubtful, proof = [given] if given else [*ORDERS], [], None
     for cell in cells:
         found = meanings(cell)
@@ -78,11 +95,34 @@ def settle_order(
             raise error(cell, f"{quoted(cell)} does not follow {against}. Use one throughout.")
         orders, proof = remaining, cell if remaining != orders else proof
         doubtful.append((cell, found))
+    are_named = all(found.get("dmy") == found.get("mdy") for _, found in doubtful)
+    if doubtful and len(orders) == len(ORDERS) and are_named:
+        has_names = any(re.search("[a-z]{3}", str(cell).lower()) for cell, _ in doubtful)
+        orders = ["dmy"] if has_names and not fits_year_first() else ["dmy", "ymd"]
     for cell, found in doubtful:
         if len({found[order] for order in orders}) > 1:
             ways = listed((f"--date-order {order} for {ORDERS[order]}" for order in orders), "or")
             raise error(cell, f"the date {quoted(cell)} can be read in several ways. Add {ways}.")
     return orders[0] if doubtful else None
+
+
+def serial_day(header: str, cell: Cell) -> Instant | None:
+    """Read a workbook's date that lost its format, if the header says that it is a date."""
+    if "date" not in words(header):
+        return None
+    number = as_float(cell)
+    return Instant("days", number) if _SERIAL_DAYS[0] <= number <= _SERIAL_DAYS[1] else None
+
+
+def coarsened(moment: Instant, unit: str) -> float:
+    """Return the day, month or year in which a moment lies."""
+    if moment.unit == unit:
+        return moment.value
+    months = moment.value
+    if moment.unit == "days":
+        date = as_date(moment)
+        months = 12 * date.year + date.month - 1
+    return months if unit == "months" else months // 12
 
 
 def as_date(moment: Instant) -> datetime:
@@ -106,7 +146,8 @@ def _without_clock(text: str) -> tuple[str, timedelta]:
         return text, timedelta()
     hour = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
     since_midnight = timedelta(hours=hour, minutes=int(clock[2]), seconds=float(clock[3] or 0))
-    return text[: clock.start()], since_midnight
+    zone = timedelta(hours=int(clock[6] or 0), minutes=int(clock[7] or 0))
+    return text[: clock.start()], since_midnight + (zone if clock[5] == "-" else -zone)
 
 
 def _moment(date: datetime) -> Instant | None:

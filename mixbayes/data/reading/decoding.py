@@ -22,7 +22,6 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
     b"\x1f\x8b": "compressed with gzip",
     b"%PDF-": "a PDF file",
     b"\x89HDF": "a netCDF or HDF file",
@@ -93,7 +92,7 @@ def as_utf8(name: str, content: bytes, encoding: str | None, notes: list[str]) -
 
 def _not_text(name: str) -> InputError:
     return InputError(
-        f"{name} is neither text nor an .xlsx workbook. {SAVE_AS} If it is text, give --encoding."
+        f"{name} is neither text nor a workbook. {SAVE_AS} If it is text, give --encoding."
     )
 
 

@@ -6,9 +6,10 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
+from mixbayes.data.reading.dates import meanings
 from mixbayes.data.reading.grid import Record, find_header, find_table, take_head
 from mixbayes.data.reading.numerals import is_number
-from mixbayes.data.reading.table import MAX_COLUMNS, Table, require_size
+from mixbayes.data.reading.table import MAX_COLUMNS, Cell, Table, require_size
 from mixbayes.data.reading.vocabulary import Kind, kind
 from mixbayes.errors import InputError
 
@@ -85,7 +86,8 @@ def _find_separator(source: str, sample: bytes, wanted: Sequence[str]) -> str:
         if width < 2:
             continue
         narrowest = width if separator == " " else 2
-        fit = sum(narrowest <= len(c) <= width and any(map(is_number, c)) for c in body)
+        is_value = is_number if separator == " " else _is_number_or_date
+        fit = sum(narrowest <= len(c) <= width and any(map(is_value, c)) for c in body)
         share = fit / max(len(body), 1)
         if separator == " " and (share < 0.5 or best[0]):
             continue
@@ -97,6 +99,10 @@ def _find_separator(source: str, sample: bytes, wanted: Sequence[str]) -> str:
         if rank > best:
             best, found = rank, separator
     return found
+
+
+def _is_number_or_date(cell: Cell) -> bool:
+    return is_number(cell) or bool(meanings(cell))
 
 
 def _is_lone_header(cells: Sequence[object]) -> bool:

@@ -5,7 +5,7 @@ from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, count, islice
+from itertools import chain, count, islice, zip_longest
 from statistics import median_low
 
 import numpy as np
@@ -108,6 +108,12 @@ def find_table(
     else:
         names, body = header.names, head[header.at + 1 :]
         above = head[: header.at]
+        if body and (both := _as_one_header(names, body[0][1])):
+            names = both
+            notes.append(f"The header goes on in {noun} {body.pop(0)[0]}.")
+        elif above and (both := _as_one_header(above[-1][1], names)):
+            names = both
+            notes.append(f"The header starts in {noun} {above.pop()[0]}.")
         _refuse_data_above(above, head[header.at][0], body, f"{source}, {noun}")
         _note_skipped(notes, "above the header", noun, [number for number, _ in above])
         if body and all(_is_unit(cell) for cell in body[0][1]):
@@ -196,6 +202,21 @@ class _Rows:
             f"{self.source}, {self.noun} {record[0]}: there are {len(record[1])} cells, but the "
             f"table has {len(self.names)} columns. {way_out}."
         )
+
+
+def _as_one_header(top: Sequence[Cell], bottom: Sequence[Cell]) -> list[str]:
+    """Return the names from two rows, if a heading in the first spans several in the second."""
+    pairs = [*zip_longest(map(as_text, top), map(as_text, bottom), fillvalue="")]
+    own = [lower for upper, lower in pairs if lower and lower != upper]
+    first = next((pair for pair in pairs if any(pair)), ("", ""))
+    is_spanned = len(own) > 1 and any(lower and not upper for upper, lower in pairs)
+    # Numbers would be data, unless they count periods.
+    are_names = not any(map(_is_value, own)) or (
+        all(map(str.isdecimal, own)) and bool(np.all(np.diff([*map(float, own)]) == 1))
+    )
+    if is_spanned and are_names and first[1] in ("", first[0]):
+        return [lower or upper for upper, lower in pairs]
+    return []
 
 
 def _heads_periods(cells: Sequence[Cell], below: Sequence[Cell]) -> bool:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from mixbayes.data.reading.columns import Columns, Roles
 from mixbayes.data.reading.dates import ORDERS
 from mixbayes.data.reading.inspections import read_inspections, refuse_unflagged_inspections
-from mixbayes.data.reading.nevada import read_chart, refuse_unflagged_chart
-from mixbayes.data.reading.rules import assign_roles
+from mixbayes.data.reading.nevada import is_chart, read_chart
+from mixbayes.data.reading.rules import assign_dates, assign_roles
 from mixbayes.data.reading.spans import read_spans
 from mixbayes.data.reading.suspensions import restack
 from mixbayes.data.reading.table import Cell, listed, quoted
@@ -16,8 +16,10 @@ from mixbayes.errors import InputError
 _CHARTS = ("nevada", "nevada-intervals")
 # The columns that have no meaning in each layout.
 _EXCLUDED = {
-    "inspections": ("upper", "start", "end"),
-    **dict.fromkeys(_CHARTS, ("upper", "start", "end", "status", "component", "entry")),
+    "inspections": ("upper", "start", "end", "unit", "removed"),
+    **dict.fromkeys(
+        _CHARTS, ("upper", "start", "end", "status", "component", "entry", "unit", "removed")
+    ),
 }
 
 
@@ -43,8 +45,17 @@ class FileLayout:
         if self.name in _CHARTS:
             return read_chart(columns, self.date_order, self.name != "nevada", notes)
         taken = columns.taken
-        if "start" not in taken:
-            refuse_unflagged_chart(columns)
+        if self.as_of is not None or taken.keys() & {"start", "end"}:
+            assign_dates(columns)
+            if not taken.keys() >= {"start", "end"}:
+                raise InputError(
+                    "lifetimes from dates need both --start COLUMN and --end COLUMN. Add what is "
+                    "missing, or leave out --start, --end and --as-of."
+                )
+        elif is_chart(columns):
+            notes.append("The table is a warranty chart, read as --layout nevada-intervals.")
+            return read_chart(columns, self.date_order, True, notes)
+        elif not taken.keys() & {"unit", "removed"}:
             refuse_unflagged_inspections(columns)
             if roles := restack(columns, notes):
                 return roles
@@ -55,7 +66,13 @@ class FileLayout:
             time, entry, running, ended, unit = spans
         else:
             time, entry, running, ended = taken["time"], taken.get("entry"), None, None
-            unit = unit_of(time.name)
+            unit = time.unit or unit_of(time.name)
+            for other in filter(None, (entry, taken.get("upper"))):
+                if other.unit != time.unit and other.filled.any():
+                    raise columns.table.error(
+                        f"only one of {time.title} and {other.title} holds durations. Give both "
+                        "as durations, or both as plain numbers."
+                    )
         return Roles(
             time=time,
             upper=taken.get("upper"),
@@ -79,8 +96,5 @@ class FileLayout:
             raise InputError(f"--{clash[0]} has no meaning with {chosen}. Leave one of them out.")
         if self.name and self.as_of is not None:
             raise InputError(f"--as-of has no meaning with {chosen}. Leave it out.")
-        if (has_dates or self.as_of is not None) and not named >= {"start", "end"}:
-            raise InputError(
-                "lifetimes from dates need both --start COLUMN and --end COLUMN. Add what is "
-                "missing, or leave out --start, --end and --as-of."
-            )
+        if self.as_of is not None and "time" in named:
+            raise InputError("--as-of is for lifetimes from dates. Leave out --time or --as-of.")

@@ -10,7 +10,7 @@ from mixbayes.data.reading.columns import Columns, Roles
 from mixbayes.data.reading.numerals import parse
 from mixbayes.data.reading.status import FAILED, INTERVAL, LEFT, RIGHT
 from mixbayes.data.reading.table import Column, Places, as_text, quoted
-from mixbayes.data.reading.vocabulary import MISSING, Kind, is_last_seen, kind, words
+from mixbayes.data.reading.vocabulary import INFINITE, MISSING, Kind, is_last_seen, kind, words
 from mixbayes.support.arrays import Array, Integers, Mask
 
 
@@ -115,11 +115,15 @@ class Times:
             )
             return np.where(is_open, RIGHT, closed)
         marked = np.zeros_like(is_open) if right is None else right
+        if right is None and self.roles.upper:
+            # Infinity can only mean still working. So does a blank, with --status none.
+            is_settled = "status" in self.roles.declined and not is_open.all()
+            marked = is_open & (is_settled | self.roles.upper.holds(INFINITE))
         if not is_open.all() and (right is None or is_point.any()):
             self._refuse(
                 is_open & ~marked,
                 "upper is {upper}, which may mean a failure at {time} or a unit still working "
-                'then. Add a status column, or head the times "lower" if it means still working.',
+                "then. Add a status column, or --status none if it means still working.",
             )
         if not marked.any() and is_open.all():
             notes.append("Nothing marks a unit as censored, so every row is a failure.")

@@ -32,17 +32,25 @@ _WHOLE_AGES = (
 )
 
 
-def refuse_unflagged_chart(columns: Columns) -> None:
-    """Refuse a table that has periods for headers, and no column of lifetimes."""
+def is_chart(columns: Columns) -> bool:
+    """Say whether a table can only be a chart, and refuse one that may or may not be."""
     returns = [c for c in columns.spare() if _period(c.name) and holds_numbers(c)]
     others = [c for c in columns.spare() if c not in returns]
     has_times = any(is_plain_time(c.name) and holds_numbers(c) for c in others)
-    if len(returns) > 1 and len(others) > 1 and columns.is_open("time") and not has_times:
-        raise columns.table.error(
-            f"{listed((c.title for c in returns), most=3)} are periods, as in a warranty chart. If "
-            "each row is a shipment with its returns by period, add --layout nevada. Otherwise "
-            "name the lifetimes with --time."
-        )
+    if len(returns) < 2 or len(others) < 2 or not columns.is_open("time") or has_times:
+        return False
+    has_sizes = any(Hint.SHIPPED.fits(c.name) and holds_numbers(c) for c in others)
+    # Later shipments have seen fewer periods.
+    seen = np.diff(sum(~c.holds(MISSING) * 1 for c in returns))
+    is_triangle = seen.size > 1 and abs(np.sign(seen).sum()) == seen.size
+    is_free = not columns.taken.keys() - {"count"}
+    if is_free and (has_sizes or is_triangle) and any(_period(c.cell(0)) for c in others):
+        return True
+    raise columns.table.error(
+        f"{listed((c.title for c in returns), most=3)} are periods, as in a warranty chart. If "
+        "each row is a shipment with its returns by period, add --layout nevada-intervals or "
+        "--layout nevada. Otherwise name the lifetimes with --time."
+    )
 
 
 def read_chart(columns: Columns, order: str | None, intervals: bool, notes: list[str]) -> Roles:
@@ -211,9 +219,12 @@ def _ages(
 
 def _ages_in_service(columns: Columns, across: Array, down: Array, filled: Mask) -> Array:
     reached = np.where(filled, across[:, None], 0).max(axis=0)
+    periods, period = np.unique(down, return_inverse=True)
+    furthest = np.full(periods.size + 1, -np.inf)
+    np.maximum.at(furthest, period, reached)
+    by_newer = np.maximum.accumulate(furthest[::-1])[::-1][period + 1]
     columns.table.places.refuse(
-        np.any((down[:, None] < down) & (reached[:, None] <= reached), axis=1)
-        & (reached < across.max()),
+        (reached <= by_newer) & (reached < across.max()),
         lambda _: (
             "this shipment's returns stop no later than a newer one's. Under ages in service, "
             "write 0 where there were no returns, and leave blank only the ages not yet reached."

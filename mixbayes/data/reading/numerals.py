@@ -7,7 +7,7 @@ from decimal import Decimal
 import numpy as np
 
 from mixbayes.data.reading.table import HALF_WIDTH, Cell, Column, Places, as_text, quoted
-from mixbayes.data.reading.vocabulary import FAULTY_CELLS, MISSING, UNCALCULATED
+from mixbayes.data.reading.vocabulary import FAULTY_CELLS, INFINITE, MISSING, UNCALCULATED
 from mixbayes.support.arrays import Array
 
 _GROUPERS = " '’\xa0\u2009\u202f"
@@ -27,7 +27,6 @@ _TO_PYTHON = {
     mark: str.maketrans({mark: ".", "−": "-"} | dict.fromkeys(_OTHER_MARK[mark] + _GROUPERS, ""))
     for mark in ".,"
 }
-_INFINITY = re.compile(r"\+?(inf|infinity|∞)", re.IGNORECASE)
 _DATE = re.compile(
     r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}(?![\d.])|\d+:\d\d|\d+ days?,? \d|\d{1,2}[- ][A-Za-z]{3}[- ]\d"
 )
@@ -158,7 +157,7 @@ def parse(column: Column, places: Places, mark: str, noun: str) -> Array:
             numbers[at] = float(narrow.translate(to_python))
         elif value.casefold() in MISSING:
             numbers[at] = np.nan
-        elif _INFINITY.fullmatch(value):
+        elif value.casefold() in INFINITE:
             numbers[at] = np.inf
         else:
             raise places.error(

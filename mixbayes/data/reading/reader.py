@@ -4,6 +4,8 @@ import datetime
 import os
 import warnings
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,14 @@ from mixbayes.data.lifedata import UNLABELLED, LifeData, life_data
 from mixbayes.data.reading.columns import ROLES, Columns
 from mixbayes.data.reading.decoding import GUESSED, as_utf8, load
 from mixbayes.data.reading.delimited import text_table
+from mixbayes.data.reading.frames import as_pandas, frame_table, parquet_table, with_durations
+from mixbayes.data.reading.histories import (
+    Records,
+    find_units,
+    joined,
+    note_claims,
+    with_withdrawals,
+)
 from mixbayes.data.reading.layouts import FileLayout
 from mixbayes.data.reading.lifetimes import Times, read_counts
 from mixbayes.data.reading.numerals import decimal_mark
@@ -22,26 +32,27 @@ from mixbayes.data.reading.source import TableSource
 from mixbayes.data.reading.table import (
     Caution,
     Cell,
+    Doubt,
     Table,
     as_cell,
     as_text,
     folded,
-    frame_table,
+    listed,
     quoted,
 )
-from mixbayes.data.reading.workbook import is_zip, workbook_table
+from mixbayes.data.reading.workbook import is_workbook, workbook_table
 from mixbayes.errors import InputError, ReadingWarning
 
 _DECIMAL_MARKS = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
-_NOT_NUMBERS = ("component", "status", "start", "end")
+_NOT_NUMBERS = ("component", "status", "start", "end", "unit")
 
 
 def read(
-    source: "str | os.PathLike[str] | pd.DataFrame",
+    source: "str | os.PathLike[str] | pd.DataFrame | Any",
     *,
     time: str | int | None = None,
     upper: str | int | None = None,
-    component: str | int | None = None,
+    component: str | int | Sequence[str | int] | None = None,
     status: str | int | None = None,
     count: str | int | None = None,
     entry: str | int | None = None,
@@ -56,6 +67,9 @@ def read(
     encoding: str | None = None,
     covariates: Iterable[str] = (),
     rounded: str | float | None = None,
+    unit: str | int | None = None,
+    removed: str | int | None = None,
+    drop_missing: bool = False,
 ) -> LifeData:
     """Read a life test. The result's `reading` says what was decided on the way.
 
@@ -63,10 +77,12 @@ def read(
     position from 1; "none" says that no column has that role.
 
     Args:
-        source: A CSV, TSV or .xlsx file, "-" for standard input, or a DataFrame.
+        source: A text file, an .xlsx, .xls or .ods workbook, a Parquet file, "-" for standard
+            input, or a DataFrame of pandas or polars.
         time: The times, or the starts of intervals.
         upper: The ends of intervals.
-        component: The components or failure modes. "none" pools them.
+        component: The components or failure modes. "none" pools them. A list names one column of
+            0 and 1 for each cause.
         status: Whether each unit failed or was right-, left- or interval-censored.
         count: The number of units in each row.
         entry: The age at which each unit came under observation. A blank is 0.
@@ -85,6 +101,9 @@ def read(
         covariates: The columns that a formula uses. They get no role, and raise no question.
         rounded: How failure times were rounded: "up:100", "down:100" or "nearest:100". Each is
             then read as an interval.
+        unit: The name of each row's unit, where a unit has several rows.
+        removed: The number of units withdrawn at each failure, under progressive censoring.
+        drop_missing: Leave out the rows in which one of the `covariates` is missing.
 
     Returns:
         The lifetimes, with their components and counts.
@@ -104,37 +123,53 @@ def read(
         >>> mb.read("examples/pumps.csv", component="none").components
         ('all',)
     """
-    given = (time, upper, component, status, count, entry, start, end)
-    named = zip((*ROLES, "start", "end"), given, strict=True)
+    several = isinstance(component, Iterable) and not isinstance(component, str)
+    causes = [*dict.fromkeys(str(name).strip() for name in component)] if several else []  # type: ignore[union-attr]
+    if several:
+        component = causes.pop() if len(causes) == 1 else None
+    given = (time, upper, component, status, count, entry, start, end, unit, removed)
+    named = zip((*ROLES, "start", "end", "unit", "removed"), given, strict=True)
     flags = {role: str(name).strip() for role, name in named if name is not None}
     if decimal is not None and decimal not in _DECIMAL_MARKS:
         raise InputError(f'--decimal is {quoted(str(decimal))}; give "." or ",".')
     rounding = None if rounded is None else Rounding.parsed(str(rounded))
+    if isinstance(as_of, datetime.datetime) and as_of.time() == datetime.time():
+        as_of = as_of.date()
     chosen = FileLayout(
         layout, None if as_of is None else as_text(as_cell(as_of)).strip(), date_order
     )
     form: list[str] = []
     table = read_table(
-        source, [*flags.values()], form, None if sheet is None else str(sheet), encoding
+        source, [*flags.values(), *causes], form, None if sheet is None else str(sheet), encoding
     )
     if not table.places.numbers.size:
         raise table.error("there are no rows of data. Give a header, such as time, and rows below.")
-    used = [covariates] if isinstance(covariates, str) else covariates
-    columns = Columns(table, flags, used, _values(censored), _DECIMAL_MARKS.get(decimal or ""))
-    data, cautions = _life_data(columns, chosen, rounding, form)
+    used = [covariates] if isinstance(covariates, str) else [*covariates]
+    if drop_missing and not used:
+        raise InputError(
+            "--drop-missing is for the columns that a formula uses. Give a formula (in Python, "
+            "name its columns with covariates=), or leave it out."
+        )
+    mark = _DECIMAL_MARKS.get(decimal or "")
+    columns = Columns(with_durations(table, form), flags, used, _values(censored), mark, causes)
+    data, cautions = _life_data(columns, chosen, rounding, drop_missing, form)
     for caution in cautions:
         warnings.warn(caution, ReadingWarning, stacklevel=2)
     return data
 
 
 def _life_data(
-    columns: Columns, layout: FileLayout, rounding: Rounding | None, form: list[str]
+    columns: Columns,
+    layout: FileLayout,
+    rounding: Rounding | None,
+    drop_missing: bool,
+    form: list[str],
 ) -> tuple[LifeData, list[str]]:
     """Return a table's data and the warnings about it. `form` has the notes on the file's form."""
     table = columns.table
     notes: list[str] = []
     roles = layout.roles(columns, notes)
-    notes.extend(columns.ignored())
+    after_roles = len(notes)
     places = table.places if roles.position is None else table.places.take(roles.position)
     numeric = [c for c in (roles.time, roles.upper, roles.count, roles.entry) if c]
     mark = columns.decimal or decimal_mark(numeric, places, table.separator, form)
@@ -147,8 +182,28 @@ def _life_data(
     statuses, label, names = read_outcomes(times, units, columns.censored, notes)
     lower, upper = times.bounds(statuses, notes)
     ages = times.entries(lower, upper, mark, notes)
+    retired = find_retired(roles, np.isinf(upper), units, layout.as_of is not None, [])
+    position = np.arange(units.size) if roles.position is None else roles.position
+    records = Records(
+        lower, upper, label, units, 0 * lower if ages is None else ages, retired, position
+    )
+    histories = find_units(columns, records) if roles.position is None else None
+    notes[after_roles:after_roles] = columns.ignored()
     account_for_the_rest(columns, roles, lower, upper, notes)
-    retired = find_retired(roles, np.isinf(upper), units, layout.as_of is not None, notes)
+    if histories:
+        records = joined(histories, records, columns, notes)
+    # A row that was joined to a later one has not left service.
+    find_retired(roles, np.isinf(upper), records.count, layout.as_of is not None, notes)
+    records = with_withdrawals(columns, records, notes)
+    note_claims(columns, records, layout.as_of is not None, notes)
+    parsed = [c for role, c in columns.taken.items() if role not in _NOT_NUMBERS]
+    is_joined = histories is not None and np.isinf(upper[histories.before]).any()
+    source = TableSource(
+        table, columns.decimal, parsed, histories.units if histories and is_joined else None
+    )
+    if drop_missing:
+        records = _complete(records, source, columns, notes)
+    lower, upper, label, units = records.lower, records.upper, records.label, records.count
     if rounding:
         lower, upper = rounding.undone(lower, upper, notes)
     upper = times.without_zeros(lower, upper, units, notes)
@@ -160,16 +215,34 @@ def _life_data(
     shown = [*names, *(cell for column in columns.covariates for cell in column.values[:1000])]
     may_be_garbled = not all(str(name).isascii() for name in shown)
     notes += [Caution(n) if may_be_garbled and n.startswith(GUESSED) else n for n in form]
-    parsed = [c for role, c in columns.taken.items() if role not in _NOT_NUMBERS]
     data = life_data(
         *(lower, upper, label, units, names, [*map(str, notes)]),
-        entry=ages,
+        entry=records.entry,
         unit=roles.unit,
-        source=TableSource(table, columns.decimal, parsed),
-        position=roles.position,
-        retired=retired,
+        source=source,
+        position=records.position,
+        retired=records.retired,
     )
-    return data, [str(note) for note in notes if isinstance(note, Caution)]
+    doubts = tuple(str(note) for note in notes if isinstance(note, Doubt))
+    return replace(data, doubts=doubts), [str(n) for n in notes if isinstance(n, Caution)]
+
+
+def _complete(records: Records, source: TableSource, columns: Columns, notes: list[str]) -> Records:
+    """Return the records, with no units in those that lack a covariate."""
+    gaps = {column: source.gaps(column)[records.position] for column in columns.covariates}
+    lacking = np.any([records.count < 0, *gaps.values()], axis=0) & (records.count > 0)
+    titles = listed((column.title for column, own in gaps.items() if own[lacking].any()), "or")
+    if not records.count[~lacking].any():
+        raise source.table.error(f"every row lacks {titles}. Leave it out of the formula.")
+    if rows := np.unique(records.position[lacking]).size:
+        units = int(records.count[lacking].sum())
+        notes.append(
+            Doubt(
+                f"Left out for a missing {titles}: {rows:,} row{'s' * (rows > 1)}, with {units:,} "
+                f"unit{'s' * (units > 1)}."
+            )
+        )
+    return replace(records, count=records.count * ~lacking)
 
 
 def read_table(
@@ -180,7 +253,7 @@ def read_table(
     encoding: str | None = None,
 ) -> Table:
     """Return the cells of any source. `wanted` are headers that help to find the table."""
-    if isinstance(source, pd.DataFrame):
+    if (frame := as_pandas(source)) is not None:
         name, content = "a DataFrame", None
     elif isinstance(source, str | os.PathLike):
         name, content = load(os.fsdecode(source))
@@ -188,12 +261,14 @@ def read_table(
         raise InputError(
             f'cannot read a {type(source).__name__}. Give a file\'s path, "-" or a DataFrame.'
         )
-    if content is not None and is_zip(content):
+    if content is not None and is_workbook(content):
         return workbook_table(name, content, sheet, wanted, notes)
     if sheet is not None:
         raise InputError(f"{name} is not a workbook, so it has no sheets. Leave out --sheet.")
     if content is None:
-        return frame_table(source, notes)
+        return frame_table(frame, notes)
+    if content.startswith(b"PAR1") and b"\0" in content:
+        return parquet_table(name, content, notes)
     content = as_utf8(name, content, encoding, notes)
     return text_table(name, content, wanted, notes)
 

@@ -7,8 +7,11 @@
 4. A name that may mean censoring, or that nearly repeats another, is not silently a component.
    `components` applies this to the cells.
 5. Dates and calendar years are never lifetimes.
-6. Advice gives complete flags. Following it leads to the right result, or to a further question.
+6. Advice lists every reading that fits, each with complete flags. Following one leads to its
+   result, or to a further question.
 """
+
+from itertools import permutations
 
 import numpy as np
 
@@ -16,16 +19,18 @@ from mixbayes.data.reading import signs, vocabulary
 from mixbayes.data.reading.columns import ROLES, Columns, Roles
 from mixbayes.data.reading.numerals import holds_numbers
 from mixbayes.data.reading.signs import Odds, Shape
-from mixbayes.data.reading.spans import date_flags
+from mixbayes.data.reading.spans import date_flags, possible_spans
 from mixbayes.data.reading.status import ways_to_read
 from mixbayes.data.reading.table import Caution, Column, folded, listed
-from mixbayes.data.reading.vocabulary import Hint, Kind, is_plain_time, is_weak_time, kind
+from mixbayes.data.reading.vocabulary import TRUE, Hint, Kind, is_plain_time, is_weak_time, kind
 from mixbayes.support.arrays import Array
 
 _LABELS = (Kind.COMPONENT, Kind.GROUP)
 # For each role that may stay empty: its signs, what it holds, and what is assumed without it.
 _OPTIONAL = {
     "status": (signs.of_status, "says which units failed", "to ignore it"),
+    "removed": (signs.of_removed, "counts the units withdrawn at each failure", "to ignore it"),
+    "upper": (signs.of_upper, "holds the ends of intervals", "to ignore it"),
     "entry": (signs.of_entry, "holds ages at entry", "if every unit was observed from new"),
     "count": (signs.of_count, "holds the number of units in each row", "to ignore it"),
     "component": (signs.of_component, "holds failure modes", "to pool them"),
@@ -36,9 +41,12 @@ def assign_roles(columns: Columns, notes: list[str]) -> None:
     """Fill the open roles that headers and cells make plain, in a table with a row per group."""
     if "start" not in columns.taken:
         _assign_time(columns, notes)
+    if "time" in columns.taken:
         _assign_upper(columns)
     _assign_status(columns, notes)
     _assign_component(columns)
+    if columns.causes and columns.is_open("status") and "end" not in columns.taken:
+        columns.declined.add("status")  # A unit without a cause survived, whatever their names.
     short = [c for c in columns.spare() if folded(c.name) == "n" and holds_numbers(c)]
     short = [
         c for c in short if not signs.is_running_number(c) and not any(signs.numbers(c) % 1 > 0)
@@ -48,6 +56,24 @@ def assign_roles(columns: Columns, notes: list[str]) -> None:
     # "Entry" may also number the rows, or date them.
     ages = [c for c in entries if not signs.holds_dates(c) and not signs.is_running_number(c)]
     columns.assign("entry", entries if _is_own_layout(columns) else ages)
+
+
+def assign_dates(columns: Columns) -> None:
+    """Fill the roles of start and end, if the columns of dates leave only one way."""
+    named = {role: columns.taken[role] for role in ("start", "end") if role in columns.taken}
+    if len(named) == 2:
+        return
+    dated = [*named.values(), *filter(signs.holds_dates, columns.spare())]
+    spans = [
+        dict(zip(("start", "end"), pair, strict=True))
+        for pair in possible_spans(dated, columns.table.places)
+    ]
+    spans = [span for span in spans if named.items() <= span.items()]
+    if len(spans) == 1:
+        columns.taken |= spans[0]
+    elif len(dated) > 1:
+        ways = date_flags(dated, columns.table.places)
+        raise columns.table.error(f"the lifetimes may run between several dates. Add {ways}.")
 
 
 def account_for_the_rest(
@@ -67,19 +93,33 @@ def account_for_the_rest(
     shape = Shape(lower, upper, len(spare) + len(columns.covariates))
     doubted: set[int] = set()
     for role, (odds_of, holds, otherwise) in _OPTIONAL.items():
-        if not columns.is_open(role) or getattr(roles, role) is not None:
+        if not columns.is_open(role) or getattr(roles, role, None) is not None:
             continue
-        if role == "status" and _censoring_is_settled(columns):
+        if role == "status" and (_censoring_is_settled(columns) or "removed" in columns.taken):
+            continue
+        if role == "upper" and (roles.status or "time" not in columns.taken):
             continue
         odds = {column: odds_of(column, shape) for column in spare}
+        if role == "status" and columns.is_open("removed"):
+            # Counts of withdrawals, which are asked about next, are no codes.
+            odds |= {
+                c: Odds.NO for c in spare if signs.of_removed(c, shape) and not signs.is_binary(c)
+            }
         # The likeliest columns come first, and among them those whose headers agree.
-        for column in sorted(spare, key=lambda c: (-odds[c], not Hint.STATUS.fits(c.name)))[:3]:
-            ways = f"{_ways(role, column, roles)}; or --{role} none {otherwise}."
-            if odds[column] is Odds.PROBABLY:
-                raise columns.table.error(f"{column.title} looks as though it {holds}. Add {ways}")
-            if odds[column] is Odds.MIGHT and column.position not in doubted:
-                doubted.add(column.position)
-                notes.append(Caution(f"{column.title} is ignored, but perhaps {holds}. Add {ways}"))
+        found = [column for column in spare if odds[column]]
+        found.sort(key=lambda c: (-odds[c], not Hint.STATUS.fits(c.name)))
+        ways = [_ways(role, c, roles, columns, shape) for c in found]
+        if role in ("status", "component") and columns.is_open("component"):
+            ways += _ways_by_cause(spare, shape, role)
+        if not ways:
+            continue
+        advice = f"Add {'; '.join(ways)}; or --{role} none {otherwise}."
+        titles = listed((c.title for c in found), "or") or "A set of columns"
+        if found and odds[found[0]] is Odds.PROBABLY:
+            raise columns.table.error(f"{titles} looks as though it {holds}. {advice}")
+        if not found or not doubted.issuperset(c.position for c in found):
+            doubted.update(c.position for c in found)
+            notes.append(Caution(f"{titles} is ignored, but perhaps {holds}. {advice}"))
     _refuse_partial_count(columns)
 
 
@@ -88,9 +128,30 @@ def _is_own_layout(columns: Columns) -> bool:
     return tuple(c.name for c in columns.table.columns) in (ROLES, ROLES[:-1])
 
 
-def _ways(role: str, column: Column, roles: Roles) -> str:
+def _ways_by_cause(spare: list[Column], shape: Shape, role: str) -> list[str]:
+    """Return the flags for each set of columns that may mark a cause each."""
+    groups = signs.exclusive_indicators(spare)
+    if role == "component" or shape.right.any():
+        # Where the survivors are known, causes mark the failures and no others.
+        marked = [np.any([c.holds(TRUE | {"x"}) for c in group], axis=0) for group in groups]
+        is_known = role == "component" and shape.right.any()
+        groups = [
+            g
+            for g, own in zip(groups, marked, strict=True)
+            if is_known and np.all(own != shape.right)
+        ]
+    return [f"{' '.join(c.flag('component') for c in g)} if each marks a cause" for g in groups]
+
+
+def _ways(role: str, column: Column, roles: Roles, columns: Columns, shape: Shape) -> str:
     if role == "status":
-        return ways_to_read(column)
+        is_count = columns.is_open("removed") and signs.of_removed(column, shape)
+        more = f"; {column.flag('removed')} if it counts the units withdrawn at each failure"
+        return ways_to_read(column) + (more if is_count else "")
+    if role == "upper":
+        ages = f"{roles.time.flag('entry')} {column.flag('time')} --upper none"
+        bounds = f"{roles.time.flag('time')} {column.flag(role)}"
+        return f"{bounds} if so; {ages} if they are ages at entry and exit"
     if role == "entry" and kind(column.name) is Kind.LOWER and roles.time.name and not roles.upper:
         bounds = f"{column.flag('time')} {roles.time.flag('upper')}"
         return f"{column.flag(role)} if so; {bounds} if each unit failed between the two"
@@ -126,12 +187,20 @@ def _assign_time(columns: Columns, notes: list[str]) -> None:
     rivals = [c for c in numeric if signs.could_be_lifetimes(c)]
     if named:
         rivals = [c for c in rivals if c in timed or Hint.LIFETIME.fits(c.name)]
+    elif timed:
+        rivals += filter(signs.may_not_identify, numeric)
     rivals = [c for c in rivals if not vocabulary.may_be_entry(c.name)] or rivals
     rivals.sort(key=lambda c: not Hint.LIFETIME.fits(c.name))
     # A warranty's term or a design life has few values, and a lifetime has many.
     is_varied = any(2 * c.values.size > min(c.codes.size + 2, 50) for c in named)
     if len(dated) > bool(timed) and not is_varied:
-        raise columns.table.error(_about_dates(dated, rivals))
+        ways = [c.flag("time") for c in rivals if not Hint.TERM.fits(c.name)]
+        # Lifetimes and their bounds can look like calendar years.
+        ways += [c.flag("time") for c in dated if holds_numbers(c) and _may_be_ages(c.name)]
+        if len(dated) == 2 and not ways and not columns.taken.get("upper"):
+            assign_dates(columns)
+            return
+        raise columns.table.error(_about_dates(dated, ways, columns))
     if not timed:
         rivals = _without_a_header(columns, rivals, numeric, notes)
     columns.assign("time", rivals)
@@ -150,15 +219,27 @@ def _without_a_header(
     found = rivals or found or [c for c in numeric if vocabulary.words(c.name) == ["failures"]]
     # A first row of "12h" is a faulty time, and no header.
     if len(found) != 1 or found[0].name[:1].isdigit():
-        columns.require("time", "the lifetimes", found or numeric)
+        pairs = [pair for pair in permutations(found[:6], 2) if signs.may_bound(*pair)]
+        others = "".join(
+            f" Add {a.flag('time')} {b.flag('upper')} if they bound each lifetime, or "
+            f"{a.flag('entry')} {b.flag('time')} if they are ages at entry and exit."
+            for a, b in pairs
+        )
+        columns.require("time", "the lifetimes", found or numeric, others)
     notes.append(f"No header names a time, so the numbers in {found[0].title} are the times.")
     return found
 
 
-def _about_dates(dated: list[Column], rivals: list[Column]) -> str:
-    ways = [c.flag("time") for c in rivals if not Hint.TERM.fits(c.name)]
-    ways += [c.flag("time") for c in dated if is_plain_time(c.name) and holds_numbers(c)]
-    span = date_flags(dated) if len(dated) > 1 else "a second column, and --start and --end"
+def _may_be_ages(header: str) -> bool:
+    return is_plain_time(header) or bool(
+        {"lower", "upper", "left", "right"} & {*vocabulary.words(header)}
+    )
+
+
+def _about_dates(dated: list[Column], ways: list[str], columns: Columns) -> str:
+    span = "a second column, and --start and --end"
+    if len(dated) > 1:
+        span = date_flags(dated, columns.table.places)
     return (
         f"{dated[0].title} holds dates, and a date, a clock time or a calendar year is not a "
         f"lifetime. For the time between two dates, add {span}. For lifetimes given as a plain "

@@ -1,5 +1,6 @@
 """What a column's cells, its header and the table's shape suggest that the column holds."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -7,7 +8,13 @@ import numpy as np
 
 from mixbayes.data.reading import vocabulary
 from mixbayes.data.reading.dates import YEARS, meanings
-from mixbayes.data.reading.numerals import as_float, holds_numbers, is_date, is_number
+from mixbayes.data.reading.numerals import (
+    as_float,
+    holds_numbers,
+    is_date,
+    is_number,
+    whole_numbers,
+)
 from mixbayes.data.reading.table import Column
 from mixbayes.data.reading.vocabulary import FALSE, MISSING, TRUE, Hint, Kind, kind, status_word
 from mixbayes.support.arrays import Array, Mask
@@ -18,6 +25,7 @@ MOST_STATUSES = 50
 _SAMPLE = 2000
 # Among this many unused columns, some look like codes or counts by chance.
 _CROWD = 5
+_NO = FALSE | {"", "-"}
 
 
 class Odds(IntEnum):
@@ -120,6 +128,17 @@ def could_be_lifetimes(column: Column) -> bool:
     return bool(column.name) and not (are_codes or np.any(values < 0) or is_running_number(column))
 
 
+def may_not_identify(column: Column) -> bool:
+    """Say whether a header such as "obs" has numbers under it that do not number the rows."""
+    values = _known(column)
+    is_plain = Hint.CONDITION.fits(column.name) or {"id", "serial"} & {
+        *vocabulary.words(column.name)
+    }
+    if kind(column.name) is not Kind.IDENTIFIER or is_plain or not values.size:
+        return False
+    return bool(np.any(values % 1 > 0) or np.ptp(values) > 2 * values.size)
+
+
 def unmarked(column: Column) -> Mask:
     """Return which rows have a cell that could name a failure mode."""
     gaps = {key for key in column.keys if vocabulary.may_mark_censoring(key)}
@@ -182,6 +201,54 @@ def of_component(column: Column, shape: Shape) -> Odds:
         return Odds.PROBABLY if is_hinted else Odds.MIGHT
     is_hinted |= "part" in vocabulary.words(name) and len(keys) < column.codes.size
     return Odds(is_hinted and not holds_numbers(column) and shape.unused < _CROWD)
+
+
+def exclusive_indicators(columns: Sequence[Column]) -> list[list[Column]]:
+    """Return the sets of 0/1 columns of which no row has two, as with a column for each cause."""
+    marks = {c: c.holds(TRUE | {"x"}) for c in columns if c.values.size <= 4}
+    marks = {c: own for c, own in marks.items() if own.any() and c.take(~own).holds(_NO).all()}
+    found: list[list[Column]] = []
+    for first in [*marks][: _CROWD * 4]:
+        group, marked = [first], marks[first]
+        for column, own in marks.items():
+            if not np.any(own & marked):
+                group, marked = [*group, column], marked | own
+        if group[1:] and (group := [c for c in columns if c in group]) not in found:
+            found.append(group)
+    return found
+
+
+def may_bound(lower: Column, upper: Column) -> bool:
+    """Say whether one column is never below another, as the ends of intervals are."""
+    low, high = numbers(lower), numbers(upper)
+    return bool(np.any(high > low) and not np.any((high < low) & (high != 0)))
+
+
+def of_upper(column: Column, shape: Shape) -> Odds:
+    """Judge whether a column gives the ends of intervals, in a table that is all failures."""
+    if np.any(shape.lower != shape.upper) or shape.unused >= _CROWD or not holds_numbers(column):
+        return Odds.NO
+    if not could_be_lifetimes(column) or holds_dates(column):
+        return Odds.NO
+    ends = numbers(column)
+    if not np.any(ends > shape.lower) or np.any(ends < shape.lower):
+        return Odds.NO
+    # Open and equal bounds are what a mere covariate lacks.
+    if column.holds(MISSING | vocabulary.INFINITE).any() or np.any(
+        (shape.lower == 0) | (ends == shape.lower)
+    ):
+        return Odds.PROBABLY
+    known = np.isfinite(ends)
+    is_close = np.median(ends[known] / shape.lower[known]) < 3
+    return Odds(bool(known.sum() > 3 and is_close))
+
+
+def of_removed(column: Column, shape: Shape) -> Odds:
+    """Judge whether a column counts the units that were withdrawn at each failure."""
+    if shape.right.any() or not Hint.WITHDRAWN.fits(column.name) or holds_dates(column):
+        return Odds.NO
+    counts = whole_numbers(column)
+    return Odds.PROBABLY if counts is not None and counts.any() else Odds.NO
 
 
 def of_count(column: Column, shape: Shape) -> Odds:

@@ -36,7 +36,7 @@ def stacked(columns: Columns, parts: Sequence[StatusPart], unit: str) -> Roles:
         count=_joined([(part.count or "1", part.rows) for part in parts]),
         entry=entry.take(rows) if entry else None,
         declined=frozenset(columns.declined),
-        unit=unit,
+        unit=parts[0].time.unit or unit,
         position=rows,
     )
 

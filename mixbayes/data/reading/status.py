@@ -71,9 +71,9 @@ def read_statuses(
     reason = ""
     # In a complete sample the code for censored never occurs, yet it still settles the other.
     is_complete = is_coded and len(keys) == 1 and any(_are_a_pair(min(keys), c) for c in censored)
-    if keys & censored or is_complete:
-        if censored == {"1"} and "-1" in keys and keys <= _SIGNED_CODES.keys():
-            meanings = {key: _SIGNED_CODES[key] for key in keys}
+    if censored == {"1"} and _are_signed(keys):
+        meanings = {key: _SIGNED_CODES[key] for key in keys}
+    elif keys & censored or is_complete:
         rest = keys - meanings.keys()
         # A blank beside a mark such as "x" is a failure; beside a code it is a gap.
         doubtful = UNKNOWN | (MISSING if is_coded else MISSING - {""})
@@ -100,31 +100,40 @@ def ways_to_read(column: Column) -> str:
     ):
         return f"{status} if so"
     cells = dict(zip(column.keys, column.values, strict=True))
-    if "-1" in keys and keys <= _SIGNED_CODES.keys() and len(keys) > 2:
-        legend = _legend({key: _SIGNED_CODES[key] for key in keys}, {key: key for key in keys})
-        return f"{status} --censored 1 if {legend}"
-    # Codes for modes have few gaps, and under a header such as "failed" none.
-    most = len(keys) + (0 if meaning_of_one(column.name) else 5)
-    if (
-        len(keys) > 2
-        and all(map(is_number, keys))
-        and "0" in keys
-        and max(map(as_float, keys)) > most
-    ):
-        return f"{column.flag('count')} if it counts failures, and no unit survived"
+    ways = _signed_way(column, keys)
+    if len(keys) > 1 and all(map(str.isdecimal, keys)) and "0" in keys and keys != {"0", "1"}:
+        ways.append(f"{column.flag('removed')} if it counts the units withdrawn at each failure")
+        ways.append(f"{column.flag('count')} if it counts failures, and no unit survived")
+        # Codes for modes have few gaps, and under a header such as "failed" none.
+        most = len(keys) + (0 if meaning_of_one(column.name) else 5)
+        if len(keys) > 2 and max(map(as_float, keys)) > most:
+            return "; ".join(ways)
     marks = [key for key in cells if key in MISSING | {"0"} or may_mark_censoring(key)]
     if len(cells) == 2 and keys == cells.keys():
-        return "; ".join(
+        coded = [
             f"{status} {flag('censored', cells[key])} if {quoted(cells[key])} means still working"
             for key in sorted(cells)
-        )
-    choices = [marks] if marks else [[key] for key in sorted(cells)[:5]]
-    return "; ".join(
+        ]
+        return "; ".join(coded + ways)
+    choices = [marks] if marks else [[key] for key in sorted(cells)[:10]]
+    labelled = [
         " ".join([modes, *(flag("censored", cells[key]) for key in choice if key)])
         + f" if {listed((quoted(cells[k]) if k else 'a blank' for k in choice), 'or')} means still "
         "working and the rest are failure modes"
         for choice in choices
-    )
+    ]
+    return "; ".join(ways + labelled if _are_signed(keys) else labelled + ways)
+
+
+def _are_signed(keys: set[str]) -> bool:
+    return "-1" in keys and keys <= _SIGNED_CODES.keys()
+
+
+def _signed_way(column: Column, keys: set[str]) -> list[str]:
+    if not _are_signed(keys) or keys == {"-1", "1"}:
+        return []
+    legend = _legend({key: _SIGNED_CODES[key] for key in keys}, {key: key for key in keys})
+    return [f"{column.flag('status')} --censored 1 if {legend}"]
 
 
 def _is_code(key: str) -> bool:
@@ -186,6 +195,7 @@ def _not_understood(
             f"{column.title} holds the code{'s' * (len(codes) - 1)} {listed(codes)}, and programs "
             "differ on which means failed. Name the one that means right-censored: "
             f"{listed((flag('censored', code) for code in choices), 'or')}."
+            + "".join(f" Or add {way}." for way in _signed_way(column, set(codes)))
         )
     if is_coded:
         return (

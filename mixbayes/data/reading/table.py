@@ -1,5 +1,6 @@
 """A table of cells as the source gave them, which knows where each one came from."""
 
+import datetime
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
@@ -30,6 +31,10 @@ class Caution(str):
     """A note on how a source was read that the user is also warned of."""
 
 
+class Doubt(Caution):
+    """A caution that every result carries in its headline."""
+
+
 def trimmed(cell: Cell) -> Cell:
     """Strip the spaces, visible or not, from around a text."""
     return cell.strip(_PADDING) if isinstance(cell, str) else cell
@@ -45,6 +50,8 @@ def as_cell(value: object) -> Cell:
         return float(value) if value == value else ""
     if isinstance(value, int | np.integer) and not isinstance(value, np.timedelta64):
         return int(value) if abs(int(value)) < 2**53 else str(value)
+    if isinstance(value, datetime.timedelta | np.timedelta64):
+        value = pd.Timedelta(value)
     return "" if value is None or value is pd.NA or value is pd.NaT else str(value)
 
 
@@ -127,12 +134,16 @@ class Column:
         position: The column's number, from 1.
         values: The distinct cells, trimmed, as an array of objects. A blank cell is "".
         codes: Each row's index into `values`.
+        is_category: Whether the source says that the cells are labels, even if they are digits.
+        unit: The unit of time of the numbers, if they were made from durations.
     """
 
     name: str
     position: int
     values: Array
     codes: Integers
+    is_category: bool = False
+    unit: str = ""
 
     @classmethod
     def of(cls, name: str, position: int, cells: Sequence[Cell], codes: Integers) -> "Column":
@@ -187,7 +198,7 @@ class Column:
     def take(self, which: Mask | Integers | slice) -> "Column":
         """Return some of the rows, without the cells that no longer occur."""
         codes, used = pd.factorize(self.codes[which])
-        return Column(self.name, self.position, self.values[used], codes.astype(np.int32))
+        return replace(self, values=self.values[used], codes=codes.astype(np.int32))
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,7 +221,7 @@ class Table:
             return self
         columns = [column.take(which) for column in self.columns]
         original = None if self.original is None else self.original.iloc[which]
-        return Table(columns, self.places.take(which), self.separator, original)
+        return replace(self, columns=columns, places=self.places.take(which), original=original)
 
     def cells_per_row(self) -> Integers:
         """Count the cells of each row that are not blank."""
@@ -219,30 +230,3 @@ class Table:
     def error(self, problem: str) -> InputError:
         """Return the error for a problem that is not one row's."""
         return InputError(f"{self.places.source}: {problem}")
-
-
-def frame_table(frame: pd.DataFrame, notes: list[str]) -> Table:
-    """Return a DataFrame's columns, and the named levels of its index, without blank rows."""
-    source = "the DataFrame"
-    require_size(source, *frame.shape)
-    series = list(frame.items())
-    for level, name in enumerate(frame.index.names):
-        if name is not None and name not in frame.columns:
-            series.append((name, frame.index.get_level_values(level)))
-    columns = []
-    for position, (name, cells) in enumerate(series, 1):
-        # Arbitrary objects may be unhashable, and True would be merged with 1.
-        hashable = np.array([*map(as_cell, cells)], object) if cells.dtype == object else cells
-        codes, values = pd.factorize(hashable)
-        parts = name if isinstance(name, tuple) else (name,)
-        header = " ".join(as_text(trimmed(as_cell(part))) for part in parts).strip()
-        # A missing value has the code -1, which picks the blank at the end.
-        columns.append(Column.of(header, position, [*map(as_cell, values.tolist()), ""], codes))
-    table = Table(
-        columns, Places(source, "index", frame.index.to_numpy()), "", frame.copy(deep=False)
-    )
-    # Among times alone, NaN is a faulty time rather than a blank row.
-    kept = (table.cells_per_row() > 0) | (len(columns) == 1)
-    if not kept.all():
-        notes.append(f"Skipped as blank: index {listed(frame.index[~kept], most=4)}.")
-    return table.take(kept)

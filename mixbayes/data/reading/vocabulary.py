@@ -1,6 +1,7 @@
 """The headers and the words that life-test files use."""
 
 import re
+import unicodedata
 from enum import Enum, auto
 from functools import lru_cache
 
@@ -44,6 +45,7 @@ IN_SERVICE = re.compile(r"(still|in(service|use|operation)|running|working|opera
 TRUE, FALSE = _set("1 true t yes y"), _set("0 false f no n")
 # How programs and people write an empty cell.
 MISSING = _set("na n/a n.a. #n/a <na> nan null none - -- – — . *") | {""}
+INFINITE = _set("inf +inf infinity +infinity ∞ +∞")
 UNKNOWN = _set("? ?? ??? unknown unk notknown undetermined unidentified masked missing")
 TOTALS = _set("total totals subtotal grandtotal sum mean average median")
 SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z]{3,}(/0)?[!?])$|#{3,}$")
@@ -65,6 +67,12 @@ def may_mark_censoring(key: str) -> bool:
     """Say whether a folded cell may be a way to say that a unit did not fail."""
     is_word = len(key) > 1 and status_word(key) == "right"
     return is_word or _MAY_MARK_CENSORING.search(re.sub(r"[\W_]", "", key)) is not None
+
+
+_THINGS = (
+    "unit|patient|subject|asset|engine|machine|system|vehicle|truck|car|bus|aircraft|plane|device"
+    "|equipment|pump|motor|valve|turbine|compressor|item"
+)
 
 
 class Hint(Enum):
@@ -89,6 +97,10 @@ class Hint(Enum):
     SHARE = r"%|percent|\b(pct|rate|fraction|proportion|share|cumulative|cum)\b"
     SHIPPED = r"ship|sold|sales|produc|built|install|deliver|volume|units|qty|quantity"
     RETURNS = r"return|claim|fail|surviv|remain"
+    CLAIM = r"\b(claim(s|ed)?|return(s|ed)?|rma|complaint|repair(s|ed)?)\b"
+    WITHDRAWN = r"remov|withdr[ae]w|^r( ?i)?$"
+    SERIAL = rf"^(({_THINGS}) )?(id|serial( n\w+)?|sn|s n|vin)$|^(unit|patient|subject)( n\w+)?$"
+    EQUIPMENT = rf"^({_THINGS})( (no|nr|num|number))?$|^(?!group|model|type|part)\w+ id$"
 
     def fits(self, header: str) -> bool:
         """Say whether a header has this pattern."""
@@ -216,6 +228,18 @@ def unit_of(header: str) -> str:
     return " of ".join([*scales, *units])
 
 
+def temperature_scale(header: str) -> str | None:
+    """Return "K", "C" or "F", if a header states that scale."""
+    spaced = re.sub(r"(?i:temp(?:erature)?|deg(?:rees?)?)(?=[KCFkcf](?![a-z]))", "t ", header)
+    every = words(unicodedata.normalize("NFKC", spaced.replace("º", "°")))
+    # A letter before the last word may be a name, as in "oven F temperature".
+    named = {"kelvin": "K", "kelvins": "K", "celsius": "C", "centigrade": "C", "fahrenheit": "F"}
+    found = [named[word] for word in every if word in named]
+    found += re.findall(r"[°º(\[]\s*([KCF])\b", header.upper())
+    found += [word.upper() for word in every[-1:] if word in ("k", "c", "f")]
+    return found[0] if found else None
+
+
 def is_about_entry(header: str) -> bool:
     """Say whether a header names the age at which a unit came under observation."""
     named = _outside_brackets(header) - _FILLERS - _TIME - {"left", "late", "delayed"}
@@ -285,6 +309,8 @@ def kind(header: str) -> Kind:
         return Kind.LOWER
     if not every & (_FAILED | _SUSPENDED | _STATUS - {"state", "event"}):
         rest = main - _LOWER - _UPPER - _FILLERS - _PERIOD - _TIME - _SHORT_TIME - {"state"}
+        # "Time to state" is a time, and "time to" a bound.
+        rest |= {"to"} if re.search(r" to state\b", " ".join(words(header))) else set()
         for bound, names, plain in ((Kind.LOWER, _LOWER, "lower"), (Kind.UPPER, _UPPER, "upper")):
             if plain in every or (main & names and not rest):
                 return bound
@@ -296,6 +322,8 @@ def kind(header: str) -> Kind:
         return Kind.TIME
     if main & _COUNT and named <= _COUNT | _COUNTED | _FAILED | {"unit", "event"}:
         return Kind.OTHER if every & {"hz", "khz", "mhz", "ghz", "%"} else Kind.COUNT
+    if main & _NUMBER and "in" in main and named - _NUMBER <= _set("group subset interval row"):
+        return Kind.COUNT if named - _NUMBER else Kind.MAYBE_COUNT
     if main & _NUMBER and named & (_COUNTED | {"failures", "failed"}):
         return Kind.COUNT if named <= _NUMBER | _COUNTED | _FAILED else Kind.MAYBE_COUNT
     if main & {"status", "censor", "censoring"} or named in ({"f", "s"}, {"f", "or", "s"}):

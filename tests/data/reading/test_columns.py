@@ -94,8 +94,8 @@ def test_faulty_flags(file, refusal, flags, expected):
     assert expected in refusal(file("hours,mode / 1,A"), **flags)
 
 
-def test_dates_are_not_passed_over_for_some_other_number(file, refusal):
-    assert "holds dates" in refusal(file("installed,removed,volts / 2020-01-01,2021-01-01,12"))
+def test_dates_are_not_passed_over_for_some_other_number(file, rows):
+    assert rows(read(file("installed,removed,volts / 2020-01-01,2021-01-01,12"))) == {"all 366"}
 
 
 @pytest.mark.parametrize(

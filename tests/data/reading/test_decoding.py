@@ -55,7 +55,7 @@ def test_standard_input(monkeypatch, rows):
         (b"", {}, "is empty"),
         (b" \n\n", {}, "is empty"),
         (random.Random(1).randbytes(3000), {}, "neither text nor"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(600), {}, "old .xls"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(600), {}, "damaged workbook"),
         (gzip.compress(b"time\n1\n", mtime=0), {}, "gzip"),
         (b"<html><table><tr><td>1", {}, "HTML"),
         (b"time\n1\n2\x003\n4\n5\n6\n7\n8\n9\n", {}, "line 3: there is a control character"),

@@ -57,13 +57,13 @@ INPUTS = Path(__file__).parent / "inputs"
         (
             "calendar-years",
             {},
-            ["--start Start --end End --as-of DATE"],
+            ["--as-of DATE"],
             "Corrosion 13, Corrosion 17, Fatigue 28 x2, ? 23+, ? 19+",
         ),
         (
             "dates",
             {},
-            ['--start "Ship date" --end "Return date" --as-of DATE'],
+            ["--as-of DATE"],
             "Seal 204, Seal 320, Seal 79, ? 505+, ? 479+",
         ),
         (
@@ -82,7 +82,7 @@ INPUTS = Path(__file__).parent / "inputs"
         (
             "nevada",
             {},
-            ["--layout nevada", "--layout nevada-intervals"],
+            [],
             "all 0-1 x5, all 1-2 x7, all 2-3 x5, ? 1+ x398, ? 2+ x246, ? 3+ x289",
         ),
         (

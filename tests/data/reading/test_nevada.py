@@ -1,3 +1,6 @@
+import tracemalloc
+
+import pandas as pd
 import pytest
 
 from mixbayes import Mixture, ReadingWarning, read
@@ -5,7 +8,6 @@ from mixbayes import Mixture, ReadingWarning, read
 CHART = "Shipped,Units,{3},{4},{5} / {0},300,2,4,5 / {1},250,,1,3 / {2},400,,,2"
 SURVIVORS = {"? 1+ x398", "? 2+ x246", "? 3+ x289"}
 ROWS = {"all 0-1 x5", "all 1-2 x7", "all 2-3 x5", *SURVIVORS}
-ADVICE = "--layout nevada", "--layout nevada-intervals"
 
 
 @pytest.mark.parametrize(
@@ -27,7 +29,7 @@ ADVICE = "--layout nevada", "--layout nevada-intervals"
 )
 def test_periods(file, follow, rows, periods, unit):
     names = periods.split(",")
-    data = follow(file(CHART.format(*names[:3], *names[1:])), *ADVICE)
+    data = follow(file(CHART.format(*names[:3], *names[1:])))
     assert (rows(data), data.unit) == (ROWS, unit)
 
 
@@ -36,16 +38,34 @@ def test_periods(file, follow, rows, periods, unit):
     [
         "Sold,Month,Feb,Mar,Apr,Total / 300,Jan,2,4,5,11 / 250,Feb,0,1,3,4 / 400,Mar,-,-,2,2",
         "Month,Sold,1,2,3 / 2025-01,300,2,4,5 / 2025-02,250,1,3, / 2025-03,400,2,,",
+        "Month,Sold,Returns,, / ,,Feb,Mar,Apr / Jan,300,2,4,5 / Feb,250,-,1,3 / Mar,400,-,-,2",
+        "Month,Sold,Age,, / ,,1,2,3 / 2025-01,300,2,4,5 / 2025-02,250,1,3, / 2025-03,400,2,,",
+        ",,Returns,, / Month,Sold,Feb,Mar,Apr / Jan,300,2,4,5 / Feb,250,,1,3 / Mar,400,,,2",
     ],
 )
 def test_other_arrangements(file, follow, rows, text):
-    assert rows(follow(file(text), *ADVICE)) == ROWS
+    assert rows(follow(file(text))) == ROWS
 
 
 def test_ambiguous_dates(file, follow, rows):
     names = [f"01/0{month}/2025" for month in (1, 2, 3, 2, 3, 4)]
-    advice = ADVICE[0], "--date-order dmy", ADVICE[1]
-    assert rows(follow(file(CHART.format(*names)), *advice)) == ROWS
+    assert rows(follow(file(CHART.format(*names)), "--date-order dmy")) == ROWS
+
+
+def test_a_table_of_periods_that_may_be_no_chart_is_asked_about(file, refusal):
+    assert "--layout nevada" in refusal(file("rat,dose,week 1,week 2 / 1,90,3,4 / 2,80,5,6"))
+
+
+def test_memory_is_linear_in_the_shipments(quietly):
+    size = 8000
+    newer = [None] * (size // 2)
+    chart = pd.DataFrame({"month": ["2025-01", "2025-02"] * len(newer), "sold": 9, "1": 1})
+    chart["2"] = [2, None] * len(newer)
+    tracemalloc.start()
+    data = quietly(chart)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert (data.units, peak < size**2 / 4) == (9 * size, True)
 
 
 def test_a_blank_last_period_is_still_to_come(file, quietly, rows):

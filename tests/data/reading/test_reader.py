@@ -121,7 +121,6 @@ def test_numbered_columns_go_by_name(rows):
         ([1, np.inf], "index b: time is inf"),
         ([1, True], 'index b: time is "TRUE"'),
         (pd.to_datetime(["2021-03-04", "2021-03-05"]), "a date"),
-        (pd.to_timedelta([1, 2], unit="D"), "as a plain number"),
     ],
 )
 def test_a_faulty_data_frame(refusal, times, expected):

@@ -21,6 +21,15 @@ TWO = "all 5, ? 9+"
         ("installed,removed,hours,event / 2020-01-01,2020-02-01,5,1 / 2020-01-01,,9,0", {}, TWO),
         ("hours / 1990 / 2005 / 2010", {}, "all 1990, all 2005, all 2010"),
         ("age,survived / 5,0 / 9,1", {}, TWO),
+        ("Number in Group,State F/S,Time to State / 1,F,5 / 1,S,9", {}, TWO),
+        ("time,censor / 2,-1 / 2,-1 / 5,0", {"censored": 1}, "all 0-2 x2, all 5"),
+        ("obs,age,event / 1,5,1 / 2,9,0", {}, TWO),
+        (
+            "days,a,running / 5,1,0 / 6,0,1 / 9,0,0",
+            {"component": ["a", "running"]},
+            "a 5, running 6, ? 9+",
+        ),
+        ("days,status,a,b / 5,F,x, / 6,F,, / 9,S,,", {"component": ["a", "b"]}, "a 5, ? 6, ? 9+"),
         ("time,sex / 5,0 / 9,1", {}, "all 5, all 9"),
         ("time,age at entry,event / 5,61,1 / 9,55,0", {}, TWO),
         ("time,age,sex,weight,event / 5,61,0,70,1 / 9,55,1,82,0", {}, TWO),
@@ -61,6 +70,12 @@ GROUPED = "time,event,Anzahl / 1,1,2 / 2,1,1 / 9,0,{}"
     ("text", "advice", "expected"),
     [
         ("Tire Age,Survival,event / 1.2,5,1 / 1.1,9,0", ["--time Survival"], TWO),
+        ("case,age,obs,dead / 1,61,5,1 / 2,55,90,0 / 3,5,90,0", ["--time obs"], "all 5, ? 90+ x2"),
+        ("time,a,b / 5,1,1 / 9,1,0 / 9,0,0", ["--status b --censored 0"], "all 5, ? 9+ x2"),
+        ("l,u / 0,3 / 9,Inf", ["--time l --upper u"], "all 0-3, ? 9+"),
+        ("time,z / 0,3 / 9,Inf", ["--time time --upper z"], "all 0-3, ? 9+"),
+        ("time,censor / 2,-1 / 5,0", ["--status censor --censored 1"], "all 0-2, all 5"),
+        ("time,removed / 1,0 / 2,3", ["--removed removed"], "all 1, all 2, ? 2+ x3"),
         ("age,Dauer,event / 61,5,1 / 55,9,0", ["--time Dauer"], TWO),
         ("years smoked,survt,event / 21,5,1 / 30,9,0", ["--time survt"], TWO),
         ("time / 1990 / 2005 / 2010", ["--time time"], "all 1990, all 2005, all 2010"),
@@ -151,6 +166,11 @@ def test_ages_at_entry_are_not_dropped(file, follow, headers, advice):
         (60, 66),
         (72, 80),
     ]
+
+
+@pytest.mark.parametrize(("cells", "message"), [("1,1", "each marked"), ("2,0", '"a" is "2"')])
+def test_faulty_indicators_of_causes(file, refusal, cells, message):
+    assert message in refusal(file(f"time,a,b / 5,{cells} / 6,0,1"), component=["a", "b"])
 
 
 def test_entry_can_be_declined(file, follow):

@@ -62,3 +62,43 @@ def test_covariates_get_no_role_and_raise_no_question(file, rows):
 )
 def test_the_unit_comes_from_the_header(file, header, unit):
     assert read(file(f"{header},mode / 5,A / 6,")).unit == unit
+
+
+@pytest.mark.parametrize(
+    ("cells", "role", "expected"),
+    [
+        ("1.1 1.10 1.2", "category", "1.1 1.10 1.2"),
+        ("12E3 12000 007", "category", "12E3 12000 007"),
+        ("90071992547409921 90071992547409922", "category", "90071992547409921 90071992547409922"),
+        ("NA EU APAC", None, "NA EU APAC"),
+        ("NA Asia", "category", "NA Asia"),
+        ("NA Asia", None, "None Asia"),
+        ("NA YES NO", None, "None YES NO"),
+        ("acme Acme Acme b", None, "Acme Acme Acme b"),
+        ("1 2 3+", "category", "1 2 3+"),
+    ],
+)
+def test_a_category_keeps_its_text(file, cells, role, expected):
+    path = file("time,a / " + " / ".join(f"5,{cell}" for cell in cells.split()))
+    source = read(path, covariates=["a"]).origin.source
+    assert [*map(str, source.column("a", role))] == expected.split()
+
+
+def test_a_categorical_of_numbers_is_a_category_unless_numbers_are_needed():
+    frame = pd.DataFrame({"time": [1, 2], "rig": pd.Categorical([7, 9])})
+    source = read(frame, covariates=["rig"]).origin.source
+    assert source.column("rig").tolist() == ["7", "9"]
+    assert source.column("rig", "number").tolist() == [7, 9]
+
+
+def test_a_stray_cell_is_named(file):
+    source = read(file("time,volts / 1,5 / 2,10 / 3,25 V"), covariates=["volts"]).origin.source
+    with pytest.raises(InputError, match=r'line 4: "volts" is "25 V".*C\(`volts`\)'):
+        source.column("volts")
+
+
+def test_rows_without_a_covariate_can_be_dropped(file, rows, refusal):
+    path = file("time,age,n / 1,61,1 / 2,,3 / 3,70,1")
+    with pytest.warns(UserWarning, match='missing "age": 1 row, with 3 units'):
+        assert rows(read(path, covariates=["age"], drop_missing=True)) == {"all 1", "all 3"}
+    assert "Give a formula" in refusal(path, drop_missing=True)

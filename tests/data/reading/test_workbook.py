@@ -92,8 +92,8 @@ def test_a_formula_needs_its_result(book, rows, refusal):
     [
         (-3, "time is -3"),
         (True, 'time is "TRUE"'),
-        (datetime.datetime(2021, 3, 4), 'time is "2021-03-04 00:00:00", a date'),
-        (datetime.timedelta(hours=30), 'time is "1 day, 6:00:00", a date or a clock time'),
+        (datetime.datetime(2021, 3, 4), 'time is "2021-03-04", a date'),
+        (datetime.timedelta(hours=30), 'time is "1 days 06:00:00", a date or a clock time'),
     ],
 )
 def test_a_faulty_cell_is_placed(book, refusal, cell, expected):
@@ -109,7 +109,7 @@ def test_damage(book, file, refusal):
 def test_another_kind_of_archive(tmp_path, refusal):
     with zipfile.ZipFile(tmp_path / "test.ods", "w") as archive:
         archive.writestr("content.xml", "<a/>")
-    assert "not an .xlsx workbook" in refusal(tmp_path / "test.ods")
+    assert "not an .xlsx or .ods workbook" in refusal(tmp_path / "test.ods")
 
 
 def test_a_workbook_that_unpacks_to_far_more_is_refused(book, refusal):
@@ -132,3 +132,91 @@ def sheet_of(path):
 
 def test_a_title_may_be_merged_across(book, rows):
     assert rows(read(book(Data=[["Pump test"], *TABLE], merge="A1:B1"))) == ROWS
+
+
+def test_an_error_value_is_not_a_blank(book, refusal):
+    assert '"#DIV/0!"' in refusal(book(Data=[["time", "mode"], [1, "A"], [2, "#DIV/0!"]]))
+
+
+def test_a_stray_cell_far_away_is_refused_before_it_fills_the_memory(book, refusal):
+    far = b'<row r="900000"><c r="CV900000"><v>1</v></c></row></sheetData>'
+    assert "limit of 50,000,000 cells" in refusal(rewrite(book(Data=TABLE), b"</sheetData>", far))
+
+
+def test_durations(book, rows):
+    data = read(book(Data=[["time"], *([datetime.timedelta(hours=h)] for h in (30, 1.5))]))
+    assert (rows(data), data.unit) == ({"all 30", "all 1.5"}, "hours")
+
+
+# 2024-01-13 and 2024-03-05, in days since 1904-01-01.
+SERIALS = [["start date", "end date"], [43842, 43894], [43842]]
+
+
+def test_days_may_count_from_1904(tmp_path, rows):
+    workbook = openpyxl.Workbook()
+    workbook.epoch = datetime.datetime(1904, 1, 1)
+    for row in SERIALS:
+        workbook.active.append(row)
+    workbook.save(tmp_path / "a.xlsx")
+    assert rows(read(tmp_path / "a.xlsx", as_of="2024-06-30")) == {"all 52", "? 169+"}
+
+
+def xls(path, table, change=lambda workbook, sheet: None):
+    workbook = pytest.importorskip("xlwt").Workbook()
+    workbook.add_sheet("Blank")
+    sheet = workbook.add_sheet("Data")
+    for at, row in enumerate(table):
+        for column, cell in enumerate(row):
+            if cell is not None:
+                sheet.write(at, column, cell)
+    change(workbook, sheet)
+    workbook.save(path / "a.xls")
+    return path / "a.xls"
+
+
+def test_xls(tmp_path, rows, refusal):
+    assert rows(read(xls(tmp_path, TABLE))) == ROWS
+    old = xls(tmp_path, SERIALS, lambda workbook, _: workbook.set_dates_1904(True))
+    assert rows(read(old, as_of="2024-06-30")) == {"all 52", "? 169+"}
+    error = xls(tmp_path, TABLE, lambda _, sheet: sheet.row(4).set_cell_error(1, "#REF!"))
+    assert 'row 5: component is "#VALUE!"' in refusal(error)
+    formula = pytest.importorskip("xlwt").Formula("B2")
+    assert "without a saved result" in refusal(xls(tmp_path, [*TABLE, [7, formula]]))
+    merged = xls(tmp_path, [*TABLE, [7]], lambda _, sheet: sheet.write_merge(4, 5, 1, 1, "Z"))
+    assert rows(read(merged)) >= {"Z 3000", "Z 7"}
+
+
+def ods(path, *table):
+    """Write rows in which a number or a word is a cell, and anything else a cell's attributes."""
+
+    def cell(own):
+        if not isinstance(own, str):
+            own = f'office:value-type="float" office:value="{own}"'
+        elif own.isalpha():
+            own = f'office:value-type="string" office:string-value="{own}"'
+        return f"<table:table-cell {own}/>"
+
+    body = "".join(f"<table:table-row>{''.join(map(cell, r))}</table:table-row>" for r in table)
+    spaces = " ".join(f'xmlns:{name}="urn:{name}"' for name in ("office", "table", "of", "calcext"))
+    with zipfile.ZipFile(path / "a.ods", "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr(
+            "content.xml",
+            f"<office:document-content {spaces}><office:body><office:spreadsheet>"
+            f'<table:table table:name="Data">{body}</table:table>'
+            "</office:spreadsheet></office:body></office:document-content>",
+        )
+    return path / "a.ods"
+
+
+def test_ods(tmp_path, rows, refusal):
+    top = ["time", "mode"], [1.5, "A"]
+    assert rows(read(ods(tmp_path, *top, [9]))) == {"A 1.5", "? 9+"}
+    assert "without a saved result" in refusal(ods(tmp_path, *top, [9, 'table:formula="of:=B2"']))
+    error = 'office:value-type="string" office:string-value="" calcext:value-type="error"'
+    assert "a spreadsheet's error" in refusal(ods(tmp_path, *top, [9, error]))
+    tall = 'office:value-type="string" office:string-value="B" table:number-rows-spanned="2"'
+    assert rows(read(ods(tmp_path, *top, [2, tall], [3]))) == {"A 1.5", "B 2", "B 3"}
+    spans = ([f'office:value-type="time" office:time-value="PT{h}H30M00S"'] for h in ("30", "02"))
+    assert rows(read(ods(tmp_path, ["time"], *spans))) == {"all 30.5", "all 2.5"}

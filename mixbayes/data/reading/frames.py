@@ -1,0 +1,117 @@
+"""Tables whose columns have types: DataFrames, Parquet files and durations."""
+
+import io
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mixbayes.data.reading.table import (
+    Column,
+    Places,
+    Table,
+    as_cell,
+    as_text,
+    listed,
+    require_size,
+    trimmed,
+)
+from mixbayes.data.reading.vocabulary import MISSING, unit_of
+from mixbayes.errors import InputError
+
+_SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400, "weeks": 604800}
+# As pandas writes a duration, and as an .ods file stores one. A workbook may give one of less than
+# a day as a clock time.
+_DURATION = re.compile(r"(?:(-?\d+) days?,? \+?|(PT))?(\d+)[:H](\d+)[:M](\d+(?:\.\d+)?)S?")
+
+
+def as_pandas(source: Any) -> pd.DataFrame | None:
+    """Return a frame of pandas or polars as one of pandas, and None for anything else."""
+    if isinstance(source, pd.DataFrame):
+        return source
+    if not type(source).__module__.startswith("polars") or not hasattr(source, "lazy"):
+        return None
+    # Polars' own conversion needs pyarrow.
+    columns = {}
+    for series in source.lazy().collect():
+        is_category = str(series.dtype).startswith(("Categorical", "Enum"))
+        columns[series.name] = pd.Series(series.to_list(), dtype="category" if is_category else "O")
+    return pd.DataFrame(columns)
+
+
+def parquet_table(source: str, content: bytes, notes: list[str]) -> Table:
+    """Return the table in a Parquet file."""
+    try:
+        import pyarrow.parquet
+    except ImportError:
+        raise InputError(
+            f'{source} is a Parquet file, which needs pyarrow: pip install "mixbayes[parquet]". '
+            "Or save the table as CSV."
+        ) from None
+    try:
+        file = pyarrow.parquet.ParquetFile(io.BytesIO(content))
+        require_size(source, file.metadata.num_rows, file.metadata.num_columns)
+        # As floats, long lot numbers with a gap among them would lose their last digits.
+        frame = file.read().to_pandas(integer_object_nulls=True)
+    except (pyarrow.ArrowException, OSError) as error:
+        raise InputError(f"{source} is a damaged Parquet file. Write it again.") from error
+    return frame_table(frame, notes, Places(source, "row", np.arange(len(frame)) + 1))
+
+
+def frame_table(frame: pd.DataFrame, notes: list[str], places: Places | None = None) -> Table:
+    """Return a DataFrame's columns, and the named levels of its index, without blank rows."""
+    places = places or Places("the DataFrame", "index", frame.index.to_numpy())
+    require_size(places.source, *frame.shape)
+    series = list(frame.items())
+    for level, name in enumerate(frame.index.names):
+        if name is not None and name not in frame.columns:
+            series.append((name, frame.index.get_level_values(level)))
+    columns = []
+    for position, (name, cells) in enumerate(series, 1):
+        # Arbitrary objects may be unhashable, and True would be merged with 1.
+        hashable = np.array([*map(as_cell, cells)], object) if cells.dtype == object else cells
+        codes, values = pd.factorize(hashable)
+        parts = name if isinstance(name, tuple) else (name,)
+        header = " ".join(as_text(trimmed(as_cell(part))) for part in parts).strip()
+        # A missing value has the code -1, which picks the blank at the end.
+        column = Column.of(header, position, [*map(as_cell, values.tolist()), ""], codes)
+        columns.append(replace(column, is_category=cells.dtype == "category"))
+    table = Table(columns, places, "", frame.copy(deep=False))
+    # Among times alone, NaN is a faulty time rather than a blank row.
+    kept = (table.cells_per_row() > 0) | (len(columns) == 1)
+    if not kept.all():
+        notes.append(f"Skipped as blank: {places.noun} {listed(places.numbers[~kept], most=4)}.")
+    return table.take(kept)
+
+
+def with_durations(table: Table, notes: list[str]) -> Table:
+    """Return the table with its columns of durations as numbers, all in one unit."""
+    found = {c: own for c in table.columns if (own := _seconds(c)) is not None}
+    if not found:
+        return table
+    stated = {unit_of(column.name) for column in found} & _SECONDS.keys()
+    are_days = not any(np.nansum(own % _SECONDS["days"]) for own in found.values())
+    unit = stated.pop() if len(stated) == 1 else "days" if are_days else "hours"
+    notes.append(f"The durations in {listed(c.title for c in found)} are read in {unit}.")
+    columns = [*table.columns]
+    for c, seconds in found.items():
+        numbers = Column.of(c.name, c.position, [*map(as_cell, seconds / _SECONDS[unit])], c.codes)
+        columns[c.position - 1] = replace(numbers, unit=unit)
+    cells = pd.DataFrame({c.position: c.values[c.codes] for c in table.columns})
+    original = cells if table.original is None else table.original
+    return replace(table, columns=columns, original=original)
+
+
+def _seconds(column: Column) -> np.ndarray | None:
+    """Return the seconds in each distinct cell, if all are durations or are missing."""
+    seconds, is_duration = np.full(column.values.size, np.nan), False
+    for at, cell in enumerate(map(str, column.values)):
+        if match := _DURATION.fullmatch(cell):
+            days, marked, *clock = match.groups()
+            seconds[at] = np.dot([*map(float, (days or 0, *clock))], [86400, 3600, 60, 1])
+            is_duration |= bool(days or marked)
+        elif cell.casefold() not in MISSING | {"nat"}:
+            return None
+    return seconds if is_duration else None
