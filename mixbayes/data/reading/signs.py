@@ -311,4 +311,7 @@ def of_entry(column: Column, shape: Shape) -> Odds:
     # Ages at entry are on the lifetimes' scale, and either rise with them or are often 0.
     if column.values.size < 4 or not is_on_scale or not np.ptp(time):
         return Odds.NO
-    return Odds(bool(np.mean(entry == 0) > 0.1 or np.cov(entry, time)[0, 1] > time.var() / 2))
+    rise = np.cov(entry, time)[0, 1] > time.var() / 2
+    # Unrelated numbers would seldom all lie below their own unit's time.
+    by_chance = np.prod(1 - np.searchsorted(np.sort(time), entry) / time.size)
+    return Odds(bool(np.mean(entry == 0) > 0.1 or rise or by_chance < 0.2))

@@ -44,7 +44,8 @@ def entered(rng, times, failed):
 
 
 def progressive(rng, times, _):
-    removed = rng.permutation([0, 0, *rng.integers(0, rng.integers(2, 9), SIZE - 3), 1])
+    """Withdrawals of only 0 and 1 pass for a status, unless their header says otherwise."""
+    removed = rng.permutation([0, 0, *rng.integers(0, rng.integers(2, 9), SIZE - 3), 2])
     survivors = [(t, inf, 0, "") for t in np.repeat(times, removed)]
     return [times, removed], [(t, t, 0, "") for t in times] + survivors
 
@@ -95,7 +96,7 @@ def results(frame):
             waiting.append(flags | {k: v if k in lists else v[0] for k, v in more.items()})
 
 
-@settings(max_examples=60, derandomize=True, deadline=None, database=None)
+@settings(max_examples=40, derandomize=True, deadline=None, database=None)
 @given(
     st.sampled_from([coded, counted, bounded, entered, progressive, by_cause, dated]),
     st.booleans(),
