@@ -312,6 +312,5 @@ def of_entry(column: Column, shape: Shape) -> Odds:
     if column.values.size < 4 or not is_on_scale or not np.ptp(time):
         return Odds.NO
     rise = np.cov(entry, time)[0, 1] > time.var() / 2
-    # Unrelated numbers would seldom all lie below their own unit's time.
-    by_chance = np.prod(1 - np.searchsorted(np.sort(time), entry) / time.size)
-    return Odds(bool(np.mean(entry == 0) > 0.1 or rise or by_chance < 0.2))
+    # Unrelated numbers that reach in among the times would seldom all lie below their own.
+    return Odds(bool(np.mean(entry == 0) > 0.1 or rise or entry.max() > time.min()))
