@@ -2,6 +2,7 @@
 
 `stored/released.json` is what `describe_*` below gave for the released code. A later release may
 add to it, and may give an argument the default None, which leaves the choice to the library.
+It may also let a flag be repeated.
 """
 
 import inspect
@@ -112,7 +113,7 @@ def test_flags():
     described = describe_flags()
     for flag, released in RELEASED["flags"].items():
         assert described[flag]["default"] in (released["default"], "None"), flag
-        assert described[flag]["multiple"] == released["multiple"], flag
+        assert described[flag]["multiple"] >= released["multiple"], flag
         assert set(released["choices"]) <= set(described[flag]["choices"]), flag
 
 

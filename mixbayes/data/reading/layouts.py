@@ -49,8 +49,8 @@ class FileLayout:
             assign_dates(columns)
             if not taken.keys() >= {"start", "end"}:
                 raise InputError(
-                    "lifetimes from dates need both --start COLUMN and --end COLUMN. Add what is "
-                    "missing, or leave out --start, --end and --as-of."
+                    "no two columns plainly hold dates, so lifetimes from dates need both --start "
+                    "COLUMN and --end COLUMN. Add them, or leave out --start, --end and --as-of."
                 )
         elif is_chart(columns):
             notes.append("The table is a warranty chart, read as --layout nevada-intervals.")

@@ -182,7 +182,7 @@ def _not_a_date(column: Column, cell: Cell) -> str:
     return (
         f"{problem}, which is neither a date nor a calendar year. In place of --start and --end, "
         "name ages at entry and exit with --entry and --time, or an interval's bounds with --time "
-        "and --upper."
+        "and --upper. If it is a workbook's serial number, put the word date in the header."
     )
 
 
