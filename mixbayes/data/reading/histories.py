@@ -55,6 +55,13 @@ class Histories:
         same = units[order[1:]] == units[order[:-1]]
         return cls(column, units, order[:-1][same], order[1:][same])
 
+    def are_repairs(self, records: Records) -> Mask:
+        """Return which pairs have a row after a failure: in age, or else in the file's order."""
+        failed = np.isfinite(records.upper)
+        # Times that count from the last repair can make the survivor the younger row.
+        is_listed_later = (self.before > self.after) & (records.entry[self.after] == 0)
+        return np.asarray(failed[self.before] | (failed[self.after] & is_listed_later))
+
     def are_units(self, records: Records) -> bool:
         """Say whether the column names units, and not groups of them such as lots."""
         name, survived = self.column.name, np.isinf(records.upper)
@@ -70,7 +77,7 @@ class Histories:
         # Under repair a unit fails again and again, and only its last row is a survivor. An
         # "engine" may be a kind, such as diesel, unless it is numbered.
         is_numbered = all(len(key) < 3 or not key.isalpha() for key in self.column.keys)
-        return not survived[self.before].any() and bool(
+        return bool(self.are_repairs(records).all()) and bool(
             (Hint.EQUIPMENT.fits(name) and is_numbered)
             or survived.sum() == np.unique(self.units).size > 2
         )
@@ -97,8 +104,8 @@ def find_units(columns: Columns, records: Records) -> Histories | None:
 def joined(found: Histories, records: Records, columns: Columns, notes: list[str]) -> Records:
     """Return the records with each unit's rows as one, where that loses nothing."""
     column, before, after = found.column, found.before, found.after
-    places, survived = columns.table.places, np.isinf(records.upper)
-    if (again := before[~survived[before]]).size:
+    places, repaired = columns.table.places, found.are_repairs(records)
+    if (again := before[repaired]).size:
         notes.append(
             Doubt(
                 f"In {column.title}, {quoted(column.cell(again[0]))} has another row after a "
@@ -108,7 +115,7 @@ def joined(found: Histories, records: Records, columns: Columns, notes: list[str
                 "units, add --unit none."
             )
         )
-    before, after = before[survived[before]], after[survived[before]]
+    before, after = before[~repaired], after[~repaired]
     is_next = records.entry[after] == records.lower[before]
     if not before.size:
         return records

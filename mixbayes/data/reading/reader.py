@@ -190,6 +190,7 @@ def _life_data(
     histories = find_units(columns, records) if roles.position is None else None
     notes[after_roles:after_roles] = columns.ignored()
     account_for_the_rest(columns, roles, lower, upper, notes)
+    is_joined = histories is not None and not histories.are_repairs(records).all()
     if histories:
         records = joined(histories, records, columns, notes)
     # A row that was joined to a later one has not left service.
@@ -197,7 +198,6 @@ def _life_data(
     records = with_withdrawals(columns, records, notes)
     note_claims(columns, records, layout.as_of is not None, notes)
     parsed = [c for role, c in columns.taken.items() if role not in _NOT_NUMBERS]
-    is_joined = histories is not None and np.isinf(upper[histories.before]).any()
     source = TableSource(
         table, columns.decimal, parsed, histories.units if histories and is_joined else None
     )

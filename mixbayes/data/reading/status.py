@@ -101,12 +101,16 @@ def ways_to_read(column: Column) -> str:
         return f"{status} if so"
     cells = dict(zip(column.keys, column.values, strict=True))
     ways = _signed_way(column, keys)
-    if len(keys) > 1 and all(map(str.isdecimal, keys)) and "0" in keys and keys != {"0", "1"}:
-        ways.append(f"{column.flag('removed')} if it counts the units withdrawn at each failure")
-        ways.append(f"{column.flag('count')} if it counts failures, and no unit survived")
+    if len(keys) > 1 and all(map(str.isdecimal, keys)) and keys != {"0", "1"}:
+        says = meaning_of_one(column.name)
+        if says == "failed" or ("0" in keys and not says):
+            ways.append(f"{column.flag('count')} if it counts failures")
+        if says == "right" or ("0" in keys and not says):
+            ways.append(
+                f"{column.flag('removed')} if it counts the units withdrawn at each failure"
+            )
         # Codes for modes have few gaps, and under a header such as "failed" none.
-        most = len(keys) + (0 if meaning_of_one(column.name) else 5)
-        if len(keys) > 2 and max(map(as_float, keys)) > most:
+        if ways and len(keys) > 2 and max(map(as_float, keys)) > len(keys) + (0 if says else 5):
             return "; ".join(ways)
     marks = [key for key in cells if key in MISSING | {"0"} or may_mark_censoring(key)]
     if len(cells) == 2 and keys == cells.keys():

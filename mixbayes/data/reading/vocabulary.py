@@ -97,7 +97,7 @@ class Hint(Enum):
     SHARE = r"%|percent|\b(pct|rate|fraction|proportion|share|cumulative|cum)\b"
     SHIPPED = r"ship|sold|sales|produc|built|install|deliver|volume|units|qty|quantity"
     RETURNS = r"return|claim|fail|surviv|remain"
-    CLAIM = r"\b(claim(s|ed)?|return(s|ed)?|rma|complaint|repair(s|ed)?)\b"
+    CLAIM = r"\b(claim(s|ed)?|return(s|ed)?|rma|complaint)\b"
     WITHDRAWN = r"remov|withdr[ae]w|^r( ?i)?$"
     SERIAL = rf"^(({_THINGS}) )?(id|serial( n\w+)?|sn|s n|vin)$|^(unit|patient|subject)( n\w+)?$"
     EQUIPMENT = rf"^({_THINGS})( (no|nr|num|number))?$|^(?!group|model|type|part)\w+ id$"

@@ -49,6 +49,18 @@ def test_repairs_are_warned_of(file, quietly, header):
     assert not quietly(path, unit="none", count="none").doubts
 
 
+def test_times_since_a_repair_are_not_joined(file, rows):
+    with pytest.warns(mb.ReadingWarning, match="fails more than once"):
+        data = mb.read(file("id,time,event / a,30,1 / a,5,0 / b,40,0"), unit="id")
+    assert rows(data) == {"all 30", "? 5+", "? 40+"}
+
+
+def test_failures_and_withdrawals_may_both_be_counted(file, follow, rows):
+    path = file("time,failures,withdrawn / 1,3,2 / 2,1,0 / 3,5,4")
+    data = follow(path, "--count failures", "--removed withdrawn")
+    assert rows(data) == {"all 1 x3", "all 2", "all 3 x5", "? 1+ x2", "? 3+ x4"}
+
+
 @pytest.mark.parametrize(
     "text",
     [
