@@ -59,7 +59,9 @@ def meanings(cell: Cell) -> dict[str, Instant]:
         return {}
     if names:
         day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
-        named = dict.fromkeys(ORDERS, _day(year, str(names[0]), day, clock))
+        named: dict[str, Instant | None] = dict.fromkeys(
+            ORDERS, _day(year, str(names[0]), day, clock)
+        )
         if len(year) <= 2 and not parts[1].isdigit():
             named["ymd"] = _day(day, str(names[0]), year, clock)
         return {order: moment for order, moment in named.items() if moment}

@@ -59,9 +59,7 @@ def read_outcomes(
     return statuses, np.zeros_like(statuses), []
 
 
-def find_retired(
-    roles: Roles, survived: Mask, units: Array, closed: bool, notes: list[str]
-) -> Mask:
+def find_retired(roles: Roles, survived: Mask, closed: bool) -> Mask:
     """Return which survivors have left service, by their own word or else by their end date.
 
     `closed`: --as-of is given. Otherwise the records close when the last survivor was seen.
@@ -77,11 +75,6 @@ def find_retired(
     if roles.ended is not None and survived.any():
         close = 0 if closed else roles.ended[survived].max()
         retired |= (roles.ended < close) & ~say(IN_SERVICE)
-    if number := int(units[retired & survived].sum()):
-        notes.append(
-            f"{number:,} of the survivors left service before the records closed. They count in "
-            "the fit, and not in a forecast."
-        )
     return np.asarray(retired & survived)
 
 

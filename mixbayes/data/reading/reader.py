@@ -182,7 +182,7 @@ def _life_data(
     statuses, label, names = read_outcomes(times, units, columns.censored, notes)
     lower, upper = times.bounds(statuses, notes)
     ages = times.entries(lower, upper, mark, notes)
-    retired = find_retired(roles, np.isinf(upper), units, layout.as_of is not None, [])
+    retired = find_retired(roles, np.isinf(upper), layout.as_of is not None)
     position = np.arange(units.size) if roles.position is None else roles.position
     records = Records(
         lower, upper, label, units, 0 * lower if ages is None else ages, retired, position
@@ -193,8 +193,11 @@ def _life_data(
     is_joined = histories is not None and not histories.are_repairs(records).all()
     if histories:
         records = joined(histories, records, columns, notes)
-    # A row that was joined to a later one has not left service.
-    find_retired(roles, np.isinf(upper), records.count, layout.as_of is not None, notes)
+    if number := int(records.count[retired].sum()):
+        notes.append(
+            f"{number:,} of the survivors left service before the records closed. They count in "
+            "the fit, and not in a forecast."
+        )
     records = with_withdrawals(columns, records, notes)
     note_claims(columns, records, layout.as_of is not None, notes)
     parsed = [c for role, c in columns.taken.items() if role not in _NOT_NUMBERS]
