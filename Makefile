@@ -7,7 +7,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-slow test-engines lint docs bench
+.PHONY: demo test test-slow test-engines lint docs pictures bench
 
 demo: $(VENV)/installed
 	$(BIN)/mixbayes validate burr
@@ -30,6 +30,10 @@ lint: $(VENV)/installed-dev
 
 docs: $(VENV)/installed-dev
 	$(BIN)/mkdocs build --strict
+
+pictures: $(VENV)/installed-dev
+	$(BIN)/python -m scripts.gallery
+	$(BIN)/python -m scripts.pictures
 
 # Without the development extras: xarray imports Dask wherever it is installed, which slows a start.
 bench:

@@ -133,7 +133,7 @@ def _section(name: str) -> Iterator[str]:
 def hazard(family: Family, given: Mapping[str, float], x: np.ndarray) -> np.ndarray:
     z = [p.unconstrained(given.get(p.name, 0 if p.real else 1)) for p in family.parameters]
     y = np.log(x)
-    return np.exp(family.log_pdf(y, z) - family.log_between(y, np.array(np.inf), z))
+    return np.asarray(np.exp(family.log_pdf(y, z) - family.log_between(y, np.array(np.inf), z)))
 
 
 def _picture(name: str) -> Figure:

@@ -11,7 +11,7 @@ from scripts.gallery import DOCS
 _EXAMPLES = DOCS.parent / "examples"
 _STUDY = {
     "family": "exponential",
-    "n": [20, 40, 80, 160],
+    "n": [50, 100, 200, 400],
     "priors": {"jeffreys": "jeffreys", "gamma": "gamma(4,2)"},
     "censoring": {"stop": 2},
     "population": {"rate": [0.5, 2], "weight": [0.4, 0.6]},

@@ -36,8 +36,8 @@ def _declared(
         list[str] | None,
         Option(
             metavar="COLUMN",
-            help="The components or failure modes; none pools them. Repeat it for one column of "
-            "0 and 1 for each cause.",
+            help="Each failure's mode; none pools them. Repeat it for one column of 0 and 1 for "
+            "each cause. If no column has the modes, --components K looks for them.",
         ),
     ] = None,
     status: Annotated[

@@ -85,7 +85,12 @@ ThresholdOption = Annotated[
 ]
 ComponentsOption = Annotated[
     int | None,
-    Option("--components", metavar="K", help="For data without labels: K components, by median."),
+    Option(
+        "--components",
+        metavar="K",
+        help="Find K components in data that have no labels. If a column has the labels, name it "
+        "with --component instead.",
+    ),
 ]
 CompetingOption = Annotated[
     bool, Option("--competing", help="Independent competing risks, in place of a mixture.")

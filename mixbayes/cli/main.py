@@ -23,6 +23,7 @@ from mixbayes.cli import (
     study,
     validate,
 )
+from mixbayes.cli.help import PAGES, GroupedHelp
 from mixbayes.cli.output import BAD_INPUT, INTERNAL_ERROR, INTERRUPTED
 from mixbayes.errors import ConvergenceWarning, InputError, ReadingWarning
 
@@ -33,15 +34,11 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(fit.fit)
-app.command()(validate.validate)
-app.command()(compare.compare)
-app.command()(reproduce.reproduce)
-app.command()(study.study)
-app.command()(simulate.simulate)
-app.command()(elicit.elicit)
-app.command()(calibrate.calibrate)
-app.command()(benchmark.benchmark)
+for _command in (
+    *(fit.fit, validate.validate, compare.compare, benchmark.benchmark, study.study),
+    *(simulate.simulate, calibrate.calibrate, elicit.elicit, reproduce.reproduce),
+):
+    app.command(cls=GroupedHelp, short_help=PAGES[_command.__name__].summary)(_command)
 
 
 def _show_version(asked: bool) -> None:

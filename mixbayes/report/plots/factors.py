@@ -55,6 +55,7 @@ def batches(
             literal(text)
     ax.set_xlabel("batch" if few else "batches, by rank")
     literal(ax.set_ylabel(f"factor on {multiplied(result.solved.problem)}"))
-    canvas.legend(ax, {f"{100 * level:g}% interval": line(BLUE), "stands out": line(ALARM)})
+    entries = [(f"{100 * level:g}% interval", line(BLUE)), ("stands out", line(ALARM))]
+    canvas.labelled_legend(ax, entries, loc="upper left")
     canvas.flag(ax, result.converged)
     return ax

@@ -10,7 +10,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 
-from mixbayes.results.chains import MAX_RHAT, MIN_EFFECTIVE_SIZE, Diagnostics, Run, labelled
+from mixbayes.results.chains import MIN_EFFECTIVE_SIZE, Diagnostics, Run, labelled
 from mixbayes.routes.pymc.compiled import CompiledModel
 from mixbayes.routes.pymc.convergence import diagnose
 from mixbayes.routes.pymc.gibbs import GibbsChains
@@ -95,7 +95,7 @@ def run_chains(
             if not found.divergences:
                 break
         # A chain that switched its labels would hold its mode twice over, and so weigh double.
-        apart = starts[1:] and not (found.rhat < MAX_RHAT or found.divergences or arrange)
+        apart = starts[1:] and not (found.converged or found.divergences or arrange)
         if apart and trace.path is not None:
             paths = trace.path.reshape(count, draws, -1)
             if (crossed := extended(JumpingChains(compiled, plan, paths)))[1].converged:

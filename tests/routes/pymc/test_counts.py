@@ -142,11 +142,12 @@ def test_latent_draws_on_hostile_designs(seed):
     """`python -m benchmarks.sweep` runs many more."""
     data, mixture = hostile_test(seed, "rayleigh"), mb.Mixture("rayleigh")
     result = mb.validate(mixture, data, seed=seed, draws=2000, progress=False)
-    # The exact sum shows which design has two modes.
+    # Two modes on a curved ridge take more draws than this. The exact sum shows which has them.
     allocation = mixture.exact(data).allocation().sel(component="A").values
     peaks = signal.find_peaks(np.r_[0, allocation, 0], height=1e-12)[0]
     assert len(peaks) == (2 if seed == 1 else 1)
-    assert result.verdict == "agree"
+    assert result.verdict == ("inconclusive" if seed == 1 else "agree")
+    assert any("more than one mode" in note for note in result.notes) == (seed == 1)
 
 
 def test_a_light_mode_that_holds_the_variance_is_not_passed_over():
