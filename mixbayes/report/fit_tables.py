@@ -29,6 +29,10 @@ def fit_tables(problem: Problem, results: Mapping[str, Any], unit: str) -> list[
         [r for r in results[name] if len(problem.names) > 1 or r["parameter"] != WEIGHT]
         for name in ("summary", "estimates")
     )
+    moments = {"mean": "mean", "mean_mcse": "mcse", "sd": "sd"}
+    quantiles = {"median": "median", **_LIMITS}
+    # A reader takes the first number, so a mean that cannot be trusted must not be that.
+    sound = all(isfinite(row["mean"]) and row.get("mean_reliable", True) for row in summary)
     return [
         *_predictions(problem, results, unit, percent),
         *([batch_table(problem, results["batches"], limits)] if problem.batches else ()),
@@ -36,8 +40,7 @@ def fit_tables(problem: Problem, results: Mapping[str, Any], unit: str) -> list[
         table(
             f"Posterior, with {limits}",
             [row | {"sd": sqrt(row["variance"])} for row in summary],
-            {"parameter": "parameter", "mean": "mean", "mean_mcse": "mcse", "sd": "sd"}
-            | {"median": "median", **_LIMITS},
+            {"parameter": "parameter"} | (moments | quantiles if sound else quantiles | moments),
             doubtful={"mean": "mean_reliable", "sd": "variance_reliable"},
         ),
         table(

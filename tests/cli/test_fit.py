@@ -250,3 +250,11 @@ def test_the_prior_that_an_error_suggests_is_accepted(command, flags, parameter)
     own = [row for row in summary if row["parameter"] == parameter]
     assert own
     assert all(0 < row["lower"] < row["median"] < row["upper"] for row in own)
+
+
+def test_the_table_leads_with_medians_if_a_mean_is_infinite(command, tmp_path):
+    (tmp_path / "one.csv").write_text("hours,status\n5,failed\n9,censored\n")
+    flags = "fit", tmp_path / "one.csv", "--family", "rayleigh", "--prior"
+    for prior, first in (("uniform", "median"), ("lognormal(2,1)", "mean")):
+        lines = command(*flags, prior).out.splitlines()
+        assert next(line for line in lines if line.startswith("parameter")).split()[1] == first
