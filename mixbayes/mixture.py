@@ -172,7 +172,7 @@ class Mixture:
         Raises:
             InputError: The model does not suit the data.
             ImproperPosteriorError: An improper prior leaves no posterior.
-            OverBudgetError: There are too many unknowns, or the route cannot vouch for its answer.
+            OverBudgetError: The route cannot vouch for its answer.
 
         Examples:
             >>> data = mb.read("examples/pumps.csv")
@@ -180,7 +180,7 @@ class Mixture:
             >>> round(fit.mean().sel(parameter="shape", component="Seal").item(), 1)
             2.5
         """
-        settings = Settings(choose_seed(seed))
+        settings = Settings(choose_seed(seed), progress=False)
         return cast(DrawnPosterior, posterior_of(self, data, [IMPORTANCE], settings))
 
     def fit(

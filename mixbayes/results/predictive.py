@@ -86,7 +86,7 @@ class Predictive:
             [
                 pool.average(own)
                 for pool in self.pools
-                for own in causes.log_cause_probabilities(pool.lifetimes, _START, log_column(time))
+                for own in causes.log_incidences(pool.lifetimes, log_column(time))
             ]
         )
 

@@ -17,6 +17,7 @@ from mixbayes.routes.exact.budget import obstacle
 from mixbayes.routes.settings import Settings, SettingsOf
 from mixbayes.routes.solved import Solved
 from mixbayes.support.arrays import Mask
+from mixbayes.support.progress import announce
 
 EXACT, IMPORTANCE, PYMC = "exact", "importance", "pymc"
 # The name that the flags and the JSON give to PyMC, and to sampling in general.
@@ -88,8 +89,11 @@ def route(name: str) -> Route:
 def solve(problem: Problem, data: LifeData, routes: Sequence[str], settings: Settings) -> Posterior:
     """Return the posterior by the first route that can give it, noting why the others cannot."""
     require_proper(problem)
-    reasons = []
+    reasons: list[str] = []
     for name in routes:
+        if name == PYMC and reasons:
+            why = " Also, ".join(reasons)
+            announce(f"Turning to PyMC, which can take minutes, because {why}", settings.progress)
         try:
             fit = route(name).solve(problem, data, settings)
             if name != routes[-1]:  # Later it would be too late to try another.

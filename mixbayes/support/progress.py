@@ -6,6 +6,12 @@ from contextlib import contextmanager
 from rich.console import Console
 
 
+def announce(message: str, shown: bool) -> None:
+    """Say something that should not wait for the result."""
+    if shown:
+        Console(stderr=True).print(message, markup=False, highlight=False, emoji=False)
+
+
 @contextmanager
 def stage(description: str, total: int | None, shown: bool) -> Iterator[Callable[[int], None]]:
     """Show a stage of `total` steps, or of unknown length. Yields a function that advances it."""

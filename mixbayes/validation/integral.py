@@ -23,6 +23,8 @@ from mixbayes.validation import FALSE_ALARM_RATE
 from mixbayes.validation.checks import MOMENTS, Check, Claim
 
 TOLERANCE = 0.01
+# A model's own density is evaluated one point at a time, so a larger one would take too long.
+_MOST_DIMENSIONS = 32
 # Gives each scalar's values by chain and draw, from variables as the sampler labels them.
 Scalars = Callable[[xr.Dataset], Mapping[Key, Array]]
 
@@ -61,8 +63,8 @@ def integral_check(
     """Integrate from the chains' draws, and compare every claim that depends on no counts."""
     if density is None:
         return IntegralCheck(obstacle="it has discrete variables that cannot be summed out")
-    if (size := density.path.shape[1]) > engine.MOST_DIMENSIONS:
-        return IntegralCheck(obstacle=f"it has {size} dimensions, over {engine.MOST_DIMENSIONS}")
+    if (size := density.path.shape[1]) > _MOST_DIMENSIONS:
+        return IntegralCheck(obstacle=f"it has {size} dimensions, over {_MOST_DIMENSIONS}")
     if len(density.path) < 100:
         return IntegralCheck(obstacle="too few draws are left to start from")
     available = scalars(density.evaluate(density.path[:2])[1])

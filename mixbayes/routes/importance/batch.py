@@ -1,11 +1,13 @@
 """The importance route for a batch of replicates, which it solves one at a time."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from mixbayes.problem.problem import Problem
-from mixbayes.routes.importance.solution import REPLICATE_TOLERANCE, integrate_problem
+from mixbayes.routes.importance.product import ProductSolution, joint_draws
+from mixbayes.routes.importance.solution import REPLICATE_TOLERANCE, integrate_factors
 from mixbayes.routes.settings import SettingsOf
 from mixbayes.routes.solved import Solved, drawn
 from mixbayes.support.arrays import Mask
@@ -14,5 +16,9 @@ from mixbayes.support.arrays import Mask
 def solve_batch(problem: Problem, wanted: Mask, settings: SettingsOf) -> Iterator[Solved]:
     for at in np.flatnonzero(wanted).tolist():
         one = problem.take(np.array([at]))
-        integral = integrate_problem(one, settings(at).seed, REPLICATE_TOLERANCE)
-        yield drawn(at, one, integral.draws, sound=not integral.sample.fault)
+        seed = settings(at).seed
+        integrals = [own for _, own in integrate_factors(one, seed, REPLICATE_TOLERANCE)]
+        factors = [own.draws for own in integrals]
+        joint = joint_draws(factors, seed)
+        solved = drawn(at, one, joint, sound=not any(own.sample.fault for own in integrals))
+        yield replace(solved, solution=ProductSolution.of(one, factors, joint))

@@ -12,15 +12,12 @@ import numpy as np
 
 from mixbayes.results.marginals import has_light_tail
 from mixbayes.results.monte_carlo import batch_error
-from mixbayes.routes.importance import sobol
 from mixbayes.routes.importance.proposal import HEAVY, Proposal
 from mixbayes.support.arrays import Array, Integers, Mask
 from mixbayes.support.numerics import log, logsumexp
 from mixbayes.support.pareto import fit_tail
 
 SETS = 16
-# One dimension of the Sobol points goes to the t laws' tails.
-MOST_DIMENSIONS = sobol.MOST_DIMENSIONS - 1
 _MOST_LAWS = 24
 _GOOD_EFFICIENCY, _LEAST_EFFICIENCY = 0.8, 0.02
 _WORST_SHAPE = 0.7

@@ -1,6 +1,7 @@
 """Scrambled Sobol points.
 
-SciPy has them, but importing scipy.stats takes longer than a fit. The tests hold these to SciPy's.
+SciPy has them, but importing scipy.stats takes longer than most fits. So the first dimensions come
+from a table, which the tests hold to SciPy's.
 """
 
 from functools import cache
@@ -21,12 +22,24 @@ _SEEDS = """
     193:1,3,7,5,13,19,59 203:1,1,3,9,25,29,41 211:1,3,5,13,23,1,55 213:1,3,7,3,13,59,17
     229:1,3,1,3,5,53,69
 """
-MOST_DIMENSIONS = 1 + len(_SEEDS.split())
 
 
 @cache
-def directions() -> Integers:
+def directions(dimensions: int, bits: int) -> Integers:
     """Return the direction numbers, by dimension and bit of a point's index."""
+    if dimensions <= len(_tabulated()):
+        return _tabulated()[:dimensions, :bits]
+    from scipy.stats import qmc
+
+    # SciPy's points are in Gray-code order, where number 2ⁿ⁺¹ - 1 is direction n itself.
+    engine = qmc.Sobol(dimensions, scramble=False, bits=BITS)
+    engine.fast_forward(1)
+    points = [engine.fast_forward(2**bit - 1).random(1)[0] for bit in range(bits)]
+    return np.asarray(np.transpose(points) * 2**BITS, dtype=np.uint32)
+
+
+@cache
+def _tabulated() -> Integers:
     table = [[1] * BITS]
     for entry in _SEEDS.split():
         polynomial, *m = map(int, entry.replace(":", ",").split(","))
@@ -54,7 +67,7 @@ def uniform_sets(rng: np.random.Generator, dimensions: int, sets: int, sizes: In
     Each set has its own random linear scrambling (Matoušek, 1998) and each run its own digital
     shift. So the sets are independent, and every point is uniform.
     """
-    plain = directions()[:dimensions, None, : int(max(sizes)).bit_length()]
+    plain = directions(dimensions, int(max(sizes)).bit_length())[:, None]
     place = np.uint32(1) << np.arange(BITS, dtype=np.uint32)
     # Each bit of a direction number flips itself and a random choice of the bits below it.
     flips = place | rng.integers(place, size=(dimensions, sets, 1, BITS), dtype=np.uint32)

@@ -1,6 +1,6 @@
 """Integrating one problem's posterior."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -8,15 +8,15 @@ import numpy as np
 
 from mixbayes.distributions.tails import Moment
 from mixbayes.errors import DeclinedError
+from mixbayes.problem.condensing import ever_finer, same_likelihood
 from mixbayes.problem.density import Density
-from mixbayes.problem.likelihood import Group, Unconstrained, cost, groups_of, log_likelihood
+from mixbayes.problem.factors import factors_of
+from mixbayes.problem.likelihood import Group, cost, groups_of
 from mixbayes.problem.modes import explore
 from mixbayes.problem.problem import Problem
 from mixbayes.problem.search import Search
 from mixbayes.results.monte_carlo import Draws
-from mixbayes.routes.importance.condensing import condensed
 from mixbayes.routes.importance.engine import (
-    MOST_DIMENSIONS,
     SETS,
     Budget,
     Target,
@@ -31,12 +31,7 @@ from mixbayes.support.arrays import Array
 TOLERANCE = 0.003
 # A study or a calibration averages over replicates, whose own scatter dwarfs this.
 REPLICATE_TOLERANCE = 0.015
-# The widths of the pieces of log time to condense, in the order tried. A steep family needs
-# narrow ones. The last leaves the rows as they are.
-_WIDTHS = (0.7, 0.7 / 4, 0.7 / 16, 0.7 / 64, None)
-# How far the condensed log likelihood may be from the full one.
-_SLACK = 3e-4
-_MOST_CHECKED = 4
+_MOST_CHECKED, _FEW_FACTORS = 4, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,18 +47,28 @@ def require_integrable(problem: Problem) -> None:
     """Raise DeclinedError, with the reason, for a problem that this route cannot take."""
     if any(prior.hierarchical for prior in problem.priors.values()):
         raise DeclinedError("a prior depends on other random variables, so it has no density.")
-    if (size := problem.dimensions) > MOST_DIMENSIONS:
-        raise DeclinedError(
-            f"there are {size} unknowns, and importance sampling takes at most {MOST_DIMENSIONS}."
-        )
+
+
+def integrate_factors(
+    problem: Problem, seed: int, tolerance: float
+) -> Iterator[tuple[Problem, Integral]]:
+    """Yield each independent factor of a posterior, with its integral. Most have only one."""
+    factors = factors_of(problem)
+    for at, factor in enumerate(factors):
+        own = [seed, 5, at] if factors[1:] else seed
+        yield factor, integrate_problem(factor, own, tolerance, among=len(factors))
 
 
 def integrate_problem(
-    problem: Problem, seed: int, tolerance: float, found: Search | None = None
+    problem: Problem,
+    seed: int | Sequence[int],
+    tolerance: float,
+    found: Search | None = None,
+    among: int = 1,
 ) -> Integral:
     """Integrate a proper posterior. The caller must heed the sample's `fault`.
 
-    `found` gives starts, in place of a search for them.
+    `found` gives starts, in place of a search for them. It is one `among` so many factors.
     """
     require_integrable(problem)
     rng, full = np.random.default_rng(seed), groups_of(problem.rows)
@@ -72,10 +77,9 @@ def integrate_problem(
     ]
     whole = Density(problem, full)
     found = found or explore(whole)
-    for width in _WIDTHS:
-        groups = [condensed(group, width) for group in full] if width else full
+    for groups in ever_finer(full):
         # Rows that are condensed too far would hide a narrow component from the climbs below.
-        if problem.ordered and not _same_likelihood(
+        if problem.ordered and not same_likelihood(
             problem, groups, full, whole.locate(found.starts[:_MOST_CHECKED])[0]
         ):
             continue
@@ -84,13 +88,13 @@ def integrate_problem(
         modes = modes_of(searched, found.starts)
         if not np.isfinite(modes[0].height):
             raise DeclinedError("the search for a mode found no point of positive density.")
-        if not _same_likelihood(problem, groups, full, density(modes[0].centre[:, None])[1]):
+        if not same_likelihood(problem, groups, full, density(modes[0].centre[:, None])[1]):
             continue
         target = Target(partial(_evaluate, density), np.array(orders))
-        budget = _budget(_rows(problem, groups), density.density.size, tolerance)
+        budget = _budget(_rows(problem, groups), density.density.size, tolerance, among)
         sample = integrate(target, starting_proposal(searched, modes), budget, rng)
         points = _telling_points(sample, int(np.clip(2e6 / _rows(problem, full), 2, 64)), rng)
-        if _same_likelihood(problem, groups, full, density(points)[1]):
+        if same_likelihood(problem, groups, full, density(points)[1]):
             break
     values = dict(zip(problem.keys, sample.values, strict=True))
     return Integral(Draws(values, sample.weights, SETS), sample, found)
@@ -105,11 +109,11 @@ def _rows(problem: Problem, groups: Sequence[Group]) -> int:
     return sum(cost(problem, group) for group in groups)
 
 
-def _budget(rows: int, dimensions: int, tolerance: float) -> Budget:
-    """Begin with fewer points, and end sooner, where each is costly or less precision will do."""
+def _budget(rows: int, dimensions: int, tolerance: float, among: int) -> Budget:
+    """Begin with fewer points, and end sooner, where the work is large or less precision will do."""
     if tolerance > TOLERANCE:
         return Budget(tolerance, 512 * (1 + dimensions // 2), 20, 512, 8192)
-    if rows > 1000:
+    if rows > 1000 or among > _FEW_FACTORS:
         return Budget(tolerance, 2048, 12, 512, 8192)
     return Budget(tolerance)
 
@@ -118,13 +122,3 @@ def _telling_points(sample: WeightedPoints, size: int, rng: np.random.Generator)
     """Return plausible points, beginning with the extremes of each coordinate."""
     x = sample.x[:, rng.choice(len(sample.needs), 1000, p=sample.needs)]
     return x[:, np.r_[x.argmax(axis=1)[::-1], x.argmin(axis=1), np.arange(size)][:size]]
-
-
-@np.errstate(all="ignore")
-def _same_likelihood(
-    problem: Problem, groups: Sequence[Group], full: Sequence[Group], z: Unconstrained
-) -> bool:
-    if all(one is other for one, other in zip(groups, full, strict=True)):
-        return True
-    short, long = (log_likelihood(problem, own, z) for own in (groups, full))
-    return bool(np.all((short == long) | (np.abs(short - long) < _SLACK + 1e-13 * np.abs(long))))

@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
+from operator import is_
 from threading import Lock
 
 import numpy as np
@@ -10,6 +11,7 @@ import pymc as pm
 import pytensor
 
 from mixbayes.errors import InputError
+from mixbayes.problem.condensing import ever_finer
 from mixbayes.problem.density import Density
 from mixbayes.problem.likelihood import Values
 from mixbayes.problem.modes import doubts, explore, find_modes, missed_modes
@@ -21,6 +23,7 @@ from mixbayes.routes.pymc.jit import INTERPRETED
 from mixbayes.routes.pymc.layout import ALLOCATION, BATCH_EFFECT, Layout
 from mixbayes.routes.pymc.model import build_model
 from mixbayes.routes.pymc.plan import OwnDensity, Point
+from mixbayes.routes.pymc.rows import FEW_ROWS, hold_at, with_rows
 from mixbayes.routes.pymc.sampler import MOST_KEPT_ELEMENTS, quietly, run_chains
 from mixbayes.routes.settings import Settings
 from mixbayes.support.climbing import Peak, distinct
@@ -64,17 +67,47 @@ _compiled: dict[Hashable, _Compiled] = {}
 _lock = Lock()
 
 
-def sample_problem(problem: Problem, settings: Settings) -> tuple[Run, OwnDensity]:
-    """Sample one data set's posterior, which must be proper. Also return the density sampled."""
+def sample_problem(
+    problem: Problem, settings: Settings, condense: bool = False
+) -> tuple[Run, OwnDensity]:
+    """Sample one data set's posterior, which must be proper. Also return the density sampled.
+
+    With `condense`, fewer rows stand for the data's, if they have its likelihood at the draws.
+    """
     if any(prior.hierarchical for prior in problem.priors.values()):
         raise InputError(
             "a prior depends on other random variables. Build the model with to_pymc, inside "
             "their pm.Model, and sample that."
         )
-    layout, density = Layout(problem, settings.form), Density(problem)
-    found = explore(density)
-    every_mode = find_modes(density, _NO_INFLUENCE, found)
-    modes = distinct(every_mode, _NEGLIGIBLE)
+    whole, rng = Density(problem), np.random.default_rng(0)
+    slow = len(problem.rows.label) > FEW_ROWS
+    condense = condense and slow and settings.form == "marginal"
+    found = explore(whole)
+    for groups in ever_finer(whole.groups) if condense else [whole.groups]:
+        full, density = all(map(is_, groups, whole.groups)), Density(problem, groups)
+        if not (full or hold_at(problem, groups, whole.values(found.starts))):
+            continue
+        with stage("Searching for the posterior's modes", None, settings.progress and slow):
+            modes = find_modes(density, _NO_INFLUENCE, found)
+        found = replace(found, starts=np.array([mode.centre for mode in modes]))
+        # Finding out only from the draws would waste a run.
+        noise = rng.standard_normal((1000, density.size))
+        if not (
+            full
+            or hold_at(problem, groups, whole.values(modes[0].centre + noise @ modes[0].root.T))
+        ):
+            continue
+        layout = Layout(problem if full else with_rows(problem, groups), settings.form)
+        run, own = _sample(layout, density, modes, settings)
+        if full or hold_at(problem, groups, by_key(problem, run.posterior)):
+            break
+    return replace(run, doubts=tuple(doubts(problem, found))), own
+
+
+def _sample(
+    layout: Layout, density: Density, every_mode: list[Peak], settings: Settings
+) -> tuple[Run, OwnDensity]:
+    problem, modes = density.problem, distinct(every_mode, _NEGLIGIBLE)
     keep_counts = 0 < layout.counts <= MOST_KEPT_ELEMENTS
     structure = layout.structure, keep_counts
     with _lock:
@@ -108,8 +141,7 @@ def sample_problem(problem: Problem, settings: Settings) -> tuple[Run, OwnDensit
         )
     stats = labelled(trace.stats, {}, {})
     own = relabelling.within_order(problem, own) if problem.ordered else own
-    run = Run(posterior, stats, diagnostics, settings.form, settings.seed, tuple(notes))
-    return replace(run, doubts=tuple(doubts(problem, found))), own
+    return Run(posterior, stats, diagnostics, settings.form, settings.seed, tuple(notes)), own
 
 
 def _near(density: Density, mode: Peak, rng: np.random.Generator | None) -> Values:

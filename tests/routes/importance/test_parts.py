@@ -6,18 +6,19 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from mixbayes.problem.condensing import condensed
 from mixbayes.problem.likelihood import Group
 from mixbayes.routes.importance import engine, sobol
-from mixbayes.routes.importance.condensing import condensed
 from mixbayes.routes.importance.metropolis import chains_through, rhat
 from mixbayes.routes.importance.proposal import Proposal
 from mixbayes.routes.pymc.convergence import az
 from mixbayes.support.climbing import climb
 
 
-def test_unscrambled_points_are_scipys():
-    ours = sobol.net(sobol.directions(), 4096).T / 2**sobol.BITS
-    theirs = stats.qmc.Sobol(sobol.MOST_DIMENSIONS, scramble=False).random(4096)
+@pytest.mark.parametrize("dimensions", [33, 50])
+def test_unscrambled_points_are_scipys(dimensions):
+    ours = sobol.net(sobol.directions(dimensions, 12), 4096).T / 2**sobol.BITS
+    theirs = stats.qmc.Sobol(dimensions, scramble=False).random(4096)
     assert set(map(tuple, ours)) == set(map(tuple, theirs))
 
 

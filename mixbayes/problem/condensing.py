@@ -4,14 +4,38 @@ A row's log likelihood is a smooth function of its log time. So the sum over the
 stretch of log time is a Gauss rule's, whose nodes and weights depend only on those rows.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from mixbayes.problem.likelihood import Group
+from mixbayes.problem.likelihood import Group, Unconstrained, log_likelihood
+from mixbayes.problem.problem import Problem
 from mixbayes.support.arrays import Array
 
 _NODES = 8
+# The widths of the pieces of log time, in the order tried. A steep family needs narrow ones.
+_WIDTHS = (0.7, 0.7 / 4, 0.7 / 16, 0.7 / 64)
+# How far the condensed log likelihood may be from the full one.
+_SLACK = 3e-4
+
+
+def ever_finer(full: Sequence[Group]) -> Iterator[Sequence[Group]]:
+    """Yield rows that may stand for these, the fewest first, and at last the rows themselves."""
+    for width in _WIDTHS:
+        yield [condensed(group, width) for group in full]
+    yield full
+
+
+@np.errstate(all="ignore")
+def same_likelihood(
+    problem: Problem, groups: Sequence[Group], full: Sequence[Group], z: Unconstrained
+) -> bool:
+    """Whether condensed rows have the full rows' likelihood at these points."""
+    if all(one is other for one, other in zip(groups, full, strict=True)):
+        return True
+    short, long = (log_likelihood(problem, own, z) for own in (groups, full))
+    return bool(np.all((short == long) | (np.abs(short - long) < _SLACK + 1e-13 * np.abs(long))))
 
 
 def condensed(group: Group, width: float) -> Group:
