@@ -74,9 +74,17 @@ def fit(
             help="Say how many survivors will fail as each ages by this much. Repeatable.",
         ),
     ] = None,
+    warranty: Annotated[
+        float | None,
+        Option(metavar="AGE", help="Make --forecast count only the failures up to this age."),
+    ] = None,
     membership: Annotated[
         Path | None,
-        Option(metavar="FILE.csv", help="Write the file's rows with each component's probability."),
+        Option(
+            metavar="FILE.csv",
+            help="Write the file's rows with each component's probability, and with --forecast "
+            "each survivor's risk and remaining life.",
+        ),
     ] = None,
     check: Annotated[
         bool, Option("--check", help="Say whether the model fits, and whether the prior matters.")
@@ -109,6 +117,7 @@ def fit(
         seed,
         where=where or (),
         horizons=forecast or (),
+        warranty=warranty,
         survived=survived,
         interval=interval.value,
         mle=mle,
@@ -125,7 +134,7 @@ def fit(
         posterior = solve(problem, data, routes, settings)
     except OverBudgetError as reason:
         raise InputError(f"{reason} Use --method mcmc, or leave the method out.") from None
-    chances = posterior.membership(seed) if membership else None
+    chances = posterior.membership(seed, **questions.prospects) if membership else None
     document = fit_document(posterior, questions, chances)
     if membership:
         from mixbayes.report.membership import write_membership

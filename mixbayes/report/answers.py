@@ -35,7 +35,7 @@ def answer(posterior: Posterior, asked: Asked) -> Answers:
     results: dict[str, Any] = {name: records(own, keys) for name, own in parameters.items()}
     for question in (question for question in QUESTIONS if asked.has(question.flag)):
         own = question.method(posterior, getattr(asked, question.flag), asked)
-        carried = {name: own.attrs[name] for name in question.carried}
+        carried = {name: own.attrs[name] for name in question.carried if name in own.attrs}
         results[question.key] = [_whole_as_null(row) | carried for row in records(own)]
         predictions[question.key] = own
     interval = posterior.predictive_interval(asked.level, where=asked.where)

@@ -9,7 +9,7 @@ import numpy as np
 from mixbayes.data.lifedata import LifeData
 from mixbayes.errors import InputError
 from mixbayes.problem.problem import Problem
-from mixbayes.results import units
+from mixbayes.results import risks, units
 from mixbayes.results.about_lifetimes import require_later, units_at
 from mixbayes.results.intervals import EQUAL_TAILED, is_hpd
 from mixbayes.results.losses import DEFAULT_LOSSES, parse_loss
@@ -34,6 +34,7 @@ class Asked:
     mle: bool = False
     interval: str = EQUAL_TAILED
     losses_given: bool = False
+    warranty: float | None = None
 
     @classmethod
     def checked(
@@ -48,6 +49,7 @@ class Asked:
         horizons: Sequence[float] = (),
         survived: float | None = None,
         interval: str = EQUAL_TAILED,
+        warranty: float | None = None,
         **switches: bool,
     ) -> "Asked":
         """Refuse a question that is bad whatever the data are."""
@@ -62,6 +64,7 @@ class Asked:
                 raise InputError(
                     f"--forecast is {horizon:g}. Give a positive span, in the file's unit of time."
                 )
+        units.require_warranty(warranty, bool(horizons))
         if survived is not None:
             if not times:
                 raise InputError("--survived needs a later age to reach. Add --at TIME.")
@@ -70,6 +73,7 @@ class Asked:
         times, percents, horizons = ([*dict.fromkeys(own)] for own in (times, percents, horizons))
         settings = _settings(where)
         more: dict[str, Any] = {"interval": interval, "losses_given": bool(losses), **switches}
+        more["warranty"] = warranty
         return cls(specs, level, times, percents, seed, settings, horizons, survived, **more)
 
     @property
@@ -91,6 +95,11 @@ class Asked:
             "interval": self.interval,
         }
 
+    @property
+    def prospects(self) -> dict[str, Any]:
+        """The keywords that add each survivor's risk to the membership."""
+        return {"forecast": self.horizons or None, "warranty": self.warranty}
+
     def has(self, flag: str) -> bool:
         """Whether a flag was given. An age of 0 counts."""
         return isinstance(value := getattr(self, flag), float) or bool(value)
@@ -102,7 +111,8 @@ class Asked:
             units.survivors_of(problem, data)
         if self.membership:  # The file may already have a column of the same name.
             blank = np.zeros((len(problem.rows.label), len(problem.names)))
-            units.by_source_row(problem, data, blank)
+            prospects = dict.fromkeys(risks.column_names(self.horizons), blank[:, 0])
+            units.by_source_row(problem, data, blank, prospects)
 
 
 def _settings(where: Sequence[str]) -> dict[str, str]:

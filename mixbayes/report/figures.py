@@ -33,6 +33,7 @@ def fit_figures(
     seed: int = 1,
     where: Where = None,
     horizon: float | None = None,
+    warranty: float | None = None,
 ) -> list[Captioned]:
     """Return the probability plot, any forecast, the other curves, and then the parameters."""
     how: dict[str, Any] = {"level": level, "seed": seed, "where": where}
@@ -56,7 +57,9 @@ def fit_figures(
             _single(
                 "Forecast. The failures to come as each surviving unit ages by the horizon. The "
                 "interval allows for chance, and for what is unknown of the parameters.",
-                lambda ax: plots.forecast(posterior, level=level, until=horizon, seed=seed, ax=ax),
+                lambda ax: plots.forecast(
+                    posterior, level=level, until=horizon, warranty=warranty, seed=seed, ax=ax
+                ),
             )
         ]
     figures += [

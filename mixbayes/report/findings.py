@@ -15,6 +15,7 @@ from mixbayes.report.records import Record
 from mixbayes.report.rounding import percentages, supported
 from mixbayes.results import influence, intervals
 from mixbayes.results.about_lifetimes import units_at
+from mixbayes.results.about_units import FEW_FAILURES
 from mixbayes.results.nonparametric import last_recorded
 from mixbayes.results.posterior import Posterior
 from mixbayes.results.threshold_support import unsupported_thresholds
@@ -22,6 +23,7 @@ from mixbayes.results.unfailed import bounds_without_failures, nothing_failed, p
 from mixbayes.results.units import retired_of
 
 _MOST_NAMED = 6
+_FEWEST_POOLED = 3
 
 
 def findings(posterior: Posterior, asked: Asked, results: Mapping[str, Any]) -> list[str]:
@@ -43,6 +45,8 @@ def findings(posterior: Posterior, asked: Asked, results: Mapping[str, Any]) -> 
         for horizon in asked.horizons:
             rows = [row for row in results["forecast"] if row["horizon"] == horizon]
             sentences.append(_forecast(rows, _in_service(asked, rows[0]), unit))
+    if asked.warranty is not None:
+        sentences.append(_cover(results["forecast"][0], unit))
     if asked.horizons and (retired := retired_of(problem, posterior.data).sum()):
         sentences.append(f"The forecast leaves out {retired:,} more that left service unfailed.")
     if check := results.get("fit_check"):
@@ -69,6 +73,7 @@ def headline_caveats(
     yield from unsupported_thresholds(posterior.solved)
     if results["prior_decides"] and not nothing_failed(problem):
         yield influence.warning(results["prior_decides"])
+    yield from _rare_modes(posterior)
     if results.get("split"):
         yield intervals.split_warning(results["split"])
     if results.get("mle_note"):
@@ -105,10 +110,38 @@ def _about(units: str, sentence: str) -> str:
 
 def _in_service(asked: Asked, total: Record) -> str:
     """Say which units a forecast covers. Each has its own covariates, whatever `where` sets."""
+    units = f"{total['survivors']:,} still working"
+    if asked.warranty is not None:
+        units = f"{total['covered']:,} still working under warranty"
     if asked.where:
-        columns = " and ".join(asked.where)
-        return f"all {total['survivors']:,} still working in the file, whatever their {columns}"
-    return f"the {total['survivors']:,} still working"
+        return f"all {units} in the file, whatever their {' and '.join(asked.where)}"
+    return f"the {units}"
+
+
+def _cover(total: Record, unit: str) -> str:
+    """Say what the end of the warranty leaves out of the forecast."""
+    end, past = age(total["warranty"], unit), total["survivors"] - total["covered"]
+    if not total["covered"]:
+        return (
+            f"Every working unit is past the warranty's end at {end}, so the forecast counts none. "
+            "Check that --warranty is in the file's unit of time."
+        )
+    sentence = f"The forecast counts only failures up to the warranty's end at {end}"
+    return f"{sentence}, and leaves out {past:,} already past it." if past else f"{sentence}."
+
+
+def _rare_modes(posterior: Posterior) -> Iterator[str]:
+    """Suggest pooling, if several of the modes failed too seldom to be estimated alone."""
+    failed = posterior.data.tally().drop(index="", columns="right").sum(axis=1)
+    rare = list(failed.index[failed < FEW_FAILURES])
+    if len(rare) >= _FEWEST_POOLED and failed.any() and not posterior.data.summarised_for:
+        more = f" and {len(rare) - _MOST_NAMED + 1} more" if rare[_MOST_NAMED:] else ""
+        named = ", ".join(rare[: _MOST_NAMED - bool(more)]) + more
+        yield (
+            f"{len(rare)} modes have under {FEW_FAILURES} failures each ({named}), which is too "
+            "few to estimate them alone. Consider pooling them: give them one name in the file, "
+            'such as "other".'
+        )
 
 
 def _bounds(
@@ -136,7 +169,9 @@ def _bounds(
         yield _about(whose, f"If the hazard is constant, the mean life is at least {least}{unit}.")
     for row in results.get("forecast", ()):
         if row["component"] is None:
-            most = row["survivors"] * -expm1(-bounds.constant_hazard * row["horizon"])
+            most = row.get("covered", row["survivors"]) * -expm1(
+                -bounds.constant_hazard * row["horizon"]
+            )
             yield (
                 f"If the hazard is constant, then of {_in_service(asked, row)}, at most "
                 f"{safely(most, is_lower=False, digits=2)} are expected to fail as each ages by "

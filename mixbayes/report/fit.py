@@ -65,7 +65,9 @@ def fit_document(
         from mixbayes.report.figures import fit_figures
 
         horizon = max(asked.horizons, default=None)
-        drawn = fit_figures(posterior, asked.level, asked.seed, asked.where, horizon)
+        drawn = fit_figures(
+            posterior, asked.level, asked.seed, asked.where, horizon, asked.warranty
+        )
         kind = " Unlike the tables, plots show equal-tailed intervals."
         return [(text + kind if asked.interval == HPD else text, own) for text, own in drawn]
 

@@ -80,6 +80,8 @@ def _predictions(
         name = question.key
         if rows := [_readable(row, name) for row in _informative(problem, results, name)]:
             title = _timed(question.title, unit)
+            if "warranty" in rows[0]:
+                title += f", up to an age of {rows[0]['warranty']:g} {unit}".rstrip()
             if "lower" in rows[0]:
                 title += f", with {percent} {_kinds(results)[name == 'forecast']} intervals"
             columns = {field: _timed(text, unit) for field, text in question.columns.items()}

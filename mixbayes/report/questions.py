@@ -25,7 +25,7 @@ class Question:
         title: Its table's title. Here and in the headings, {} stands for the unit of time.
         columns: The fields that its table shows before the limits, with their headings.
         sentence: Words one record, given the unit. It may return None to say nothing.
-        carried: The result's attributes that each record repeats.
+        carried: The result's attributes that each record repeats, where it has them.
     """
 
     key: str
@@ -100,11 +100,13 @@ QUESTIONS = (
     Question(
         "forecast",
         "horizons",
-        lambda fit, horizons, asked: fit.forecast(horizons, asked.level, asked.seed),
+        lambda fit, horizons, asked: fit.forecast(
+            horizons, asked.level, asked.seed, warranty=asked.warranty
+        ),
         "Failures to come among the survivors",
         {"horizon": "horizon ({})", "component": "component", "mean": "expected"},
         digits=3,
-        carried=("survivors",),
+        carried=("survivors", "warranty", "covered"),
     ),
     Question(
         "b_lives",

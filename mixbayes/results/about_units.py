@@ -6,21 +6,30 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from mixbayes.errors import InputError
-from mixbayes.problem.likelihood import cause_cost
+from mixbayes.problem.likelihood import Group, cause_cost
 from mixbayes.problem.problem import display_name
-from mixbayes.results import adequacy, sensitivity, units
+from mixbayes.results import adequacy, risks, sensitivity, units
 from mixbayes.results.about_lifetimes import WHOLE
 from mixbayes.results.base import Labelled
+from mixbayes.results.monte_carlo import Draws
+from mixbayes.support.arrays import Array
 from mixbayes.support.checks import require_times, tail_probabilities
 
 # With fewer failures than this, the usual vague priors disagree by a fifth or more about a rate.
-_FEW = 5
+FEW_FAILURES = 5
 
 
 class AboutUnits(Labelled):
     """The methods of `Posterior` that are about the data's own units."""
 
-    def forecast(self, horizon: ArrayLike, level: float = 0.9, seed: int = 1) -> xr.Dataset:
+    def forecast(
+        self,
+        horizon: ArrayLike,
+        level: float = 0.9,
+        seed: int = 1,
+        *,
+        warranty: float | None = None,
+    ) -> xr.Dataset:
         """Return how many of the survivors will fail, as each ages by a horizon.
 
         The limits hold both the posterior's uncertainty and chance. A unit that fails is not
@@ -30,12 +39,14 @@ class AboutUnits(Labelled):
             horizon: One span of time or several, in the data's unit.
             level: The probability in each equal-tailed interval.
             seed: Fixes the draws behind the result.
+            warranty: The age at which cover ends. Only failures up to that age are counted.
 
         Returns:
-            `mean`, `lower` and `upper`, by `horizon` and `component`, where "" is the total.
+            `mean`, `lower` and `upper`, by `horizon` and `component`, where "" is the total. The
+            attribute `survivors` counts the units in service, and `covered` those under `warranty`.
 
         Raises:
-            InputError: No unit survives, or a horizon or the level is out of range.
+            InputError: No unit survives, or a horizon, the level or the warranty is out of range.
 
         Examples:
             >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
@@ -43,41 +54,41 @@ class AboutUnits(Labelled):
             6
         """
         horizons, tails, problem = require_times(horizon), tail_probabilities(level), self._problem
-        groups = units.survivors_of(problem, self.data)
-        draws = self.solved.affordable(
-            units.WORK // (units.cost_of(problem, groups) * len(horizons)), seed
-        )
+        groups, draws = self._followed(len(horizons), warranty, seed)
         results, totals = [], []
         for own in horizons:
             # The same random numbers for every horizon keep the limits from jumping about.
             rng = np.random.default_rng([seed, 3])
-            expected, simulated = units.future_failures(problem, groups, draws, own, rng)
+            expected, simulated = units.future_failures(problem, groups, draws, own, warranty, rng)
             mean, limits = np.array(draws.mean(expected)), draws.quantiles(simulated, tails)
             results.append(np.concatenate([mean[:, None], limits], axis=1))
             totals.append(simulated[0])
         values, errors = np.stack(results, axis=2)
         axes = {"horizon": horizons, "component": [WHOLE, *(c.name for c in problem.mortal)]}
-        survivors = int(sum(group.count.sum() for group in groups))
-        oldest = float(np.exp(max(group.low.max() for group in groups)))
+        counts: dict[str, float] = {"survivors": int(units.in_service(problem, self.data).sum())}
+        if warranty is not None:
+            counts |= {"warranty": warranty, "covered": int(sum(g.count.sum() for g in groups))}
+        ages = (np.exp(units.reached(group, horizons.max(), warranty).max()) for group in groups)
+        oldest = max(ages, default=0.0)
         seen = np.where(
             np.isfinite(problem.rows.upper), problem.rows.upper, problem.rows.lower
         ).max()
         notes = []
-        if oldest + horizons.max() > 1.5 * seen:
+        if oldest > 1.5 * seen:
             notes.append(
-                f"The forecast takes units to an age of {oldest + horizons.max():.4g}, and the "
+                f"The forecast takes units to an age of {oldest:.4g}, and the "
                 f"data end at {seen:.4g}. Past that it rests on the family's shape."
             )
         names, coordinates = ("mean", "lower", "upper"), xr.Coordinates(axes)
-        result = self._dataset(
-            names, values, errors, coordinates, notes, level=level, survivors=survivors
-        )
+        result = self._dataset(names, values, errors, coordinates, notes, level=level, **counts)
         called = [
             f"the forecast for {own:,.6g}" if results[1:] else "the forecast" for own in horizons
         ]
         return self._weighed(result, called, np.array(totals), draws)
 
-    def membership(self, seed: int = 1) -> pd.DataFrame:
+    def membership(
+        self, seed: int = 1, *, forecast: ArrayLike | None = None, warranty: float | None = None
+    ) -> pd.DataFrame:
         """Return the probability of each component, for each row of the source.
 
         Under competing risks it is the probability that the unit failed, or will fail, of that
@@ -85,28 +96,39 @@ class AboutUnits(Labelled):
 
         Args:
             seed: Fixes the draws behind the result.
+            forecast: One horizon or several. Each adds a column `risk[HORIZON]`: the chance that a
+                unit in service fails as it ages by so much. The units' risks add up to the mean of
+                `forecast`. The column `remaining` is then the unit's median remaining life.
+            warranty: The age at which cover ends. A risk counts only failures up to that age.
 
         Returns:
             The source's rows in their order, with a column `p[NAME]` for each component. The
-            largest Monte Carlo error is in `attrs["mcse"]`. A loaded fit has no source, so it
-            gives the rows that it saved, with their times.
+            largest Monte Carlo error of any probability is in `attrs["mcse"]`. A loaded fit has no
+            source, so it gives the rows that it saved, with their times.
 
         Raises:
-            InputError: The data are sufficient statistics, or already have such a column.
+            InputError: The data are sufficient statistics, or already have such a column. Or
+                `forecast` would refuse these horizons or this warranty.
 
         Examples:
             >>> fit = mb.Mixture("rayleigh").fit(mb.read("examples/pumps.csv"))
             >>> list(fit.membership().columns[-2:])
             ['p[Bearing]', 'p[Seal]']
+            >>> round(float(fit.membership(forecast=500)["risk[500]"].max()), 1)
+            0.3
         """
         problem = self._problem
         self.data.require_failure_times("membership")
+        units.require_warranty(warranty, forecast is not None)
+        prospects, worst = {}, 0.0
+        if forecast is not None:
+            prospects, worst = self._prospects(require_times(forecast), warranty, seed)
         cost = len(problem.unlabelled.label) * cause_cost(problem)
         chances, errors = units.memberships(
             problem, self.solved.affordable(units.WORK // (cost + 1), seed)
         )
-        frame = units.by_source_row(problem, self.data, chances)
-        frame.attrs = {"mcse": float(errors.max()), "notes": list(self.notes)}
+        frame = units.by_source_row(problem, self.data, chances, prospects)
+        frame.attrs = {"mcse": max(float(errors.max()), worst), "notes": list(self.notes)}
         return frame
 
     def check(self, seed: int = 1) -> xr.Dataset:
@@ -166,7 +188,9 @@ class AboutUnits(Labelled):
             if m > sensitivity.SENSITIVE
         ]
         failures = np.nansum(by_stretch[2], axis=1)
-        scarce = [c.name for c, seen in zip(problem.mortal, failures, strict=False) if seen < _FEW]
+        scarce = [
+            c.name for c, seen in zip(problem.mortal, failures, strict=False) if seen < FEW_FAILURES
+        ]
         verdict = "misfit" if found.overall[0] < adequacy.MISFIT else "fits"
         return result.assign_attrs(
             verdict=verdict,
@@ -175,6 +199,28 @@ class AboutUnits(Labelled):
             prior_conclusion=notes[0] if notes else _prior_words(sensitive, scarce),
             notes=[*self.notes, *notes],
         )
+
+    def _followed(
+        self, horizons: int, warranty: float | None, seed: int
+    ) -> tuple[list[Group], Draws]:
+        """Return the units in a forecast and its draws, which their risks must share to add up."""
+        units.require_warranty(warranty)
+        groups = units.survivors_of(self._problem, self.data, warranty)
+        cost = units.cost_of(self._problem, groups) * horizons
+        return groups, self.solved.affordable(units.WORK // cost, seed)
+
+    def _prospects(
+        self, horizons: Array, warranty: float | None, seed: int
+    ) -> tuple[dict[str, Array], float]:
+        """Return each row's risks and remaining life by name, and the risks' largest error."""
+        problem, draws = self._problem, self._followed(len(horizons), warranty, seed)[1]
+        each, errors = zip(
+            *(risks.risks(problem, draws, h, warranty) for h in horizons), strict=True
+        )
+        cost = units.cost_of(problem, units.survivors_of(problem, self.data)) * risks.STEPS
+        remaining = risks.remaining_lives(problem, self.solved.affordable(units.WORK // cost, seed))
+        columns = zip(risks.column_names(horizons), (*each, remaining), strict=True)
+        return dict(columns), float(np.nanmax(errors))
 
 
 def _fit_words(result: xr.Dataset, verdict: str, several: bool, unit: str) -> str:

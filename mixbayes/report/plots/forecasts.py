@@ -21,6 +21,7 @@ def forecast(
     *,
     level: float = 0.9,
     until: float | None = None,
+    warranty: float | None = None,
     seed: int = 1,
     ax: Axes | None = None,
 ) -> Axes:
@@ -32,6 +33,7 @@ def forecast(
             expected failures of each.
         level: The probability within the interval at each horizon.
         until: The longest horizon. By default it is half of the longest recorded time.
+        warranty: The age at which cover ends. Only failures up to that age are counted.
         seed: Fixes the simulated failures.
         ax: The axes to draw on. By default a new figure's.
 
@@ -54,7 +56,7 @@ def forecast(
     end = curves.last_time(result, until) / (2 if until is None else 1)
     affordable = _WORK // units.cost_of(problem, units.survivors_of(problem, result.data))
     horizons = np.linspace(0, end, np.clip(affordable, _FEWEST_HORIZONS, _MOST_HORIZONS) + 1)
-    found = result.forecast(horizons[1:], level, seed)
+    found = result.forecast(horizons[1:], level, seed, warranty=warranty)
     from_zero = found[["mean", "lower", "upper"]].reindex(horizon=horizons, fill_value=0)
     ax, color = canvas.axes(ax, canvas.height_for(parts)), INK if parts else BLUE
     draw_band(ax, horizons, from_zero.sel(component=chosen).to_dataarray().values, color)
@@ -65,12 +67,10 @@ def forecast(
         f"{100 * level:g}% prediction interval": Patch(color=color, alpha=0.18, linewidth=0),
     }
     ax.set(xlim=(0, end), ylim=(0, None))
-    label(
-        ax,
-        "horizon",
-        f"failures among the {found.attrs['survivors']:,} survivors",
-        result.data.unit,
-    )
+    whose = f"among the {found.attrs['survivors']:,} survivors"
+    if warranty is not None:
+        whose = f"up to age {warranty:g}, among the {found.attrs['covered']:,} covered"
+    label(ax, "horizon", f"failures {whose}", result.data.unit)
     canvas.title(ax, chosen)
     canvas.legend(ax, entries, parts)
     canvas.flag(ax, result.converged)

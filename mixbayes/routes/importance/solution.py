@@ -110,7 +110,7 @@ def _rows(problem: Problem, groups: Sequence[Group]) -> int:
 
 
 def _budget(rows: int, dimensions: int, tolerance: float, among: int) -> Budget:
-    """Begin with fewer points, and end sooner, where the work is large or less precision will do."""
+    """Begin with fewer points, and end sooner, if there is much to do or less precision will do."""
     if tolerance > TOLERANCE:
         return Budget(tolerance, 512 * (1 + dimensions // 2), 20, 512, 8192)
     if rows > 1000 or among > _FEW_FACTORS:

@@ -79,23 +79,20 @@ def sample_problem(
             "a prior depends on other random variables. Build the model with to_pymc, inside "
             "their pm.Model, and sample that."
         )
-    whole, rng = Density(problem), np.random.default_rng(0)
-    slow = len(problem.rows.label) > FEW_ROWS
-    condense = condense and slow and settings.form == "marginal"
+    whole, slow = Density(problem), len(problem.rows.label) > FEW_ROWS
     found = explore(whole)
+    condense = condense and slow and settings.form == "marginal"
     for groups in ever_finer(whole.groups) if condense else [whole.groups]:
         full, density = all(map(is_, groups, whole.groups)), Density(problem, groups)
-        if not (full or hold_at(problem, groups, whole.values(found.starts))):
+        # Rows that are condensed too far would hide a narrow component from the climbs.
+        if problem.ordered and not (full or hold_at(problem, groups, whole.values(found.starts))):
             continue
         with stage("Searching for the posterior's modes", None, settings.progress and slow):
             modes = find_modes(density, _NO_INFLUENCE, found)
-        found = replace(found, starts=np.array([mode.centre for mode in modes]))
         # Finding out only from the draws would waste a run.
-        noise = rng.standard_normal((1000, density.size))
-        if not (
-            full
-            or hold_at(problem, groups, whole.values(modes[0].centre + noise @ modes[0].root.T))
-        ):
+        noise = np.random.default_rng(0).standard_normal((4000, density.size))
+        plausible = whole.values(modes[0].centre + noise @ modes[0].root.T)
+        if not (full or hold_at(problem, groups, plausible)):
             continue
         layout = Layout(problem if full else with_rows(problem, groups), settings.form)
         run, own = _sample(layout, density, modes, settings)
