@@ -39,7 +39,7 @@ def main() -> None:
 
     from threadpoolctl import threadpool_limits
 
-    from benchmarks import exact, importance, sampling
+    from benchmarks import causes, exact, importance, sampling
 
     record("hardware", hardware())
     print("Timing the comparisons, which takes a few minutes...", file=sys.stderr)
@@ -52,6 +52,7 @@ def main() -> None:
     rows += [processes.start_up(), processes.importance_fit(), processes.warm_validate()]
     header = ["Work; baseline", "mixbayes", "Baseline", "Ratio", "Target", "Met"]
     record("ratios", markdown(header, [row.cells() for row in rows]))
+    record("causes", causes.table())
     record("growth", times)
     record("accuracy", exact.accuracy())
     record("compilation", processes.compilation())

@@ -166,3 +166,11 @@ def test_a_run_that_did_not_converge_says_so_first(capsys, tmp_path):
             assert text.index("INCONCLUSIVE") < text.index("Of 4 units")
     write_membership(posterior.membership(), tmp_path / "out.csv", converged=False)
     assert (tmp_path / "out.csv").read_text().startswith("converged,time,p[all]\nFalse,1,")
+
+
+def test_rare_modes_get_the_advice_to_pool_them(fit):
+    text = "hours,mode,count\n5,pump,9\n6,fan,1\n7,door,2\n8,belt,1\n9,,50\n"
+    advice = "3 modes have under 5 failures each (belt, door, fan)"
+    assert advice in " ".join(fit(text, "--competing --format json").json()["findings"])
+    pooled = text.replace("fan", "other").replace("door", "other")
+    assert "pooling" not in fit(pooled, "--competing").out

@@ -91,7 +91,7 @@ def test_without_an_exact_answer_the_reference_is_importance_or_else_the_other_f
     result = mb.validate(mb.Mixture("exponential"), make_data(rows), seed=1)
     assert (result.verdict, result.reference) == ("agree", "the importance sample")
     assert result.integral_detectable["mean"] < 0.02
-    monkeypatch.setattr("mixbayes.routes.importance.engine._LEAST_EFFICIENCY", 2)
+    monkeypatch.setattr("mixbayes.routes.importance.engine.LEAST_EFFICIENCY", 2)
     result = mb.validate(mb.Mixture("exponential"), make_data(rows), seed=1)
     assert (result.verdict, result.reference) == ("agree", "the marginal form")
     assert "no exact answer" in result.notes[0]

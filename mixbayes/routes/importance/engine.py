@@ -19,7 +19,7 @@ from mixbayes.support.pareto import fit_tail
 
 SETS = 16
 _MOST_LAWS = 24
-_GOOD_EFFICIENCY, _LEAST_EFFICIENCY = 0.8, 0.02
+_GOOD_EFFICIENCY, LEAST_EFFICIENCY = 0.8, 0.02
 _WORST_SHAPE = 0.7
 # Chains of ordinary length do this well, so a worse answer is not worth having.
 _WORST_ERROR = 0.02
@@ -137,7 +137,7 @@ class WeightedPoints:
     @property
     def fault(self) -> str | None:
         """Why nothing computed from these points can be trusted, if that is so."""
-        if not self.efficiency >= _LEAST_EFFICIENCY:
+        if not self.efficiency >= LEAST_EFFICIENCY:
             return f"its efficiency is only {self.efficiency:.2g}"
         if not has_light_tail(self.weights, _WORST_SHAPE):
             return f"its weights have a Pareto k of {self.shape:.2f}"

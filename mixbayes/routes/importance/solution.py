@@ -17,21 +17,26 @@ from mixbayes.problem.problem import Problem
 from mixbayes.problem.search import Search
 from mixbayes.results.monte_carlo import Draws
 from mixbayes.routes.importance.engine import (
+    LEAST_EFFICIENCY,
     SETS,
     Budget,
     Target,
     WeightedPoints,
     integrate,
 )
+from mixbayes.routes.importance.proposal import Proposal
 from mixbayes.routes.importance.starts import modes_of, starting_proposal
 from mixbayes.routes.importance.straightening import Straightened
 from mixbayes.support.arrays import Array
+from mixbayes.support.climbing import Peak
 
 # In posterior standard deviations.
 TOLERANCE = 0.003
 # A study or a calibration averages over replicates, whose own scatter dwarfs this.
 REPLICATE_TOLERANCE = 0.015
 _MOST_CHECKED, _FEW_FACTORS = 4, 3
+# Past this many unknowns, a short trial decides whether to go on.
+_SURELY_TRIED, _TRIAL = 32, Budget(TOLERANCE, rounds=12, first_size=1024, last_size=1024)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,12 +97,26 @@ def integrate_problem(
             continue
         target = Target(partial(_evaluate, density), np.array(orders))
         budget = _budget(_rows(problem, groups), density.density.size, tolerance, among)
-        sample = integrate(target, starting_proposal(searched, modes), budget, rng)
+        sample = _hopeless(target, modes, rng) or integrate(
+            target, starting_proposal(searched, modes), budget, rng
+        )
         points = _telling_points(sample, int(np.clip(2e6 / _rows(problem, full), 2, 64)), rng)
         if same_likelihood(problem, groups, full, density(points)[1]):
             break
     values = dict(zip(problem.keys, sample.values, strict=True))
     return Integral(Draws(values, sample.weights, SETS), sample, found)
+
+
+def _hopeless(target: Target, modes: list[Peak], rng: np.random.Generator) -> WeightedPoints | None:
+    """Return a short trial's points, if they show that a long run in many dimensions would fail.
+
+    There the search for starts alone can take minutes, which PyMC would put to better use.
+    """
+    if len(modes[0].centre) <= _SURELY_TRIED:
+        return None
+    start = Proposal.of(np.array([m.centre for m in modes]), np.array([m.root for m in modes]))
+    trial = integrate(target, start, _TRIAL, rng)
+    return None if trial.efficiency >= LEAST_EFFICIENCY else trial
 
 
 def _evaluate(density: Straightened, u: Array) -> tuple[Array, Array]:

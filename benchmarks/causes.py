@@ -1,0 +1,73 @@
+"""Many failure modes, and the forecast of competing risks: `python -m benchmarks.causes`.
+
+Each figure is the processor time of a whole command.
+"""
+
+import resource
+import subprocess
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.timing import Row, duration, markdown, slow_down
+
+# The shape of a long study of mortality: 7,900 people, of whom 2,200 die of 16 very uneven causes.
+_UNITS, _DEATHS = 7900, 2200
+_SHARES = 0.68 ** np.arange(16)
+
+
+def field_file(units: int, shares: np.ndarray, failing: float, effect: float = 0) -> pd.DataFrame:
+    """Simulate competing Weibull causes, of which about this share of the units fail in all."""
+    rng = np.random.default_rng(1)
+    shapes, x = rng.uniform(0.9, 1.8, (len(shares), 1)), rng.normal(size=units)
+    hazards = -np.log1p(-failing) * shares[:, None] / shares.sum()
+    lives = 4000 * (rng.exponential(size=(len(shares), units)) / hazards) ** (1 / shapes)
+    life, end = lives.min(axis=0) * np.exp(effect * x), 5200 * rng.beta(4, 1.2, units)
+    mode = np.where(life < end, np.char.add("mode ", lives.argmin(axis=0).astype(str)), "")
+    frame = pd.DataFrame({"days": np.ceil(np.minimum(life, end)), "mode": mode})
+    return frame.assign(x=x) if effect else frame
+
+
+def seconds(frame: pd.DataFrame, *flags: str) -> tuple[float, bool]:
+    """Return the time of a Weibull `fit`, and whether it converged."""
+    with TemporaryDirectory() as folder:
+        frame.to_csv(file := Path(folder) / "field.csv", index=False)
+        command = [sys.executable, "-m", "mixbayes", "fit", str(file), "--family=weibull", *flags]
+        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+        done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert done.stdout, done.stderr
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before, not done.returncode
+
+
+def competing() -> Iterator[Row]:
+    many = field_file(5000, 1 / np.arange(1, 31), 0.6)
+    plain = seconds(many.assign(mode=many["mode"].str[:4]))[0]
+    work = "`fit` of 30 competing Weibull causes; of one"
+    yield slow_down(work, seconds(many, "--competing")[0], plain, 5)
+    two, flags = field_file(10_000, np.array([2, 1]), 0.4, 0.3), ("--competing", "--formula=x")
+    work = "`fit --forecast` of 10,000 rows with two causes and a covariate; without the forecast"
+    yield slow_down(work, seconds(two, *flags, "--forecast=365")[0], seconds(two, *flags)[0], 2)
+
+
+def mixture() -> Row:
+    """Time a mixture that importance sampling declines. The first run fills PyTensor's cache."""
+    frame = field_file(_UNITS, _SHARES, _DEATHS / _UNITS)
+    seconds(frame, "--draws=20")
+    taken, converged = seconds(frame)
+    work = "`fit` of a mixture of 16 Weibulls to 7,900 units, in seconds, warm"
+    return Row(
+        work + ("" if converged else ", NOT CONVERGED"), duration(taken), "", taken, 60, True
+    )
+
+
+def table() -> str:
+    header = ["Work; baseline", "mixbayes", "Baseline", "Ratio", "Target", "Met"]
+    return markdown(header, [row.cells() for row in (*competing(), mixture())])
+
+
+if __name__ == "__main__":
+    print(table())
