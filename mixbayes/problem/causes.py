@@ -63,8 +63,8 @@ def log_cause_densities(lifetimes: Sequence[Lifetime], y: Array) -> list[Array]:
         return [lifetimes[0].log_pdf(y)]
     survivals = [lifetime.log_sf(y) for lifetime in lifetimes]
     # Subtracting one's own survival from the total could cancel every digit.
-    earlier = [0.0, *accumulate(survivals[:-1])]
-    later = [0.0, *accumulate(survivals[:0:-1])][::-1]
+    earlier = [*accumulate(survivals[:-1], initial=np.zeros(()))]
+    later = [*accumulate(survivals[:0:-1], initial=np.zeros(()))][::-1]
     return [
         lifetime.log_pdf(y) + (before + after)
         for lifetime, before, after in zip(lifetimes, earlier, later, strict=True)

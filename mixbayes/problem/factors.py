@@ -32,8 +32,9 @@ def _causes(problem: Problem) -> list[Problem]:
     if (
         not problem.contested
         or problem.ordered
+        or problem.batches
         or combination.obstacle(rows, len(problem.mortal), problem.cure)
-        or any(own.shared or own.key[1] not in problem.names for own in problem.unknowns)
+        or any(own.shared for own in problem.unknowns)
     ):
         return []
     return [

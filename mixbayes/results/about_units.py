@@ -120,7 +120,7 @@ class AboutUnits(Labelled):
         problem = self._problem
         self.data.require_failure_times("membership")
         units.require_warranty(warranty, forecast is not None)
-        prospects, worst = {}, 0.0
+        prospects, worst = dict[str, Array](), 0.0
         if forecast is not None:
             prospects, worst = self._prospects(require_times(forecast), warranty, seed)
         cost = len(problem.unlabelled.label) * cause_cost(problem)

@@ -81,7 +81,8 @@ def sample_problem(
         )
     whole, slow = Density(problem), len(problem.rows.label) > FEW_ROWS
     found = explore(whole)
-    condense = condense and slow and settings.form == "marginal"
+    # A threshold's range ends at the earliest failure, which condensing would move.
+    condense = condense and slow and settings.form == "marginal" and not problem.thresholds
     for groups in ever_finer(whole.groups) if condense else [whole.groups]:
         full, density = all(map(is_, groups, whole.groups)), Density(problem, groups)
         # Rows that are condensed too far would hide a narrow component from the climbs.
