@@ -15,15 +15,14 @@ from mixbayes.report.records import Record
 from mixbayes.report.rounding import percentages, supported
 from mixbayes.results import influence, intervals
 from mixbayes.results.about_lifetimes import units_at
-from mixbayes.results.about_units import FEW_FAILURES
 from mixbayes.results.nonparametric import last_recorded
 from mixbayes.results.posterior import Posterior
+from mixbayes.results.rare import advice_to_pool
 from mixbayes.results.threshold_support import unsupported_thresholds
 from mixbayes.results.unfailed import bounds_without_failures, nothing_failed, percent_lasting
 from mixbayes.results.units import retired_of
 
 _MOST_NAMED = 6
-_FEWEST_POOLED = 3
 
 
 def findings(posterior: Posterior, asked: Asked, results: Mapping[str, Any]) -> list[str]:
@@ -73,7 +72,7 @@ def headline_caveats(
     yield from unsupported_thresholds(posterior.solved)
     if results["prior_decides"] and not nothing_failed(problem):
         yield influence.warning(results["prior_decides"])
-    yield from _rare_modes(posterior)
+    yield from advice_to_pool(posterior.data)
     if results.get("split"):
         yield intervals.split_warning(results["split"])
     if results.get("mle_note"):
@@ -128,20 +127,6 @@ def _cover(total: Record, unit: str) -> str:
         )
     sentence = f"The forecast counts only failures up to the warranty's end at {end}"
     return f"{sentence}, and leaves out {past:,} already past it." if past else f"{sentence}."
-
-
-def _rare_modes(posterior: Posterior) -> Iterator[str]:
-    """Suggest pooling, if several of the modes failed too seldom to be estimated alone."""
-    failed = posterior.data.tally().drop(index="", columns="right").sum(axis=1)
-    rare = list(failed.index[failed < FEW_FAILURES])
-    if len(rare) >= _FEWEST_POOLED and failed.any() and not posterior.data.summarised_for:
-        more = f" and {len(rare) - _MOST_NAMED + 1} more" if rare[_MOST_NAMED:] else ""
-        named = ", ".join(rare[: _MOST_NAMED - bool(more)]) + more
-        yield (
-            f"{len(rare)} modes have under {FEW_FAILURES} failures each ({named}), which is too "
-            "few to estimate them alone. Consider pooling them: give them one name in the file, "
-            'such as "other".'
-        )
 
 
 def _bounds(

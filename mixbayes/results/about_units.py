@@ -12,11 +12,9 @@ from mixbayes.results import adequacy, risks, sensitivity, units
 from mixbayes.results.about_lifetimes import WHOLE
 from mixbayes.results.base import Labelled
 from mixbayes.results.monte_carlo import Draws
+from mixbayes.results.rare import FEW_FAILURES
 from mixbayes.support.arrays import Array
 from mixbayes.support.checks import require_times, tail_probabilities
-
-# With fewer failures than this, the usual vague priors disagree by a fifth or more about a rate.
-FEW_FAILURES = 5
 
 
 class AboutUnits(Labelled):

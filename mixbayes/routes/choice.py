@@ -13,6 +13,7 @@ from mixbayes.problem.propriety import require_proper
 from mixbayes.results.drawn import DrawnFit, DrawnPosterior
 from mixbayes.results.fit import Fit
 from mixbayes.results.posterior import Posterior
+from mixbayes.results.rare import advice_to_pool
 from mixbayes.routes.exact.budget import obstacle
 from mixbayes.routes.settings import Settings, SettingsOf
 from mixbayes.routes.solved import Solved
@@ -92,7 +93,7 @@ def solve(problem: Problem, data: LifeData, routes: Sequence[str], settings: Set
     reasons: list[str] = []
     for name in routes:
         if name == PYMC and reasons:
-            why = " Also, ".join(reasons)
+            why = " ".join([" Also, ".join(reasons), *advice_to_pool(data)])
             announce(f"Turning to PyMC, which can take minutes, because {why}", settings.progress)
         try:
             fit = route(name).solve(problem, data, settings)
