@@ -74,11 +74,16 @@ def fit(
             help="Say how many survivors will fail as each ages by this much. Repeatable.",
         ),
     ] = None,
+    warranty: Annotated[
+        float | None,
+        Option(metavar="AGE", help="Make --forecast count only the failures up to this age."),
+    ] = None,
     membership: Annotated[
         Path | None,
         Option(
             metavar="FILE",
-            help="Write the file's rows with each component's probability, as text or as .xlsx.",
+            help="Write the file's rows, as text or .xlsx, with each component's probability. "
+            "--forecast adds each survivor's risk and remaining life.",
         ),
     ] = None,
     check: Annotated[
@@ -119,6 +124,7 @@ def fit(
         seed,
         where=where or (),
         horizons=forecast or (),
+        warranty=warranty,
         survived=survived,
         interval=interval.value,
         mle=mle,
@@ -136,7 +142,7 @@ def fit(
         posterior = solve(problem, data, routes, settings)
     except OverBudgetError as reason:
         raise InputError(f"{reason} Use --method mcmc, or leave the method out.") from None
-    chances = posterior.membership(seed) if membership else None
+    chances = posterior.membership(seed, **questions.prospects) if membership else None
     document = fit_document(posterior, questions, chances)
     if membership:
         write_membership(chances, membership, posterior.converged, data)

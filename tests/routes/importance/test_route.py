@@ -130,7 +130,7 @@ def test_a_steep_family_gets_narrower_pieces():
 
 @pytest.mark.slow
 def test_where_it_cannot_vouch_auto_goes_on_to_pymc_and_says_why(monkeypatch, command):
-    monkeypatch.setattr(engine, "_LEAST_EFFICIENCY", 1.1)
+    monkeypatch.setattr(engine, "LEAST_EFFICIENCY", 1.1)
     monkeypatch.setattr(solution, "_budget", lambda *_: engine.Budget(0.003, 512, 2, 512, 512))
     refused = command("fit", PUMPS, "--family", "weibull", "--method", "importance")
     assert (refused.code, "its efficiency is only" in refused.err) == (2, True)
@@ -139,10 +139,10 @@ def test_where_it_cannot_vouch_auto_goes_on_to_pymc_and_says_why(monkeypatch, co
     assert any("cannot vouch" in note and "two unknown" in note for note in result["notes"])
 
 
-def test_too_many_unknowns_and_flags_for_chains_are_refused(command):
+def test_uneven_weights_and_flags_for_chains_are_refused(command):
     data = make_data([row for j in range(12) for row in failures(f"{j}", 1, 2, 3)])
-    with pytest.raises(mb.OverBudgetError, match="35 unknowns"):
-        mb.Mixture("weibull").integrate(data)
+    with pytest.raises(mb.OverBudgetError, match="efficiency is only"):
+        mb.Mixture("weibull").integrate(data, seed=1)
     result = command("fit", PUMPS, "--family", "weibull", "--method", "importance", "--draws", 99)
     assert (result.code, "--method mcmc" in result.err) == (2, True)
 
