@@ -1,4 +1,4 @@
-"""Many failure modes, and the forecast of competing risks: `python -m benchmarks.causes`.
+"""Many failure modes, their forecast, and many batches: `python -m benchmarks.causes`.
 
 Each figure is the processor time of a whole command.
 """
@@ -53,6 +53,14 @@ def competing() -> Iterator[Row]:
     yield slow_down(work, seconds(two, *flags, "--forecast=365")[0], seconds(two, *flags)[0], 2)
 
 
+def batches() -> Row:
+    rng, lot = np.random.default_rng(1), np.repeat(np.arange(200), 25)
+    life = 1000 * np.exp(rng.normal(0, 0.4, 200))[lot] * rng.weibull(2, lot.size)
+    frame = pd.DataFrame({"hours": life.clip(max=1000), "failed": life < 1000, "lot": lot})
+    work = "`fit` of 200 batches of 25 units; without the batches"
+    return slow_down(work, seconds(frame, "--formula=(1|lot)")[0], seconds(frame)[0], 10)
+
+
 def mixture() -> Row:
     """Time a mixture that importance sampling declines. The first run fills PyTensor's cache."""
     frame = field_file(_UNITS, _SHARES, _DEATHS / _UNITS)
@@ -66,7 +74,7 @@ def mixture() -> Row:
 
 def table() -> str:
     header = ["Work; baseline", "mixbayes", "Baseline", "Ratio", "Target", "Met"]
-    return markdown(header, [row.cells() for row in (*competing(), mixture())])
+    return markdown(header, [row.cells() for row in (*competing(), batches(), mixture())])
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ from mixbayes.distributions.tails import Expectation
 from mixbayes.errors import InputError
 from mixbayes.problem import likelihood
 from mixbayes.problem.batches import draw_effects
+from mixbayes.problem.condensing import ever_finer, same_likelihood
 from mixbayes.problem.ordering import inseparable
 from mixbayes.problem.problem import Key, Problem, display_name
 from mixbayes.results.chains import Run, by_key, inference_data
@@ -30,7 +31,7 @@ from mixbayes.support.checks import choose_seed
 # The allocation is drawn afresh for each of at most this many parameter values.
 _MOST_ALLOCATIONS = 16_000
 # Batches' effects are drawn for this many rows times draws, within these numbers of draws.
-_EFFECTS_WORK, _EFFECTS_DRAWS = 2_000_000, (1280, 16_000)
+_EFFECTS_WORK, _EFFECTS_DRAWS = 1_000_000, (1280, 16_000)
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +137,9 @@ class DrawnFit(Fit):
     def _with_effects(self) -> Draws:
         """Some of the draws, each with the batches' effects drawn given it."""
         problem, rng = self.problem, np.random.default_rng([self.run.seed, 5])
-        groups = likelihood.groups_of(problem.rows)
+        full, some = likelihood.groups_of(problem.rows), self.sample.resampled(16, rng)
+        z = likelihood.unconstrained(problem, some.values)
+        groups = next(g for g in ever_finer(problem, full) if same_likelihood(problem, g, full, z))
         size = _EFFECTS_WORK // sum(likelihood.cost(problem, group) for group in groups)
         draws = self.sample.resampled(int(np.clip(size, *_EFFECTS_DRAWS)), rng)
         z = likelihood.unconstrained(problem, draws.values)

@@ -8,6 +8,7 @@ import numpy as np
 
 from mixbayes.distributions.tails import Moment
 from mixbayes.errors import DeclinedError
+from mixbayes.problem import batches
 from mixbayes.problem.condensing import ever_finer, same_likelihood
 from mixbayes.problem.density import Density
 from mixbayes.problem.factors import factors_of
@@ -82,7 +83,7 @@ def integrate_problem(
     ]
     whole = Density(problem, full)
     found = found or explore(whole)
-    for groups in ever_finer(full):
+    for groups in ever_finer(problem, full):
         # Rows that are condensed too far would hide a narrow component from the climbs below.
         if problem.ordered and not same_likelihood(
             problem, groups, full, whole.locate(found.starts[:_MOST_CHECKED])[0]
@@ -103,6 +104,11 @@ def integrate_problem(
         points = _telling_points(sample, int(np.clip(2e6 / _rows(problem, full), 2, 64)), rng)
         if same_likelihood(problem, groups, full, density(points)[1]):
             break
+    if problem.batches and not batches.resolved(problem, groups, density(points)[1]):
+        raise DeclinedError(
+            "the batches differ so much more than the units within them that their effects cannot "
+            "be integrated out."
+        )
     values = dict(zip(problem.keys, sample.values, strict=True))
     return Integral(Draws(values, sample.weights, SETS), sample, found)
 
@@ -125,13 +131,15 @@ def _evaluate(density: Straightened, u: Array) -> tuple[Array, Array]:
 
 
 def _rows(problem: Problem, groups: Sequence[Group]) -> int:
-    return sum(cost(problem, group) for group in groups)
+    return sum(cost(problem, group) for group in groups) * (batches.NODES if problem.batches else 1)
 
 
 def _budget(rows: int, dimensions: int, tolerance: float, among: int) -> Budget:
     """Begin with fewer points, and end sooner, if there is much to do or less precision will do."""
     if tolerance > TOLERANCE:
-        return Budget(tolerance, 512 * (1 + dimensions // 2), 20, 512, 8192)
+        return Budget(tolerance, 512 * (1 + dimensions // 2), 20, 128 if rows > 500 else 512, 8192)
+    if rows > 20_000:
+        return Budget(tolerance, 1024, 12, 256, 8192)
     if rows > 1000 or among > _FEW_FACTORS:
         return Budget(tolerance, 2048, 12, 512, 8192)
     return Budget(tolerance)

@@ -83,7 +83,7 @@ def sample_problem(
     found = explore(whole)
     # A threshold's range ends at the earliest failure, which condensing would move.
     condense = condense and slow and settings.form == "marginal" and not problem.thresholds
-    for groups in ever_finer(whole.groups) if condense else [whole.groups]:
+    for groups in ever_finer(problem, whole.groups) if condense else [whole.groups]:
         full, density = all(map(is_, groups, whole.groups)), Density(problem, groups)
         # Rows that are condensed too far would hide a narrow component from the climbs.
         if problem.ordered and not (full or hold_at(problem, groups, whole.values(found.starts))):
