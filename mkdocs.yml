@@ -31,6 +31,8 @@ plugins:
 nav:
   - index.md
   - Tutorials: [tutorial.md, warranty.md, closed-forms.md]
-  - Your data: [data-files.md, families.md, distributions.md, own-family.md, models.md, batches.md, questions.md, losses.md, plots.md, elicitation.md]
-  - Checking: [validation.md, model-files.md, truth.md, benchmark.md, papers.md, studies.md]
-  - Look-up: [method.md, performance.md, reference.md, api.md, architecture.md]
+  - How to, for engineers: [data-files.md, models.md, batches.md, questions.md, plots.md]
+  - How to, for statisticians:
+      [own-family.md, validation.md, model-files.md, studies.md, benchmark.md, elicitation.md]
+  - Reference: [families.md, distributions.md, losses.md, papers.md, reference.md, api.md]
+  - Method: [method.md, truth.md, performance.md, architecture.md]
