@@ -140,7 +140,9 @@ def test_where_it_cannot_vouch_auto_goes_on_to_pymc_and_says_why(monkeypatch, co
 
 
 def test_uneven_weights_and_flags_for_chains_are_refused(command):
-    data = make_data([row for j in range(12) for row in failures(f"{j}", 1, 2, 3)])
+    data = make_data(
+        [*(row for j in range(12) for row in failures(f"{j}", 1, 2)), (3, inf, None, 400)]
+    )
     with pytest.raises(mb.OverBudgetError, match="efficiency is only"):
         mb.Mixture("weibull").integrate(data, seed=1)
     result = command("fit", PUMPS, "--family", "weibull", "--method", "importance", "--draws", 99)
