@@ -85,8 +85,8 @@ def by_age(
         share = np.nan_to_num((rows.low - rows.low[first]) / (rows.low[last] - rows.low[first]))
         before, after = found[..., knot[first]], found[..., knot[last]]
         between = (1 - share) * before + share * after
-    # Zero times an infinite value is NaN, so the ends keep their own.
-    return np.where(starts | ends, found[..., knot], between)[..., np.argsort(order)]
+    # Zero times an infinite value is NaN, so a row at an end takes that end's own.
+    return np.select([share == 0, share == 1], [before, after], between)[..., np.argsort(order)]
 
 
 def retired_of(problem: Problem, data: LifeData) -> Integers:
