@@ -33,6 +33,7 @@ def test_crossing_lines():
     assert fit.log_marginal_likelihood().item() == pytest.approx(-1049.45, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_narrow_cluster_among_very_many_rows():
     quantiles = [(np.arange(n) + 0.5) / n for n in (19_400, 600)]
     times = np.r_[stats.weibull_min.ppf(quantiles[0], 1.5), stats.lognorm.ppf(quantiles[1], 0.01)]

@@ -158,6 +158,7 @@ def test_a_family_of_four_parameters(monkeypatch):
     assert four.reliability(1)["mean"] == pytest.approx(three.reliability(1)["mean"], abs=0.002)
 
 
+@pytest.mark.slow
 def test_the_commands_and_a_saved_fit(command, tmp_path):
     model = "--family", "weibull", "--family", "Seal=burr12(tail=2)", "--shared", "shape"
     result = command("fit", PUMPS, *model, "--save", tmp_path / "a.nc", "--format", "json").json()

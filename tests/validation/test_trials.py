@@ -33,6 +33,7 @@ def test_each_feature_is_calibrated(model, options):
     assert (result.attrs["verdict"], result.attrs["route"]) == ("calibrated", "importance")
 
 
+@pytest.mark.slow
 def test_all_the_features_together(command):
     flags = ["--competing", "--cure", "--unlabelled", "--entry=0.5", "--covariate=x=normal(0,1)"]
     flags += ["--formula=x", "--weight-formula=x", "--prior=effect=normal(0,0.3)"]

@@ -7,7 +7,12 @@ import numpy as np
 
 from mixbayes.problem.problem import Problem
 from mixbayes.routes.importance.product import ProductSolution, joint_draws
-from mixbayes.routes.importance.solution import REPLICATE_TOLERANCE, integrate_factors
+from mixbayes.routes.importance.solution import (
+    FEW_FACTORS,
+    REPLICATE_TOLERANCE,
+    integrate_factors,
+    integrate_problem,
+)
 from mixbayes.routes.settings import SettingsOf
 from mixbayes.routes.solved import Solved, drawn
 from mixbayes.support.arrays import Mask
@@ -17,7 +22,10 @@ def solve_batch(problem: Problem, wanted: Mask, settings: SettingsOf) -> Iterato
     for at in np.flatnonzero(wanted).tolist():
         one = problem.take(np.array([at]))
         seed = settings(at).seed
-        integrals = [own for _, own in integrate_factors(one, seed, REPLICATE_TOLERANCE)]
+        if len(one.mortal) > FEW_FACTORS:
+            integrals = [own for _, own in integrate_factors(one, seed, REPLICATE_TOLERANCE)]
+        else:  # To this tolerance, a few causes are easily integrated together.
+            integrals = [integrate_problem(one, seed, REPLICATE_TOLERANCE)]
         factors = [own.draws for own in integrals]
         joint = joint_draws(factors, seed)
         solved = drawn(at, one, joint, sound=not any(own.sample.fault for own in integrals))

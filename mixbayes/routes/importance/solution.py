@@ -35,7 +35,7 @@ from mixbayes.support.climbing import Peak
 TOLERANCE = 0.003
 # A study or a calibration averages over replicates, whose own scatter dwarfs this.
 REPLICATE_TOLERANCE = 0.015
-_MOST_CHECKED, _FEW_FACTORS = 4, 3
+_MOST_CHECKED, FEW_FACTORS = 4, 3
 # Past this many unknowns, a short trial decides whether to go on.
 _SURELY_TRIED, _TRIAL = 32, Budget(TOLERANCE, rounds=12, first_size=1024, last_size=1024)
 
@@ -140,7 +140,7 @@ def _budget(rows: int, dimensions: int, tolerance: float, among: int) -> Budget:
         return Budget(tolerance, 512 * (1 + dimensions // 2), 20, 128 if rows > 500 else 512, 8192)
     if rows > 20_000:
         return Budget(tolerance, 1024, 12, 256, 8192)
-    if rows > 1000 or among > _FEW_FACTORS:
+    if rows > 1000 or among > FEW_FACTORS:
         return Budget(tolerance, 2048, 12, 512, 8192)
     return Budget(tolerance)
 

@@ -192,6 +192,7 @@ def test_a_saved_fit_holds_the_formulas(command, tmp_path):
     assert mb.load(tmp_path / "a.nc").mean().loc["theta", "B"].item() == fit["summary"][1]["mean"]
 
 
+@pytest.mark.slow
 def test_compare_and_calibrate(command):
     families = "--family", LINDLEY, "--family", "lindley", "--format", "json"
     ranking = command("compare", REFERENCE / "lindley.csv", *families).json()["ranking"]

@@ -139,6 +139,7 @@ def test_where_it_cannot_vouch_auto_goes_on_to_pymc_and_says_why(monkeypatch, co
     assert any("cannot vouch" in note and "two unknown" in note for note in result["notes"])
 
 
+@pytest.mark.slow
 def test_uneven_weights_and_flags_for_chains_are_refused(command):
     data = make_data(
         [*(row for j in range(12) for row in failures(f"{j}", 1, 2)), (3, inf, None, 400)]
