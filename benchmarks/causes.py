@@ -7,6 +7,7 @@ import resource
 import subprocess
 import sys
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -18,6 +19,8 @@ from benchmarks.timing import Row, duration, markdown, slow_down
 # The shape of a long study of mortality: 7,900 people, of whom 2,200 die of 16 very uneven causes.
 _UNITS, _DEATHS = 7900, 2200
 _SHARES = 0.68 ** np.arange(16)
+# A command is stopped after so many seconds of processor time.
+_LIMIT = 300
 
 
 def field_file(units: int, shares: np.ndarray, failing: float, effect: float = 0) -> pd.DataFrame:
@@ -37,9 +40,12 @@ def seconds(frame: pd.DataFrame, *flags: str) -> tuple[float, bool]:
     with TemporaryDirectory() as folder:
         frame.to_csv(file := Path(folder) / "field.csv", index=False)
         command = [sys.executable, "-m", "mixbayes", "fit", str(file), "--family=weibull", *flags]
+        limit = partial(resource.setrlimit, resource.RLIMIT_CPU, (_LIMIT, _LIMIT))
         before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        done = subprocess.run(command, capture_output=True, text=True, check=False)
-    assert done.stdout, done.stderr
+        done = subprocess.run(
+            command, capture_output=True, text=True, check=False, preexec_fn=limit
+        )
+    assert done.stdout or done.returncode < 0, done.stderr
     return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before, not done.returncode
 
 
@@ -68,7 +74,12 @@ def mixture() -> Row:
     taken, converged = seconds(frame)
     work = "`fit` of a mixture of 16 Weibulls to 7,900 units, in seconds, warm"
     return Row(
-        work + ("" if converged else ", NOT CONVERGED"), duration(taken), "", taken, 60, True
+        work + ("" if converged else ", stopped or not converged"),
+        duration(taken),
+        "",
+        taken,
+        60,
+        True,
     )
 
 
