@@ -22,6 +22,7 @@ def assert_covers(name, tests):
         "Weibull(2), 400 of two vendors, late",
     ],
 )
+@pytest.mark.slow
 def test_intervals_cover(name):
     assert_covers(name, 12)
 

@@ -16,8 +16,6 @@ from mixbayes.support import humps
 from mixbayes.support.arrays import Array, Integers
 from mixbayes.support.numerics import LOG_ZERO, exp
 
-# About how many times each row is evaluated, for one point.
-NODES = 20
 # A batch's relative error. A few points are a climb's or a check's, which takes their differences.
 _TOLERANCE, _FEW_POINTS_TOLERANCE = 2e-5, 1e-10
 # The rows times the points in one array, and the points that make NumPy's loops long enough.
@@ -112,6 +110,7 @@ def _runs(problem: Problem, groups: Sequence[Group], rows: int) -> Iterator[_Run
     order = order[lengths[order] > 0]
     # The counts are a dense matrix, so its side is kept short.
     ends = np.maximum(lengths[order], rows / 64).cumsum() // rows
+    ends += failures[order] > 0  # A batch without failures may need far more.
     for batches in np.split(order, np.flatnonzero(np.diff(ends)) + 1) if order.size else ():
         chosen = [np.flatnonzero(np.isin(own, batches)) for own in owners]
         parts = [(g.take(at), own[at]) for g, own, at in zip(groups, owners, chosen, strict=True)]

@@ -69,7 +69,7 @@ def condensed(group: Group, width: float, nodes: int = _NODES) -> Group:
     # Only rows with the same covariates share a function of time.
     order = np.argsort(group.pattern, kind="stable")
     runs = np.split(order, np.flatnonzero(np.diff(group.pattern[order])) + 1)
-    if len(group.count) < 1.5 * nodes * len(runs):
+    if len(group.count) < 2 * nodes * len(runs):
         return group
     return Group.joined([_condensed(group.take(run), width, nodes) for run in runs])
 

@@ -98,13 +98,15 @@ def integrate_problem(
             continue
         target = Target(partial(_evaluate, density), np.array(orders))
         budget = _budget(_rows(problem, groups), density.density.size, tolerance, among)
+        if problem.batches:  # Each point then costs some twenty times as much.
+            budget = Budget(tolerance, 1024, 12, 256 if tolerance <= TOLERANCE else 128, 2048)
         sample = _hopeless(target, modes, rng) or integrate(
             target, starting_proposal(searched, modes), budget, rng
         )
         points = _telling_points(sample, int(np.clip(2e6 / _rows(problem, full), 2, 64)), rng)
         if same_likelihood(problem, groups, full, density(points)[1]):
             break
-    if problem.batches and not batches.resolved(problem, groups, density(points)[1]):
+    if problem.batches and not batches.resolved(problem, groups, density(_typical(sample, rng))[1]):
         raise DeclinedError(
             "the batches differ so much more than the units within them that their effects cannot "
             "be integrated out."
@@ -131,18 +133,20 @@ def _evaluate(density: Straightened, u: Array) -> tuple[Array, Array]:
 
 
 def _rows(problem: Problem, groups: Sequence[Group]) -> int:
-    return sum(cost(problem, group) for group in groups) * (batches.NODES if problem.batches else 1)
+    return sum(cost(problem, group) for group in groups)
 
 
 def _budget(rows: int, dimensions: int, tolerance: float, among: int) -> Budget:
     """Begin with fewer points, and end sooner, if there is much to do or less precision will do."""
     if tolerance > TOLERANCE:
-        return Budget(tolerance, 512 * (1 + dimensions // 2), 20, 128 if rows > 500 else 512, 8192)
-    if rows > 20_000:
-        return Budget(tolerance, 1024, 12, 256, 8192)
+        return Budget(tolerance, 512 * (1 + dimensions // 2), 20, 512, 8192)
     if rows > 1000 or among > FEW_FACTORS:
         return Budget(tolerance, 2048, 12, 512, 8192)
     return Budget(tolerance)
+
+
+def _typical(sample: WeightedPoints, rng: np.random.Generator) -> Array:
+    return sample.x[:, rng.choice(len(sample.weights), 32, p=sample.weights)]
 
 
 def _telling_points(sample: WeightedPoints, size: int, rng: np.random.Generator) -> Array:
