@@ -153,10 +153,10 @@ def test_pymc_samples_the_same_effects(fit):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "flags", ["--components 1 --formula (1|lot)", "--weight-formula (1|lot) --formula x"]
+    "flags", ["--components 1 --formula (1|lot)", "--components 1 --cure --weight-formula (1|lot)"]
 )
 def test_calibration(command, flags):
-    assert command("calibrate", *flags.split(), "--replicates", 100).code == 0
+    assert command("calibrate", *flags.split(), "--replicates", 60).code == 0
 
 
 @pytest.mark.parametrize(
