@@ -117,3 +117,10 @@ def test_a_folder_with_the_misread_prior_goes_on_with_it_and_says_so(copied):
     assert resumed["estimate"][1:].equals(begun["estimate"][1:])
     assert "misread gamma prior" in resumed.attrs["title"]
     assert any("give a new folder" in note for note in resumed.attrs["notes"])
+
+
+def test_a_folder_of_format_2_opens_without_fitting_again(command, copied, designs):
+    out = copied("2-study")
+    result = command("study", STORED / "2-study.toml", "--out", out, "--format", "json").json()
+    assert all(result[part] == printed("2-study")[part] for part in ("cells", "mle"))
+    assert not designs
