@@ -239,6 +239,7 @@ class Problem:
         features = {
             "some units entered late": self.rows.entry is not None,
             "the model has covariates": self.covariates is not None,
+            "the model has a threshold": bool(self.thresholds),
             "the components share a parameter": any(unknown.shared for unknown in self.unknowns),
         }
         combined = self.combination.obstacle(self.rows, len(self.mortal), self.cure)

@@ -94,15 +94,16 @@ def with_values(model: Description, values: Mapping[str, Any]) -> tuple[Problem,
 
 
 def _bound(model: Description, names: Sequence[str], time: float) -> Problem:
-    """Bind a model to one failure, which stands in for data and is never used."""
+    """Bind a model to one unit, which stands in for data and is never used."""
     if model.formulas:
         raise InputError(
             "a model with a formula has no one distribution until data give its covariates. Leave "
             "the formula out, or fit the model and ask its posterior, with `where`."
         )
     at, one = np.full(1, time), np.ones(1, int)
+    upper = at * np.inf if model.threshold else at  # A failure would put a limit on a threshold.
     try:
-        return bind_rows(model, names, Rows(lower=at, upper=at, label=0 * one, count=one))
+        return bind_rows(model, names, Rows(lower=at, upper=upper, label=0 * one, count=one))
     except InputError as error:
         raise InputError(str(error).replace("the data have no", "there is no")) from None
 

@@ -142,7 +142,9 @@ def _refuse_misplaced(root: Entry) -> None:
     """In TOML a key belongs to the last heading above it, which is easily forgotten."""
     for table in (root["censoring"], root["priors"], *root["population"].items()):
         for key in table.value if isinstance(table.value, Mapping) else ():
-            if key in _KEYS and key != "censoring":
+            # A population has its own censoring, and a true value for the threshold.
+            own = key == "censoring" or (key == "threshold" and table[key].value is not True)
+            if key in _KEYS and not own:
                 table[key].refuse(
                     "it is a key of the whole design. Put it above the first [heading]."
                 )

@@ -142,6 +142,23 @@ def test_data_without_a_threshold_say_so_in_the_headline(command, tmp_path):
     )
 
 
+def test_a_threshold_alone_and_without_data():
+    mixture = mb.Mixture("exponential(rate=1)", "threshold=uniform(3,9)", threshold=True)
+    # The likelihood is exp(2·threshold), up to the first failure.
+    mean = mixture.fit(make_data(failures("A", 5, 6)), seed=1).mean().loc["threshold"].item()
+    assert mean == pytest.approx(5 - stats.truncexpon(4, scale=0.5).mean(), abs=0.005)
+    before = mixture.prior_predictive([2, 9], seed=1)["survival"].values
+    assert before == pytest.approx([1, -np.expm1(-6) / 6], abs=0.01)
+
+
+def test_a_study_with_a_threshold():
+    design = {"family": "exponential", "n": 50, "replicates": 20, "threshold": True}
+    design |= {"losses": "squared", "population": {"rate": [1], "threshold": [3]}}
+    found = mb.run_study(design, seed=1, progress=False).sel(parameter="threshold")
+    # The first failure is 1/50 past the threshold on average, with that standard deviation.
+    assert found["rmse"].item() == pytest.approx(1 / 50, abs=3 * found["rmse_mcse"].item())
+
+
 def test_a_shape_by_group_is_two_separate_fits():
     rng, group = np.random.default_rng(1), np.repeat(["a", "b"], 300)
     frame = pd.DataFrame({"time": rng.weibull(np.where(group == "a", 0.7, 3)), "group": group})
