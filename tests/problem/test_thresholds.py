@@ -155,8 +155,10 @@ def test_a_study_with_a_threshold():
     design = {"family": "exponential", "n": 50, "replicates": 20, "threshold": True}
     design |= {"losses": "squared", "population": {"rate": [1], "threshold": [3]}}
     found = mb.run_study(design, seed=1, progress=False).sel(parameter="threshold")
-    # The first failure is 1/50 past the threshold on average, with that standard deviation.
-    assert found["rmse"].item() == pytest.approx(1 / 50, abs=3 * found["rmse_mcse"].item())
+    # The first failure is past the threshold by an exponential time of mean 1/50. The posterior
+    # is that same law backwards from it, so it has that variance and no bias.
+    assert found["risk"].item() == pytest.approx(1 / 50**2, rel=0.2)
+    assert abs(found["bias"].item()) < 3 / 50 / 20**0.5
 
 
 def test_a_shape_by_group_is_two_separate_fits():
