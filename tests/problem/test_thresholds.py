@@ -78,7 +78,9 @@ def test_the_pymc_likelihood_against_scipy():
     for (parameter, _), value in VALUES.items():
         point.setdefault(parameter, []).append(value)
     model = remove_value_transforms(model)
-    found = model.compile_fn(model.observedlogp, model.value_vars, mode="FAST_COMPILE")(point)
+    found = model.compile_fn(model.observedlogp, inputs=model.value_vars, mode="FAST_COMPILE")(
+        point
+    )
     assert found == pytest.approx(by_scipy(), rel=1e-9)
 
 
@@ -152,12 +154,12 @@ def test_a_threshold_alone_and_without_data():
 
 
 def test_a_study_with_a_threshold():
-    design = {"family": "exponential", "n": 50, "replicates": 20, "threshold": True}
-    design |= {"losses": "squared", "population": {"rate": [1], "threshold": [3]}}
+    design = {"family": ["exponential(rate=1)"], "n": 50, "replicates": 20, "threshold": True}
+    design |= {"losses": "squared", "population": {"threshold": [3]}}
     found = mb.run_study(design, seed=1, progress=False).sel(parameter="threshold")
     # The first failure is past the threshold by an exponential time of mean 1/50. The posterior
     # is that same law backwards from it, so it has that variance and no bias.
-    assert found["risk"].item() == pytest.approx(1 / 50**2, rel=0.2)
+    assert found["risk"].item() == pytest.approx(1 / 50**2, rel=0.02)
     assert abs(found["bias"].item()) < 3 / 50 / 20**0.5
 
 
@@ -177,8 +179,9 @@ def test_a_shape_by_group_is_two_separate_fits():
 
 
 @pytest.mark.slow
-def test_pymc_agrees_with_importance_sampling():
-    mixture = mb.Mixture("weibull", PRIORS, threshold=True)
+@pytest.mark.parametrize("prior", [{}, {"threshold": "gamma(4,0.01)"}])
+def test_pymc_agrees_with_importance_sampling(prior):
+    mixture = mb.Mixture("weibull", PRIORS | prior, threshold=True)
     assert mb.validate(mixture, mb.read(THRESHOLD), seed=1, progress=False).verdict == "agree"
 
 

@@ -62,9 +62,8 @@ class Layout:
         kinds: dict[str, dict[Hashable, list[Unknown]]] = {}
         for unknown in problem.unknowns:
             name = variable_name(unknown.key[0]) + ("_shared" if unknown.shared else "")
-            kinds.setdefault(name, {}).setdefault(distributions.kind(unknown.prior), []).append(
-                unknown
-            )
+            kind = distributions.kind(unknown.prior), self._is_cut(unknown)
+            kinds.setdefault(name, {}).setdefault(kind, []).append(unknown)
         self.variables = {
             f"{name}_{at}" if len(own) > 1 else name: unknowns
             for name, own in kinds.items()
@@ -123,6 +122,10 @@ class Layout:
             values[ALLOCATION][:, :mortal] = share[:, None] + (np.arange(mortal) < rest[:, None])
         return values
 
+    def _is_cut(self, unknown: Unknown) -> bool:
+        """Whether the data rule out part of its prior's range, as they may for a threshold."""
+        return self.problem.bounds(unknown) != unknown.prior.support
+
     def _blocks(self) -> Iterator[RowBlock]:
         problem, rows = self.problem, self.problem.rows
         own = {None: range(len(problem.mortal))} if problem.contested else self.families
@@ -148,7 +151,7 @@ class Layout:
             numbers = distributions.hyperparameters([unknown.prior for unknown in unknowns])
             if numbers.size:
                 yield f"{name}_hyperparameters", numbers
-            if unknowns[0] in self.problem.thresholds:
+            if self._is_cut(unknowns[0]):
                 yield f"{name}_bounds", np.transpose([*map(self.problem.bounds, unknowns)])
         if len(self.problem.alpha) > 1:
             yield "concentration", self.problem.alpha

@@ -93,7 +93,15 @@ def _parameters(
             numbers = data.get(f"{variable}_hyperparameters")
             prior = distributions.distribution([unknown.prior for unknown in own], numbers)
             own_dims, bounds = dims if variable == name else None, data.get(f"{variable}_bounds")
-            parts.append(register(variable, prior, initial.get(variable), own_dims, bounds))
+            # A wall inside a variable's range would make NUTS diverge. So the variable is flat
+            # between its bounds, and a potential gives it the prior's density.
+            free = (
+                prior if bounds is None else pm.Uniform.dist(bounds[0], bounds[1], shape=len(own))
+            )
+            parts.append(register(variable, free, initial.get(variable), own_dims))
+            if bounds is not None:
+                density = pm.logp(prior, parts[-1]) + pt.log(bounds[1] - bounds[0])
+                pm.Potential(f"{variable}_prior", density)
         value, keys = parts[0], [(parameter, problem.names[j]) for j in owners]
         if name not in variables:
             unknowns = [unknown for own in variables.values() for unknown in own]

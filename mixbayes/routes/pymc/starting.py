@@ -11,7 +11,6 @@ from typing import Any
 
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.transforms import Interval
 
 from mixbayes.routes.pymc.formulas import Tensor
 from mixbayes.support.arrays import Array
@@ -30,22 +29,14 @@ class _StartedDistribution(pm.Distribution):  # type: ignore[misc]
         return pt.as_tensor(rv.owner.op.start)
 
 
-def register(
-    name: str, distribution: Tensor, start: Array | None, dims: Any, bounds: Tensor | None = None
-) -> Tensor:
-    """Add a distribution to the model in context, as a variable that starts at `start`.
-
-    `bounds` holds a lower and an upper limit, beyond which the sampler is not to go.
-    """
+def register(name: str, distribution: Tensor, start: Array | None, dims: Any) -> Tensor:
+    """Add a distribution to the model in context, as a variable that starts at `start`."""
     if start is not None:
         node, op = distribution.owner.clone(), distribution.owner.op
         node.op = object.__new__(_started(op.__class__))
         vars(node.op).update(vars(op), start=start)
         distribution = node.outputs[distribution.index]
-    options = {}
-    if bounds is not None:
-        options["default_transform"] = Interval(bounds_fn=lambda *_: (bounds[0], bounds[1]))
-    return pm.modelcontext(None).register_rv(distribution, name, dims=dims, **options)
+    return pm.modelcontext(None).register_rv(distribution, name, dims=dims)
 
 
 @cache
