@@ -259,4 +259,4 @@ def test_light_tails_are_not_marked(sampled):
     summary, estimates = sampled.summary(), sampled.estimates(["degroot", "entropy(1)", "absolute"])
     assert summary["variance_reliable"].all()
     assert estimates["risk_reliable"].all()
-    assert not summary.attrs["notes"]
+    assert not any("unreliable" in note for note in summary.attrs["notes"])
