@@ -61,11 +61,11 @@ def test_draws_that_missed_a_mode_do_not_agree():
 
 @pytest.mark.parametrize("form", ["latent", "marginal"])
 @pytest.mark.slow
-def test_the_two_mode_case_is_inconclusive_not_blamed_on_the_closed_form(command, form):
+def test_the_two_mode_case_agrees(command, form):
     result = command(
         "validate", TWO_MODES, "--family", "exponential", "--form", form, "--format", "json"
     )
-    assert result.json(code=3)["verdict"] == "inconclusive"
+    assert result.json()["verdict"] == "agree"
 
 
 @pytest.mark.slow
