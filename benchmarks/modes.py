@@ -42,14 +42,14 @@ def design(kind: str, seed: int) -> Design:
     family, n = ("weibull", "lognormal")[seed % 2], int(rng.choice([150, 300, 600, 2000]))
     between, slope = rng.uniform, rng.uniform(0.3, 1.2)
     narrow = between(0.04, 0.2), between(-1.5, 0.8), 10 ** between(-2.5, -1.2), 0.0
-    others = {
+    by_kind: dict[str, list[tuple[float, ...]]] = {
         "narrow": [narrow],
         "rare": [(between(5, 12) / n, rng.choice([-5, -3, 2.5]), between(0.05, 0.3), 0.0)],
         "crossing": [(between(0.1, 0.5), between(-0.2, 0.2), between(0.05, 0.4), -slope)],
         "nested": [(between(0.3, 0.6), between(-0.1, 0.1), between(0.05, 0.2), 0.0)],
         "three": [narrow, (between(0.1, 0.3), between(-4, -2), between(0.1, 0.6), 0.0)],
-    }[kind]
-    crossing = kind == "crossing"
+    }
+    others, crossing = by_kind[kind], kind == "crossing"
     main = 1 - sum(part[0] for part in others), 0, between(0.3, 0.5 if crossing else 1), slope
     weight, centre, spread, effect = np.transpose([main, *others])
     label, x = rng.choice(len(weight), n, p=weight), rng.normal(size=n) * crossing

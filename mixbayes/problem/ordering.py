@@ -21,7 +21,7 @@ def log_medians(problem: Problem, z: Mapping[Key, Array]) -> Array:
 
 def require_separable(problem: Problem) -> None:
     """Refuse components whose medians are the same whatever the unknowns are."""
-    z = problem.filled(np.linspace(0.1, 0.9, len(problem.unknowns)))
+    z = problem.filled(map(np.asarray, np.linspace(0.1, 0.9, len(problem.unknowns))))
     if len(set(log_medians(problem, z).tolist())) < len(problem.mortal):
         raise InputError(
             "without labels, components are told apart by their medians, and what is fixed or "
