@@ -44,7 +44,7 @@ def design(kind: str, seed: int) -> Design:
     narrow = between(0.04, 0.2), between(-1.5, 0.8), 10 ** between(-2.5, -1.2), 0.0
     by_kind: dict[str, list[tuple[float, ...]]] = {
         "narrow": [narrow],
-        "rare": [(between(5, 12) / n, rng.choice([-5, -3, 2.5]), between(0.05, 0.3), 0.0)],
+        "rare": [(between(5, 12) / n, float(rng.choice([-5, -3, 2.5])), between(0.05, 0.3), 0.0)],
         "crossing": [(between(0.1, 0.5), between(-0.2, 0.2), between(0.05, 0.4), -slope)],
         "nested": [(between(0.3, 0.6), between(-0.1, 0.1), between(0.05, 0.2), 0.0)],
         "three": [narrow, (between(0.1, 0.3), between(-4, -2), between(0.1, 0.6), 0.0)],
