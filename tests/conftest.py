@@ -1,5 +1,6 @@
 import json
 from dataclasses import dataclass
+from traceback import walk_stack
 
 import pytest
 from pytensor.link.numba import NumbaLinker
@@ -30,7 +31,9 @@ def pytest_runtest_protocol(item):
         pytest.fail(_COMPILES)
 
     def without_c(linker, *arguments, **options):
-        return (refuse if linker.c_thunks else link)(linker, *arguments, **options)
+        # From PyTensor 3.4, an interpreted graph links the inner graph of each of its operations.
+        inner = any(frame.f_code.co_name == "link_fgraph" for frame, _ in walk_stack(None))
+        return (refuse if linker.c_thunks and not inner else link)(linker, *arguments, **options)
 
     with pytest.MonkeyPatch.context() as patch:
         if not (item.get_closest_marker("slow") or item.get_closest_marker("samples")):
