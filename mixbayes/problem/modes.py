@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from mixbayes.data.lifedata import UNLABELLED
+from mixbayes.data.reading.rounded import advice_on_ties
 from mixbayes.distributions.parameters import Units
 from mixbayes.distributions.tails import Moment
 from mixbayes.errors import InputError
@@ -69,13 +70,10 @@ def refusal(problem: Problem, collapse: Collapse) -> str:
 
 def _ties(problem: Problem, collapse: Collapse, outcome: str) -> str:
     rows = problem.rows
-    times = np.unique(rows.lower[rows.has_status("failed")])
-    step = np.diff(times).min(initial=times[0])
+    times = rows.lower[rows.has_status("failed")]
     return (
         f"can collapse onto the {collapse.failures:,} failures that are tied at "
-        f"{collapse.time:,.6g}, {outcome}. Read the times as intervals: add --rounded "
-        f"up:{step:.6g} if each failure was found at the next check, or else --rounded "
-        f"nearest:{step:.6g} or --rounded down:{step:.6g}, as the times were rounded."
+        f"{collapse.time:,.6g}, {outcome}. {advice_on_ties(times, times.min())}"
     )
 
 

@@ -6,6 +6,7 @@ from math import inf
 import numpy as np
 
 from mixbayes.data.lifedata import UNLABELLED
+from mixbayes.data.reading.rounded import advice_on_ties
 from mixbayes.distributions.threshold import Delayed
 from mixbayes.errors import ImproperPosteriorError, InputError
 from mixbayes.problem.covariates import SPREAD
@@ -59,13 +60,11 @@ def require_integrable(problem: Problem) -> None:
         powers[UNLABELLED] = max(powers.values()) if len(owners) == len(problem.mortal) else 0
         counts = {j: tied[rows.label == j].sum() for j, power in powers.items() if power > 0}
         if sum(counts.values()) > 1 and sum(k * powers[j] for j, k in counts.items()) > 1 - 1e-6:
-            step = np.diff(np.unique(rows.lower[rows.has_status("failed")])).min(initial=time)
+            advice = advice_on_ties(rows.lower[rows.has_status("failed")], time)
             raise ImproperPosteriorError(
                 f"the {sum(counts.values()):,} earliest failures are tied at {time:g}. The "
                 f"likelihood grows so fast as {display_name(unknown.key)} nears them that there is "
-                f"no posterior. Read the times as intervals: add --rounded up:{step:g} if each "
-                f"failure was found at the next check, or else --rounded nearest:{step:g} or "
-                f"--rounded down:{step:g}, as the times were rounded."
+                f"no posterior. {advice}"
             )
 
 

@@ -40,3 +40,13 @@ class Rounding:
         )
         timed = lower == upper
         return np.maximum(lower - before * timed, 0), upper + (self.step - before) * timed
+
+
+def advice_on_ties(failure_times: Array, longest_step: float) -> str:
+    """Name the flags that read tied times as intervals, as wide as the least gap between times."""
+    step = np.diff(np.unique(failure_times)).min(initial=longest_step)
+    return (
+        f"Read the times as intervals: add --rounded up:{step:g} if each failure was found at the "
+        f"next check, or else --rounded nearest:{step:g} or --rounded down:{step:g}, as the times "
+        "were rounded."
+    )
