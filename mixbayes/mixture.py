@@ -47,7 +47,7 @@ class Mixture:
         prior: A spec, a prior object or a PyMC distribution for every parameter; a mapping to those
             from a parameter, a component, "parameter[component]", "effect", "odds" or "weight"; or
             a list as `--prior` takes them. The most specific wins. The default is "jeffreys" for a
-            one-parameter family with labels, weakly informative otherwise, and a flat Dirichlet.
+            one-parameter family with labels. Other defaults are wide, and scaled to the data.
         cure: Add a last component, "never", of units that do not fail.
         formula: Covariates that multiply each component's lifetimes, such as "vendor + log(volts)".
             Here or in `weight_formula`, "(1|lot)" gives each lot an effect of its own.
@@ -334,7 +334,7 @@ class CompetingRisks(Mixture):
         prior: A spec, a prior object or a PyMC distribution for every parameter; a mapping to those
             from a parameter, a component, "parameter[component]", "effect", "odds" or "weight"; or
             a list as `--prior` takes them. The most specific wins. The default is "jeffreys" for a
-            one-parameter family with labels, weakly informative otherwise, and a flat Dirichlet.
+            one-parameter family with labels. Other defaults are wide, and scaled to the data.
         cure: Add a last component, "never", of units that do not fail.
         formula: Covariates that multiply each component's lifetimes, such as "vendor + log(volts)".
             Here or in `weight_formula`, "(1|lot)" gives each lot an effect of its own.

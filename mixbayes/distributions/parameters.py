@@ -48,11 +48,23 @@ class Exposure:
         log_time: The mean log time of all the units.
         rarity: -log of the share of all the units that failed as this component.
         earliest: Its earliest failure, or if it has none, the last recorded time.
+        failures: How many units failed as this component.
     """
 
     log_time: float = 0.0
     rarity: float = 0.0
     earliest: float = 1.0
+    failures: float = 0.0
+
+    @property
+    def leeway(self) -> float:
+        """How much more room the default priors leave, from 0 to 1.
+
+        A few failures among very many units do show a shape, but the priors of the scale and the
+        shape would both pull on it. So the leeway grows as the share that failed falls from 10% to
+        1%. One failure shows no shape, so it is only given in full from four failures on.
+        """
+        return float(np.clip(min(self.rarity / np.log(10) - 1, (self.failures - 1) / 3), 0, 1))
 
     def log_lifetime(self) -> tuple[float, float]:
         """Return a centre and a width for the logarithm of a typical lifetime.
@@ -61,7 +73,7 @@ class Exposure:
         by three times that under a Weibull shape of 1/3, and hardly at all under steep wear-out.
         A prior that stayed near the data's times would decide the shape.
         """
-        return self.log_time + self.rarity, 2 + self.rarity
+        return self.log_time + self.rarity, 2 + self.rarity * (1 + self.leeway / 2)
 
 
 @dataclass(frozen=True)
@@ -106,7 +118,13 @@ def spread(
     """
     start = partial(_spread_start, narrows) if alone else lambda _: 1.0
     tails = partial(_spread_tails, narrows, alone)
-    return Parameter(name, lambda _: priors.lognormal(centre, width), start, tails)
+
+    def default_prior(seen: Exposure) -> Prior:
+        # Where few have failed, the scale's prior favours a wide spread. This leans the other way.
+        half = seen.leeway / 2
+        return priors.lognormal(centre + (half if narrows else -half), max(width, 1 + half))
+
+    return Parameter(name, default_prior, start, tails)
 
 
 def log_typical_value(pivot: Pivot, log_time: float) -> float:

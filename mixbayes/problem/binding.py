@@ -114,7 +114,7 @@ def _exposures(rows: Rows, names: Sequence[str], model: Description) -> Exposure
     # A component without failures gets the priors that it would have with one.
     return {
         name: Exposure(
-            log_time, log(units / max(count, 1)) if model.widened else 0.0, earliest[name]
+            log_time, log(units / max(count, 1)) if model.widened else 0.0, earliest[name], count
         )
         for name, count in failures.items()
     }

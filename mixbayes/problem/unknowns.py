@@ -15,8 +15,6 @@ from mixbayes.support import specs
 
 # By default, one spread of a term moves the log odds, or the log shape, with this sd.
 _WIDTHS = {ODDS: 1.5, SPREAD: 1.0}
-# The least chance that a default prior gives to a component being as small as its failures' share.
-_CHANCE_OF_SMALL = 0.1
 
 # What each component's default priors are scaled to. None stands for several together.
 Exposures = Mapping[str | None, Exposure]
@@ -84,9 +82,10 @@ def _default_concentration(seen: Exposure) -> float:
     """Return a Dirichlet number that allows a pool to be as small as its share of failures.
 
     If 0.1% of units have failed, a flat prior lays odds of 1,000 to 1 against those being all the
-    weak units that there are. Under Beta(a, 1), a weight is below p with chance p^a.
+    weak units that there are. This one lays even odds that they are at least half of them. Under
+    Beta(a, 1), a weight is below p with chance p^a.
     """
-    return min(1.0, -log(_CHANCE_OF_SMALL) / max(seen.rarity, 1.0))
+    return log(2) / max(seen.rarity - log(2), log(2))
 
 
 def _shared(model: Description, components: Sequence[Component]) -> set[str]:

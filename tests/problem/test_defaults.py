@@ -40,18 +40,33 @@ def test_one_failure_in_100000_gives_the_true_growth(family):
         assert found["lower"] < true.sf(time) < found["upper"]
 
 
-def test_the_rule_for_a_scale():
-    data = make_data([*failures("A", 10, 10), *failures("B", 10), (10, inf, None, 997)])
-    priors = problem_of(mb.Mixture("weibull"), data).priors
-    for name, share in (("A", 0.002), ("B", 0.001)):
-        assert priors["scale", name].mu == pytest.approx(log(10 / share))
-        assert priors["scale", name].sigma == pytest.approx(2 - log(share))
+@pytest.mark.parametrize(
+    ("failed", "units", "more"), [(30, 100, 0), (1, 1000, 0), (5, 1000, 0.5), (100, 3162, 0.25)]
+)
+def test_the_rule_for_a_scale_and_a_shape(failed, units, more):
+    data = make_data([(10, 10, "A", failed), (10, inf, None, units - failed)])
+    priors, rarity = problem_of(mb.Mixture("weibull"), data).priors, log(units / failed)
+    scale, shape = priors["scale", "A"], priors["shape", "A"]
+    expected = log(10) + rarity, 2 + rarity * (1 + more), 0.5 + more, 1 + more
+    assert (scale.mu, scale.sigma, shape.mu, shape.sigma) == pytest.approx(expected, abs=1e-3)
 
 
-def test_a_weak_share_as_small_as_its_failures_has_one_chance_in_ten():
+@pytest.mark.parametrize("shape", [0.35, 5])
+def test_ten_failures_in_a_million_show_an_extreme_shape(shape):
+    true = SCIPY["weibull"](END * 1e5 ** (1 / shape), shape)
+    data = rare(true, 10, 10**6)
+    # So early on, failure times have the density shape·t^(shape - 1). A prior that is flat in the
+    # log shape then gives a gamma posterior, whose intervals cover exactly.
+    times = true.ppf((np.arange(10) + 0.5) / 10**6)
+    exact = stats.gamma(10, scale=-1 / np.log(times / END).sum())
+    found = mb.Mixture("weibull").fit(data, seed=1).quantile(0.5).sel(parameter="shape")
+    assert abs(np.log(found / exact.median())) < 0.5 / np.sqrt(10)  # Half a standard error.
+
+
+def test_the_odds_are_even_that_half_of_the_weak_units_have_failed():
     data = make_data([*failures("A", *range(1, 6)), (10, inf, None, 49_995)])
     alpha = problem_of(mb.Mixture("weibull", cure=True), data).alpha
-    assert stats.beta(*alpha).cdf(1e-4) == pytest.approx(0.1)
+    assert stats.beta(*alpha).cdf(2 * 5 / 50_000) == pytest.approx(0.5)
 
 
 @pytest.mark.parametrize(
