@@ -165,6 +165,7 @@ FIELDS = {
     "Weibull(0.5), 100,000 units": _one("weibull", 0.5, 1000, 100_000),
     "Weibull(1), 500 units": _one("weibull", 1, 4, 500),
     "Weibull(3), 20,000 units": _one("weibull", 3, 8, 20_000),
+    "Weibull(5), 100,000 units": _one("weibull", 5, 10, 100_000),
     "Weibull(5), 30 units": _one("weibull", 5, 15, 30),
     "Weibull(0.7), 60,000 staggered": _one("weibull", 0.7, 60, 60_000, staggered=True),
     "Weibull(2), 5,000 inspected 6 times": _one("weibull", 2, 50, 5000, inspections=6),
@@ -193,6 +194,8 @@ FIELDS = {
     ),
     "Weibull(1.5) with cure, 50,000 units": Field("weibull", 50_000, [Mode(1.5, 0.9, 1.5e-3)]),
     "Weibull(0.7) with cure, 20,000 units": Field("weibull", 20_000, [Mode(0.7, 0.3, 0.008)]),
+    "Weibull(4) with cure, 50,000 units": Field("weibull", 50_000, [Mode(4, 0.6, 2e-3)]),
+    "Weibull(3) with cure, 700 units": Field("weibull", 700, [Mode(3, 0.75, 0.13)]),
     "Lognormal(1) with cure, 300 units": Field("lognormal", 300, [Mode(1, 0.97, 0.4)]),
     "Unlabelled Weibulls(1.5, 4), 200 units": Field(
         "weibull", 200, [Mode(1.5, 1 - 1e-12, 0.3), Mode(4, 0.8, 0.7)], labelled=False

@@ -2,6 +2,7 @@
 
 The routes show that a posterior is computed rightly. This simulates field tests from known values,
 and counts how often each 90% interval holds the truth. TEXT picks the designs whose names have it.
+The slowest designs get half as many tests.
 """
 
 import sys
@@ -65,24 +66,34 @@ def _quietly(name: str, seed: int) -> tuple[Array, int]:
         return one_test(FIELDS[name], seed)
 
 
+def _is_slow(field: Field) -> bool:
+    """Whether a fit takes seconds: a mixture, or a large test with lots or a threshold."""
+    mixed = len(field.modes) > 1 and not field.competing
+    return mixed or (field.units > 1000 and bool(field.lots or field.threshold))
+
+
 def _cell(covered: Array, errors: Array, warned: Array) -> str:
+    """Put a cell in bold if too many misses come without a warning, or if it covers too often."""
     cell = f"{covered.mean():.0%}, {np.median(errors):+.0%}"
+    silent, wide = np.mean((1 - covered) * (1 - warned)), round(covered.mean(), 2) > MOST_COVERAGE
     if warned.mean() >= 0.1:
-        return f"{cell}, warned {warned.mean():.0%}"
-    return cell if LEAST_COVERAGE <= round(covered.mean(), 2) <= MOST_COVERAGE else f"**{cell}**"
+        cell, wide = f"{cell}, warned {warned.mean():.0%}, silent {silent:.0%}", False
+    return f"**{cell}**" if wide or round(1 - silent, 2) < LEAST_COVERAGE else cell
 
 
 def main(tests: int, text: str) -> None:
     rows, silent = [], {}
     with ProcessPoolExecutor() as pool:
         for name in (name for name in FIELDS if text in name):
-            results, failures = zip(*pool.map(_quietly, repeat(name), range(tests)), strict=True)
+            seeds = range(max(tests // 2, 1) if _is_slow(FIELDS[name]) else tests)
+            results, failures = zip(*pool.map(_quietly, repeat(name), seeds), strict=True)
             by_quantity = np.transpose(results)
-            rows.append([name, f"{np.mean(failures):,.0f}", *(_cell(*own) for own in by_quantity)])
+            cells = (_cell(*own) for own in by_quantity)
+            rows.append([name, str(len(seeds)), f"{np.mean(failures):,.0f}", *cells])
             print(*rows[-1], sep=" | ", file=sys.stderr)
             for quantity, (covered, _, warned) in zip(QUANTITIES, by_quantity, strict=True):
                 silent[f"{quantity.lower()} of {name}"] = np.mean((1 - covered) * (1 - warned))
-    print(markdown(["Design", "Failures", *QUANTITIES], rows))
+    print(markdown(["Design", "Tests", "Failures", *QUANTITIES], rows))
     worst = max(silent, key=silent.__getitem__)
     print(
         f"\nMisses without a warning are commonest for the {worst}: {silent[worst]:.1%} of tests."

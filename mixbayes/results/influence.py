@@ -6,15 +6,20 @@ Two such rates are taken, with the answer as its normal score, so that any scale
 - Move each parameter's prior by its own spread. For a normal posterior, the squares of these moves
   add up to the share of the answer's variance that the prior leaves and the data do not reduce.
 - Raise the whole prior to a power. That shows how far it pulls the answer away from the data.
+
+Rates miss an explanation that fits the data well, but that the prior all but rules out. The usual
+one is that a component is small and has mostly failed. So each weight's prior is also changed
+outright, to one that favours that.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.special import expit, log_expit, ndtri, polygamma
+from scipy.special import expit, log_expit, ndtri, polygamma, softmax
 
 from mixbayes.errors import InputError
 from mixbayes.problem.density import Density
+from mixbayes.problem.likelihood import log_weights_of, unconstrained
 from mixbayes.problem.problem import Problem
 from mixbayes.results.monte_carlo import Draws
 from mixbayes.support.arrays import Array, Mask
@@ -44,6 +49,9 @@ def prior_decides(problem: Problem, draws: Draws, answers: Array) -> Mask:
     scores = np.apply_along_axis(_normal_scores, -1, answers[..., chosen[usable]])
     moves = scores @ tilts.T / usable.sum()
     share, pull = (moves[..., 1:] ** 2).sum(axis=-1), np.abs(moves[..., 0])
+    for other in _favouring_small(problem, draws.take(chosen[usable])):
+        # Uneven weights move any answer by chance, so three standard errors are taken off.
+        pull = np.maximum(pull, np.abs(scores @ other) - 3 * np.linalg.norm(other))
     return np.asarray((share > _MOST_SHARE) | (pull > _MOST_PULL))
 
 
@@ -81,11 +89,27 @@ def _tilts(problem: Problem, draws: Draws) -> Array:
             # A flat prior has no spread. The usual vague ones differ by one power of the rate.
             vague = 1 / abs(degrees[unknown.key])
             spreads[at] = np.fmin(spreads[at], vague) if unknown in proper else vague
-    # Dirichlet weights are independent gamma variables over their sum.
-    ratios = np.column_stack([x[:, size:], np.zeros(len(x))])
-    log_weights = ratios - np.logaddexp.reduce(ratios, axis=1, keepdims=True)
-    moved = np.hstack([x[:, :size] / spreads, log_weights / np.sqrt(polygamma(1, problem.alpha))])
-    return np.vstack([log_prior, moved.T])
+    # Dirichlet weights are independent gamma variables over their sum. The usual vague priors for
+    # those also differ by one power, so no spread counts as wider than 1.
+    widths = np.sqrt(np.minimum(polygamma(1, problem.alpha), 1))
+    return np.vstack(
+        [log_prior, (x[:, :size] / spreads).T, _log_weights(problem, draws) / widths[:, None]]
+    )
+
+
+def _log_weights(problem: Problem, draws: Draws) -> Array:
+    """Return the log weights, by pool and draw."""
+    with np.errstate(all="ignore"):
+        by_pool = log_weights_of(problem, unconstrained(problem, draws.values), {})
+    return np.array([own + np.zeros(draws.size) for own in by_pool])
+
+
+def _favouring_small(problem: Problem, draws: Draws) -> Iterator[Array]:
+    """Yield the draws' weights if a pool's prior is divided by its weight, down to one unit's."""
+    least = -np.log(problem.rows.count.sum())
+    for log_weight, alpha in zip(_log_weights(problem, draws), problem.alpha, strict=True):
+        if alpha <= 1:  # A larger number says that the pool is not small.
+            yield softmax(-np.maximum(log_weight, least))
 
 
 def _normal_scores(values: Array) -> Array:

@@ -2,6 +2,7 @@ from math import inf
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import mixbayes as mb
 from tests.oracle import failures, make_data
@@ -39,3 +40,27 @@ def test_the_data_can_settle_early_reliability_and_leave_the_weight_to_the_prior
     result = fit.reliability([0.5, 1000])
     assert result.attrs["prior_decides"] == ["the reliability at 1,000"]
     assert result.attrs["notes"][-1].startswith("The prior decides the reliability at 1,000:")
+
+
+def weak_share(life, failed, units):
+    """Return failures at the even quantiles of weak units' lives, up to time 1."""
+    times = life.ppf((np.arange(failed) + 0.5) / failed * life.cdf(1))
+    return make_data([*failures("A", *times), (1, inf, None, units - failed)])
+
+
+@pytest.mark.parametrize(
+    ("family", "shape"), [("weibull", 1.5), ("weibull", 4), ("exponential", 1), ("rayleigh", 2)]
+)
+@pytest.mark.parametrize("units", [5000, 50_000])
+def test_a_forecast_is_in_doubt_if_the_weak_units_may_be_running_out(family, shape, units):
+    # Half of them have failed, but the failures look much as they would if hardly any had.
+    data = weak_share(stats.weibull_min(shape, scale=np.log(2) ** (-1 / shape)), 68, units)
+    fit = mb.Mixture(family, cure=True).fit(data, seed=1)
+    assert fit.forecast(1).attrs["prior_decides"] == ["the forecast"]
+    assert fit.reliability(0.9).attrs["prior_decides"] == []
+
+
+@pytest.mark.parametrize("family", ["weibull", "exponential"])
+def test_it_is_not_in_doubt_once_they_have_plainly_run_out(family):
+    fit = mb.Mixture(family, cure=True).fit(weak_share(stats.expon(0, 0.25), 400, 50_000), seed=1)
+    assert fit.forecast(1).attrs["prior_decides"] == fit.summary().attrs["prior_decides"] == []
