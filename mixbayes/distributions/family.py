@@ -144,6 +144,10 @@ class Family:
             for p in self.declared
         ]
 
+    def before_shift(self, z: Sequence[Array], shift: Array | float) -> Sequence[Array]:
+        """Return the unknowns to use if the lifetimes will then be multiplied by exp(shift)."""
+        return z
+
     def __reduce__(self) -> tuple[Any, ...] | str:
         # Its functions cannot be pickled, and its source rebuilds them.
         from mixbayes.distributions.families import restored_family

@@ -55,6 +55,10 @@ class Delayed(Family):
     def scaled(self) -> bool:
         return False
 
+    def before_shift(self, z: Sequence[Array], shift: Array | float) -> Sequence[Array]:
+        # Only the time past the threshold is to be multiplied.
+        return [*z[:-1], z[-1] - shift]
+
     def __reduce__(self) -> tuple[Any, ...]:
         return delayed, (self.base,)
 

@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from mixbayes.data.lifedata import STATUSES, UNLABELLED, Rows
-from mixbayes.distributions.threshold import Delayed
 from mixbayes.problem.causes import COST, Lifetime, log_cause_densities, log_cause_probabilities
 from mixbayes.problem.covariates import BATCH, EFFECT, NEW_BATCH, ODDS, OFFSET, SPREAD
 from mixbayes.problem.problem import WEIGHT, Component, Key, Problem
@@ -108,9 +107,7 @@ def lifetimes_of(problem: Problem, z: Unconstrained, terms: TermValues) -> list[
         shift = _linear(EFFECT, c, z, terms, 0 if c.keys else still)
         shift = shift if offset is None else shift + offset
         own = [_linear(SPREAD, c, z, terms, z[k]) if k[0] == c.spread else z[k] for k in c.keys]
-        if isinstance(c.family, Delayed):  # The shift multiplies only the time past the threshold.
-            own[-1] = own[-1] - shift
-        lifetimes.append(Lifetime(c.family, own, shift))
+        lifetimes.append(Lifetime(c.family, c.family.before_shift(own, shift), shift))
     return lifetimes
 
 

@@ -12,7 +12,6 @@ import pytensor.tensor as pt
 from pytensor.raise_op import Assert
 
 from mixbayes.distributions.family import Family
-from mixbayes.distributions.threshold import Delayed
 from mixbayes.problem.covariates import BATCH
 from mixbayes.routes.pymc.formulas import Tensor
 from mixbayes.routes.pymc.layout import ENTRY, RowBlock
@@ -77,9 +76,7 @@ def _new_lifetimes(
     values, chance = iter(np.moveaxis(z, -1, 0)), rng.random(size)
     lifetimes = []
     for j, family in enumerate(families):
-        own = [next(values) for _ in family.parameters]
-        if isinstance(family, Delayed):  # The shift multiplies only the time past the threshold.
-            own[-1] = own[-1] - shift[..., j]
+        own = family.before_shift([next(values) for _ in family.parameters], shift[..., j])
         lifetimes.append(family.draw(rng, size, own) * np.exp(shift[..., j]))
     if contested:
         return np.where(chance < weight[..., 0], np.min(lifetimes, axis=0), np.inf)
