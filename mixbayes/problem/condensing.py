@@ -34,13 +34,17 @@ def ever_finer(problem: Problem, full: Sequence[Group]) -> Iterator[Sequence[Gro
 
 @np.errstate(all="ignore")
 def same_likelihood(
-    problem: Problem, groups: Sequence[Group], full: Sequence[Group], z: Unconstrained
+    problem: Problem,
+    groups: Sequence[Group],
+    full: Sequence[Group],
+    z: Unconstrained,
+    slack: float = _SLACK,
 ) -> bool:
     """Whether condensed rows have the full rows' likelihood at these points."""
     if all(one is other for one, other in zip(groups, full, strict=True)):
         return True
     short, long = (log_likelihood(problem, own, z) for own in (groups, full))
-    return bool(np.all((short == long) | (np.abs(short - long) < _SLACK + 1e-13 * np.abs(long))))
+    return bool(np.all((short == long) | (np.abs(short - long) < slack + 1e-13 * np.abs(long))))
 
 
 def _since(start: float, group: Group, width: float, nodes: int) -> Group:

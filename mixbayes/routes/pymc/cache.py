@@ -23,7 +23,8 @@ from mixbayes.routes.pymc.jit import INTERPRETED
 from mixbayes.routes.pymc.layout import ALLOCATION, BATCH_EFFECT, Layout
 from mixbayes.routes.pymc.model import build_model
 from mixbayes.routes.pymc.plan import OwnDensity, Point
-from mixbayes.routes.pymc.rows import FEW_ROWS, hold_at, with_rows
+from mixbayes.routes.pymc.ridges import ridges_of
+from mixbayes.routes.pymc.rows import FEW_ROWS, hold_at, plausible, with_rows
 from mixbayes.routes.pymc.sampler import MOST_KEPT_ELEMENTS, quietly, run_chains
 from mixbayes.routes.settings import Settings
 from mixbayes.support.climbing import Peak, distinct
@@ -68,11 +69,12 @@ _lock = Lock()
 
 
 def sample_problem(
-    problem: Problem, settings: Settings, condense: bool = False
+    problem: Problem, settings: Settings, adapted: bool = False
 ) -> tuple[Run, OwnDensity]:
     """Sample one data set's posterior, which must be proper. Also return the density sampled.
 
-    With `condense`, fewer rows stand for the data's, if they have its likelihood at the draws.
+    If the model is `adapted`, fewer rows stand for the data's, where they have its likelihood at
+    the draws, and the sampler moves along any ridges. Otherwise it is the model of `to_pymc`.
     """
     if any(prior.hierarchical for prior in problem.priors.values()):
         raise InputError(
@@ -82,7 +84,7 @@ def sample_problem(
     whole, slow = Density(problem), len(problem.rows.label) > FEW_ROWS
     found = explore(whole)
     # A threshold's range ends at the earliest failure, which condensing would move.
-    condense = condense and slow and settings.form == "marginal" and not problem.thresholds
+    condense = adapted and slow and settings.form == "marginal" and not problem.thresholds
     for groups in ever_finer(problem, whole.groups) if condense else [whole.groups]:
         full, density = all(map(is_, groups, whole.groups)), Density(problem, groups)
         # Rows that are condensed too far would hide a narrow component from the climbs.
@@ -90,12 +92,13 @@ def sample_problem(
             continue
         with stage("Searching for the posterior's modes", None, settings.progress and slow):
             modes = find_modes(density, _NO_INFLUENCE, found)
+        if not problem.ordered:  # Finer rows would only move these modes a little.
+            found = replace(found, starts=np.array([mode.centre for mode in modes]))
         # Finding out only from the draws would waste a run.
-        noise = np.random.default_rng(0).standard_normal((4000, density.size))
-        plausible = whole.values(modes[0].centre + noise @ modes[0].root.T)
-        if not (full or hold_at(problem, groups, plausible)):
+        if not (full or hold_at(problem, groups, plausible(density, modes[0]))):
             continue
-        layout = Layout(problem if full else with_rows(problem, groups), settings.form)
+        ridges = ridges_of(problem, _near(density, modes[0], None)) if adapted else {}
+        layout = Layout(problem if full else with_rows(problem, groups), settings.form, ridges)
         run, own = _sample(layout, density, modes, settings)
         if full or hold_at(problem, groups, by_key(problem, run.posterior)):
             break

@@ -1,6 +1,6 @@
 """How a problem maps onto the PyMC model's variables and data."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +9,10 @@ from mixbayes.data.lifedata import STATUSES, UNLABELLED
 from mixbayes.distributions.family import Family
 from mixbayes.problem.covariates import BATCH
 from mixbayes.problem.likelihood import Values
-from mixbayes.problem.problem import WEIGHT, Problem, Unknown
+from mixbayes.problem.problem import WEIGHT, Key, Problem, Unknown
 from mixbayes.results.chains import dimension_of, variable_name
 from mixbayes.routes.pymc import distributions
+from mixbayes.routes.pymc.ridges import Ridge, numbers_of
 from mixbayes.routes.settings import require_form
 from mixbayes.support.arrays import Array, Integers
 
@@ -45,13 +46,17 @@ class Layout:
         owners: For each parameter, the components that have it.
         variables: For each free variable but the weights, its unknowns. Components whose priors
             for a parameter are of different kinds have it in different variables.
+        ridges: For each of those variables that the sampler moves along ridges, its ridges.
         families: For each family, its components.
         allocated: The blocks whose units the latent form allocates, in the allocation's order.
         numbers: The priors' numbers.
         data: Those and the rows, by the name of their `pm.Data`.
     """
 
-    def __init__(self, problem: Problem, form: str) -> None:
+    def __init__(
+        self, problem: Problem, form: str, ridges: Mapping[Key, Ridge] | None = None
+    ) -> None:
+        ridges = ridges or {}
         self.problem, self.form = problem, require_form(form)
         self.families: dict[Family, list[int]] = {}
         for j, component in enumerate(problem.mortal):
@@ -62,12 +67,19 @@ class Layout:
         kinds: dict[str, dict[Hashable, list[Unknown]]] = {}
         for unknown in problem.unknowns:
             name = variable_name(unknown.key[0]) + ("_shared" if unknown.shared else "")
-            kind = distributions.kind(unknown.prior), self._is_cut(unknown)
+            # The ridges of one variable are of one family, so that one formula serves them all.
+            family = ridges[unknown.key].component.family if unknown.key in ridges else None
+            kind = distributions.kind(unknown.prior), self._is_cut(unknown), family
             kinds.setdefault(name, {}).setdefault(kind, []).append(unknown)
         self.variables = {
             f"{name}_{at}" if len(own) > 1 else name: unknowns
             for name, own in kinds.items()
             for at, unknowns in enumerate(own.values())
+        }
+        self.ridges = {
+            name: [ridges[unknown.key] for unknown in own]
+            for name, own in self.variables.items()
+            if own[0].key in ridges
         }
         self.blocks = list(self._blocks())
         # Under competing risks a survivor has no cause to allocate.
@@ -98,7 +110,8 @@ class Layout:
         families = tuple(c.family for c in self.problem.components)
         kinds = tuple((key[0], distributions.kind(p)) for key, p in self.problem.priors.items())
         names = (*self.variables, *self.data, *self.coords.get(BATCH, ()))
-        return self.form, self.problem.combination, families, kinds, names
+        members = tuple(ridge.place for own in self.ridges.values() for ridge in own)
+        return self.form, self.problem.combination, families, kinds, names, members
 
     @property
     def counts(self) -> int:
@@ -111,6 +124,9 @@ class Layout:
         values = {
             name: np.array([start[u.key][0] for u in own]) for name, own in self.variables.items()
         }
+        for name, ridges in self.ridges.items():
+            del values[name]
+            values[f"{name}_ridge"] = np.array([own.coordinate(problem, start) for own in ridges])
         if len(problem.alpha) > 1:
             values[WEIGHT] = np.array([start[WEIGHT, name][0] for name in problem.weighted])
         if problem.batches:
@@ -153,6 +169,8 @@ class Layout:
                 yield f"{name}_hyperparameters", numbers
             if self._is_cut(unknowns[0]):
                 yield f"{name}_bounds", np.transpose([*map(self.problem.bounds, unknowns)])
+        for name, ridges in self.ridges.items():
+            yield f"{name}_ridge_numbers", numbers_of(ridges)
         if len(self.problem.alpha) > 1:
             yield "concentration", self.problem.alpha
 

@@ -5,6 +5,7 @@ graph serves any data set of that structure.
 """
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -14,12 +15,12 @@ from mixbayes.problem.covariates import BATCH
 from mixbayes.problem.likelihood import Values
 from mixbayes.problem.problem import WEIGHT
 from mixbayes.results.chains import variable_name
-from mixbayes.routes.pymc import distributions
+from mixbayes.routes.pymc import distributions, ridges
 from mixbayes.routes.pymc.formulas import Tensor
 from mixbayes.routes.pymc.layout import ALLOCATION, BATCH_EFFECT, BATCH_SCORE, LABELLED, Layout
 from mixbayes.routes.pymc.observed import observe
 from mixbayes.routes.pymc.starting import register
-from mixbayes.routes.pymc.terms import Likelihood
+from mixbayes.routes.pymc.terms import Likelihood, select
 from mixbayes.support.arrays import Array
 
 
@@ -38,10 +39,13 @@ def build_model(layout: Layout, start: Values | None = None, observed: bool = Fa
         for name, value in layout.data.items()
     }
     initial = layout.initial_values(start) if start else {}
-    z = _parameters(layout, data, initial)
-    terms = Likelihood(
-        layout, data, z, _log_shares(layout, data, initial), _batch_effects(layout, z, initial)
-    )
+    # Scales on ridges follow from the other parameters and the weights, so they come last.
+    following = {layout.variables[name][0].key[0] for name in layout.ridges}
+    z = {p: _parameter(layout, p, data, initial) for p in layout.owners if p not in following}
+    log_shares = _log_shares(layout, data, initial)
+    along = {name: _along_ridges(layout, name, data, z, log_shares) for name in layout.ridges}
+    z |= {p: _parameter(layout, p, data, initial, along) for p in layout.owners if p in following}
+    terms = Likelihood(layout, data, z, log_shares, _batch_effects(layout, z, initial))
     # For each block, the log likelihood of one unit of each row, with its component summed out.
     by_row, given, log_weights = {}, {}, {}
     for block in layout.blocks:
@@ -81,35 +85,70 @@ def build_model(layout: Layout, start: Values | None = None, observed: bool = Fa
     return model
 
 
-def _parameters(
-    layout: Layout, data: Mapping[str, Tensor], initial: Mapping[str, Array]
-) -> dict[str, Tensor]:
-    """Declare every parameter but the weights, and return them unconstrained."""
-    problem, z = layout.problem, {}
-    for parameter, owners in layout.owners.items():
-        dims, parts, name = (layout.dimension(parameter),), [], variable_name(parameter)
-        variables = {n: own for n, own in layout.variables.items() if own[0].key[0] == parameter}
-        for variable, own in variables.items():
-            numbers = data.get(f"{variable}_hyperparameters")
-            prior = distributions.distribution([unknown.prior for unknown in own], numbers)
-            own_dims, bounds = dims if variable == name else None, data.get(f"{variable}_bounds")
-            # A wall inside a variable's range would make NUTS diverge. So the variable is flat
-            # between its bounds, and a potential gives it the prior's density.
-            free = (
-                prior if bounds is None else pm.Uniform.dist(bounds[0], bounds[1], shape=len(own))
-            )
-            parts.append(register(variable, free, initial.get(variable), own_dims))
-            if bounds is not None:
-                density = pm.logp(prior, parts[-1]) + pt.log(bounds[1] - bounds[0])
-                pm.Potential(f"{variable}_prior", density)
-        value, keys = parts[0], [(parameter, problem.names[j]) for j in owners]
-        if name not in variables:
-            unknowns = [unknown for own in variables.values() for unknown in own]
-            place = {key: at for at, unknown in enumerate(unknowns) for key in unknown.slots}
-            value = pt.concatenate(parts)[np.array([place[key] for key in keys])]
-            value = pm.Deterministic(name, value, dims=dims)
-        z[parameter] = value if problem.parameters[keys[0]].real else pt.log(value)
-    return z
+def _parameter(
+    layout: Layout,
+    parameter: str,
+    data: Mapping[str, Tensor],
+    initial: Mapping[str, Array],
+    declared: Mapping[str, Tensor] | None = None,
+) -> Tensor:
+    """Declare a parameter's variables, unless they are `declared`. Return it unconstrained."""
+    problem, name, dims = layout.problem, variable_name(parameter), (layout.dimension(parameter),)
+    variables = {n: own for n, own in layout.variables.items() if own[0].key[0] == parameter}
+    parts = [
+        declared[variable]
+        if declared and variable in declared
+        else _variable(layout, variable, data, initial, dims if variable == name else None)
+        for variable in variables
+    ]
+    value, keys = parts[0], [(parameter, problem.names[j]) for j in layout.owners[parameter]]
+    if name not in variables or name in layout.ridges:
+        unknowns = [unknown for own in variables.values() for unknown in own]
+        place = {key: at for at, unknown in enumerate(unknowns) for key in unknown.slots}
+        value = pt.concatenate(parts)[np.array([place[key] for key in keys])]
+        value = pm.Deterministic(name, value, dims=dims)
+    return value if problem.parameters[keys[0]].real else pt.log(value)
+
+
+def _prior(layout: Layout, name: str, data: Mapping[str, Tensor]) -> Tensor:
+    priors = [unknown.prior for unknown in layout.variables[name]]
+    return distributions.distribution(priors, data.get(f"{name}_hyperparameters"))
+
+
+def _variable(
+    layout: Layout, name: str, data: Mapping[str, Tensor], initial: Mapping[str, Array], dims: Any
+) -> Tensor:
+    prior, bounds = _prior(layout, name, data), data.get(f"{name}_bounds")
+    if bounds is None:
+        return register(name, prior, initial.get(name), dims)
+    # A wall inside a variable's range would make NUTS diverge. So the variable is flat between its
+    # bounds, and a potential gives it the prior's density.
+    flat = pm.Uniform.dist(bounds[0], bounds[1], shape=len(layout.variables[name]))
+    value = register(name, flat, initial.get(name), dims)
+    pm.Potential(f"{name}_prior", pm.logp(prior, value) + pt.log(bounds[1] - bounds[0]))
+    return value
+
+
+def _along_ridges(
+    layout: Layout,
+    name: str,
+    data: Mapping[str, Tensor],
+    z: Mapping[str, Tensor],
+    log_shares: Tensor,
+) -> Tensor:
+    """Declare the coordinates that stand in for a variable of scales, and return the scales."""
+    own = layout.ridges[name]
+    first, *others = own[0].component.family.parameters
+    places, pools = [ridge.place for ridge in own], np.array([ridge.pool for ridge in own])
+    scales, log_slopes = ridges.scales(
+        pm.Flat(f"{name}_ridge", shape=len(own)) - log_shares[pools],
+        [select(z[p.name], layout.owners[p.name], places) for p in others],
+        data[f"{name}_ridge_numbers"],
+    )
+    if not first.real:
+        scales, log_slopes = pt.exp(scales), log_slopes + scales
+    pm.Potential(f"{name}_prior", pm.logp(_prior(layout, name, data), scales) + log_slopes)
+    return scales
 
 
 def _batch_effects(

@@ -8,8 +8,8 @@ but spends ten seconds on every run, as its wrapper cannot be cached.
 """
 
 import inspect
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import nutpie
@@ -30,25 +30,37 @@ _LOW_RANK = (
 )
 
 
-@dataclass(frozen=True)
 class NutpieChains:
-    compiled: CompiledModel
-    plan: Plan
+    """nutpie cannot resume a chain. So a longer one tunes again, from where it had got to."""
+
+    def __init__(self, compiled: CompiledModel, plan: Plan) -> None:
+        self.compiled, self.plan, self._beginnings = compiled, plan, list(plan.beginnings())
+        self._chains: list[list[_Stretch]] = [[] for _ in self._beginnings]
 
     def extend(self, draws: int) -> Trace:
-        """Return a trace with this many draws per chain. nutpie cannot resume, so it restarts."""
-        plan = self.plan
-        with stage(plan.describe(draws), plan.chains, plan.progress) as advance:
-            chains = []
-            for point, rng in plan.beginnings():
-                chains.append(self._run(point, draws, rng))
-                advance(1)
-        values, stats, paths = zip(*chains, strict=True)
-        joined = {name: np.array([chain[name] for chain in stats]) for name in stats[0]}
-        return Trace(self.compiled.constrain(values), joined, path=np.concatenate(paths))
+        """Return a trace with this many draws per chain.
 
-    def _run(self, point: Point, draws: int, rng: np.random.Generator) -> tuple[Any, ...]:
-        first, evaluate = self.compiled.ravel(point), self.compiled.log_density(point)
+        A divergence ends the run at that chain, if the plan would be tried again anyway.
+        """
+        plan, chains = self.plan, []
+        with stage(plan.describe(draws), plan.chains, plan.progress) as advance:
+            for (point, rng), chain in zip(self._beginnings, self._chains, strict=True):
+                first = chain[-1].path[-1] if chain else self.compiled.ravel(point)
+                chain.append(self._run(point, first, draws - sum(len(s.path) for s in chain), rng))
+                chains.append(chain)
+                advance(1)
+                if chain[-1].stats["diverging"].any() and not plan.is_last:
+                    break
+        values = [_joined([own.values for own in chain]) for chain in chains]
+        stats = [_joined([own.stats for own in chain]) for chain in chains]
+        return Trace(
+            self.compiled.constrain(values),
+            {name: np.array([own[name] for own in stats]) for name in stats[0]},
+            path=np.concatenate([own.path for chain in chains for own in chain]),
+        )
+
+    def _run(self, point: Point, first: Array, draws: int, rng: np.random.Generator) -> "_Stretch":
+        evaluate = self.compiled.log_density(point)
 
         def logp(x: Array) -> tuple[float, Array]:
             outputs = evaluate(x)
@@ -82,7 +94,19 @@ class NutpieChains:
             raise
         stats = {name: trace["sample_stats"][name].values[0] for name in ("diverging", "energy")}
         path = np.ascontiguousarray(trace["posterior"]["x"].values[0])
-        return values_along(self.compiled, point, path, rng), stats, path
+        return _Stretch(values_along(self.compiled, point, path, rng), stats, path)
+
+
+class _Stretch(NamedTuple):
+    """Successive draws of one chain: its variables, its statistics, and the sampler's points."""
+
+    values: Point
+    stats: Point
+    path: Array
+
+
+def _joined(parts: Sequence[Point]) -> Point:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def values_along(

@@ -28,6 +28,11 @@ class Plan:
     target_accept: float
     progress: bool
 
+    @property
+    def is_last(self) -> bool:
+        """Whether there are no shorter steps left to try after a divergence."""
+        return self.target_accept == TARGETS[-1]
+
     def beginnings(self) -> Iterator[tuple[Point, np.random.Generator]]:
         """Yield each chain's first point and its generator."""
         for at, rng in enumerate(np.random.default_rng(self.seed).spawn(self.chains)):

@@ -57,7 +57,7 @@ class SampledFit(DrawnFit):
 def solve(problem: Problem, data: LifeData, settings: Settings) -> SampledFit:
     from mixbayes.routes.pymc.cache import sample_problem
 
-    return SampledFit(problem, data, sample_problem(problem, settings, condense=True)[0])
+    return SampledFit(problem, data, sample_problem(problem, settings, adapted=True)[0])
 
 
 def restore(

@@ -7,12 +7,17 @@ import numpy as np
 
 from mixbayes.data.lifedata import Rows
 from mixbayes.problem.condensing import same_likelihood
+from mixbayes.problem.density import Density
 from mixbayes.problem.likelihood import Group, Values, groups_of, unconstrained
 from mixbayes.problem.problem import Problem
+from mixbayes.support.climbing import Peak
 
 # With no more rows than this, a gradient's time is nearly all overhead.
 FEW_ROWS = 200
 _MOST_CHECKED = 128
+# How far off the log likelihood may be at the extremes of the draws. An error that grew steadily up
+# to this would move a mean by 0.006 standard deviations, well within the chains' own error.
+_SLACK = 0.02
 
 
 def with_rows(problem: Problem, groups: Sequence[Group]) -> Problem:
@@ -38,4 +43,15 @@ def hold_at(problem: Problem, groups: Sequence[Group], values: Values) -> bool:
     ends = [end for own in flat.values() for end in (own.argmin(), own.argmax())]
     chosen = np.unique(ends)[:_MOST_CHECKED]
     z = unconstrained(problem, {key: own[chosen] for key, own in flat.items()})
-    return same_likelihood(problem, groups, groups_of(problem.rows), z)
+    return same_likelihood(problem, groups, groups_of(problem.rows), z, _SLACK)
+
+
+def plausible(density: Density, mode: Peak) -> Values:
+    """Return a mode, and those draws from its normal approximation that the posterior could give.
+
+    Beside a curved ridge that is few of them.
+    """
+    noise = np.random.default_rng(0).standard_normal((4000, density.size))
+    x = mode.centre + np.vstack([0 * noise[0], noise]) @ mode.root.T
+    heights = density(x)
+    return density.values(x[heights >= heights[0] - density.size - 20])

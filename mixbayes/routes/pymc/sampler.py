@@ -76,10 +76,15 @@ def run_chains(
     )
     draws = settings.draws or FIRST_DRAWS
 
-    def extended(chains: NutpieChains | GibbsChains | JumpingChains) -> tuple[Trace, Diagnostics]:
+    def extended(
+        chains: NutpieChains | GibbsChains | JumpingChains,
+    ) -> tuple[Trace, Diagnostics] | None:
+        """Return None if the chains diverged, and can be run again with shorter steps."""
         nonlocal draws
         while True:
             trace = chains.extend(draws)
+            if trace.stats["diverging"].any() and not plan.is_last:
+                return None
             if arrange:
                 trace = replace(trace, values=arrange(trace.values))
             found = diagnose(trace.values, trace.stats["diverging"], trace.stuck)
@@ -91,16 +96,17 @@ def run_chains(
     with quietly():
         for target in TARGETS:
             plan = Plan(starts, count, settings.seed, target, settings.progress)
-            trace, found = extended(kind(compiled, plan))
-            if not found.divergences:
+            if result := extended(kind(compiled, plan)):
                 break
+        assert result is not None
+        trace, found = result
         # A chain that switched its labels would hold its mode twice over, and so weigh double.
         apart = starts[1:] and not (found.converged or found.divergences or arrange)
         if apart and trace.path is not None:
-            paths = trace.path.reshape(count, draws, -1)
-            if (crossed := extended(JumpingChains(compiled, plan, paths)))[1].converged:
+            crossed = extended(JumpingChains(compiled, plan, trace.path.reshape(count, draws, -1)))
+            if crossed and crossed[1].converged:
                 return crossed
-    return trace, found
+    return result
 
 
 def _longer(found: Diagnostics) -> int | None:

@@ -22,7 +22,7 @@ def test_fit_says_why_it_samples_and_samples_few_rows(monkeypatch, capsys):
     monkeypatch.setattr("mixbayes.routes.importance.engine.LEAST_EFFICIENCY", 2)
     sizes, layout = [], cache.Layout
     monkeypatch.setattr(
-        cache, "Layout", lambda p, f: sizes.append(len(p.rows.label)) or layout(p, f)
+        cache, "Layout", lambda p, *rest: sizes.append(len(p.rows.label)) or layout(p, *rest)
     )
     mean = mb.Mixture("exponential").fit(data, seed=1).mean().sel(parameter="rate")
     assert abs(mean - failed.sum() / (time - entry).sum()) < 4 * mean.mcse
