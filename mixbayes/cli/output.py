@@ -1,5 +1,6 @@
 """Sending a Document to standard output, and to a page."""
 
+import io
 import os
 import sys
 from dataclasses import replace
@@ -22,9 +23,20 @@ def check_destinations(*destinations: Path | None, source: str | None = None) ->
     taken = {identity(source)} if source else set()
     for path in filter(None, destinations):
         require_writable(path)
-        if identity(path) in taken:
+        if identity(path) in taken or (source == "-" and _is_piped_in(path)):
             raise InputError(f"{path} is already in use by this command. Choose another name.")
         taken.add(identity(path))
+
+
+def _is_piped_in(path: Path) -> bool:
+    """Whether standard input holds just what a file does, as it does after `cat FILE |`."""
+    from mixbayes.data.reading.decoding import load
+
+    if not (path.is_file() and os.access(path, os.R_OK)):
+        return False
+    content = load("-")[1]
+    sys.stdin = io.TextIOWrapper(io.BytesIO(content))  # A pipe cannot be read twice.
+    return 0 < len(content) == path.stat().st_size and content == path.read_bytes()
 
 
 def emit(document: Document, format: Format, report: Path | None, source: str = "-") -> None:

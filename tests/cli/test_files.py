@@ -1,5 +1,6 @@
 """The files that commands read and write, and a fit with nothing but a file."""
 
+import io
 import os
 import subprocess
 import sys
@@ -29,6 +30,20 @@ def test_the_data_are_not_overwritten_under_another_name(path, command, monkeypa
             result = command("fit", source, *FIT, "--save", path)
             assert (result.code, "already in use" in result.err) == (2, True)
     assert path.read_text() == TEXT
+
+
+@pytest.mark.parametrize("flag", ["--membership", "--save", "--report"])
+def test_a_file_that_is_piped_in_is_not_replaced(path, command, monkeypatch, flag):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(path.read_bytes())))
+    result = command("fit", "-", *FIT, flag, path)
+    assert (result.code, "already in use" in result.err, path.read_text()) == (2, True, TEXT)
+
+
+def test_piped_data_still_replace_an_earlier_result(path, command, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(path.read_bytes())))
+    (out := path.with_name("out.nc")).write_text("an earlier result")
+    assert command("fit", "-", *FIT, "--save", out).code == 0
+    assert mb.load(out).data.to_frame().equals(mb.read(path).to_frame())
 
 
 @pytest.mark.parametrize("flag", ["--membership", "--save"])
