@@ -111,7 +111,7 @@ class DrawnFit(Fit):
         super().__init__(problem, data)
         self.run, self.sample, self.doubts = run, draws, run.doubts
         self._whole = DrawnSolution.of(problem, draws)
-        self._batches = DrawnSolution.of(problem, draws, by_batch=True)
+        self._parts = DrawnSolution.of(problem, draws, by_batch=True)
         self.converged = run.diagnostics.converged
         warning = [] if self.converged else [run.diagnostics.warning()]
         self.notes = (*warning, *run.doubts, *run.notes, *self._conflicts())
@@ -122,7 +122,7 @@ class DrawnFit(Fit):
             self.notes += tuple(inseparable(problem, z, some.weights))
 
     def evaluate(self, f: Callable[[Solution], Array]) -> tuple[Array, Array]:
-        return f(self._whole)[..., 0], batch_error(f(self._batches))
+        return f(self._whole)[..., 0], batch_error(f(self._parts))
 
     def supports(self, key: Key, expectation: Expectation) -> bool:
         return self._whole.marginals[key].supports(expectation)

@@ -5,15 +5,19 @@ It is sought on the scale v = logit(p / (1 - level)), which reaches far into bot
 """
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, ndtri
 
 from mixbayes.errors import InputError
+from mixbayes.problem.problem import Key, display_name
+from mixbayes.results.fit import Fit
 from mixbayes.results.marginals import Marginal
 from mixbayes.results.monte_carlo import Draws
 from mixbayes.support.arrays import Array
+from mixbayes.support.checks import require_probability
 from mixbayes.support.numerics import find_root, log
 
 EQUAL_TAILED, HPD = "equal-tailed", "hpd"
@@ -161,3 +165,24 @@ def _quantiles(ordered: Array, weights: Array, probabilities: Array) -> Array:
     totals = weights.cumsum()
     marks = np.clip(probabilities, 1e-12, 1 - 1e-12) * totals[-1]
     return np.asarray(ordered[np.searchsorted(totals, marks)])
+
+
+def of_parameters(fit: Fit, level: float) -> tuple[Array, Array | None, list[str]]:
+    """Return highest-density limits and errors by key, and whose region is in pieces."""
+    problem, exact = fit.problem, fit.method == "exact"
+    require_probability("level", level)
+
+    def shortest(key: Key) -> Array:
+        if key not in problem.estimated:  # A lone component's weight.
+            return np.array([1.0, 1, 0, 0, 0])
+        if not exact:
+            draws = fit.few_draws()
+            return np.hstack(of_draws(draws, draws.values[key], level))
+        ends = problem.priors[key].support if key in problem.priors else problem.support(key)
+        return fit.evaluate(
+            lambda s: np.hstack(of_density(s.marginals[key], level, ends))[:, None]
+        )[0]
+
+    limits, errors, (split,) = np.split(np.transpose([*map(shortest, problem.keys)]), [2, 4])
+    names = [display_name(key) for key in compress(problem.keys, split)]
+    return limits, None if exact else errors, names

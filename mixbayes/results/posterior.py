@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache, partial
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike
 from mixbayes.distributions.tails import Expectation, Moment
 from mixbayes.errors import InputError
 from mixbayes.problem.maximum import maximise
-from mixbayes.problem.problem import Key, display_name
+from mixbayes.problem.problem import display_name
 from mixbayes.results import explanations, intervals
 from mixbayes.results.about_batches import AboutBatches
 from mixbayes.results.about_lifetimes import AboutLifetimes
@@ -125,7 +124,7 @@ class Posterior(AboutLifetimes, AboutUnits, AboutBatches, CurveEstimates):
             [805.0, 1179.0]
         """
         if intervals.is_hpd(interval):
-            limits, errors, split = self._shortest(level)
+            limits, errors, split = intervals.of_parameters(self.solved, level)
             axes = self._coordinates(("bound", ["lower", "upper"]))
             result = self._plain(self._scatter(limits, errors), axes, "value")
             return self._with_kind(result, interval, split)
@@ -160,7 +159,7 @@ class Posterior(AboutLifetimes, AboutUnits, AboutBatches, CurveEstimates):
             errors[0] = better
         split: list[str] = []
         if intervals.is_hpd(interval):
-            values[-2:], own, split = self._shortest(level)
+            values[-2:], own, split = intervals.of_parameters(self.solved, level)
             if errors is not None:
                 errors[-2:] = own
         notes = self._moment_notes(2) + explanations.overflow(self._problem, values)
@@ -343,26 +342,6 @@ class Posterior(AboutLifetimes, AboutUnits, AboutBatches, CurveEstimates):
         return self.solved.evaluate(
             lambda s: np.stack([f(s.marginals[key]) for key in keys], axis=-2)
         )
-
-    def _shortest(self, level: float) -> tuple[Array, Array | None, list[str]]:
-        """Return highest-density limits and errors by key, and whose region is in pieces."""
-        problem, exact = self._problem, self.method == "exact"
-        require_probability("level", level)
-
-        def shortest(key: Key) -> Array:
-            if key not in problem.estimated:  # A lone component's weight.
-                return np.array([1.0, 1, 0, 0, 0])
-            if not exact:
-                draws = self.solved.few_draws()
-                return np.hstack(intervals.of_draws(draws, draws.values[key], level))
-            ends = problem.priors[key].support if key in problem.priors else problem.support(key)
-            return self.solved.evaluate(
-                lambda s: np.hstack(intervals.of_density(s.marginals[key], level, ends))[:, None]
-            )[0]
-
-        limits, errors, (split,) = np.split(np.transpose([*map(shortest, problem.keys)]), [2, 4])
-        names = [display_name(key) for key in compress(problem.keys, split)]
-        return limits, None if exact else errors, names
 
     def _scatter(self, values: Array, errors: Array | None) -> tuple[Array, Array | None]:
         return self._grid.scatter(values), None if errors is None else self._grid.scatter(errors)

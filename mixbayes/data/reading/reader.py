@@ -23,11 +23,11 @@ from mixbayes.data.reading.histories import (
     with_withdrawals,
 )
 from mixbayes.data.reading.layouts import FileLayout
+from mixbayes.data.reading.leftovers import account_for_the_rest
 from mixbayes.data.reading.lifetimes import Times, read_counts
 from mixbayes.data.reading.numerals import decimal_mark
 from mixbayes.data.reading.outcomes import find_retired, read_outcomes
 from mixbayes.data.reading.rounded import Rounding
-from mixbayes.data.reading.rules import account_for_the_rest
 from mixbayes.data.reading.source import TableSource
 from mixbayes.data.reading.table import (
     Caution,
