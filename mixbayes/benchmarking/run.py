@@ -22,7 +22,7 @@ from mixbayes.benchmarking.scoring import (
     judged,
     summary,
 )
-from mixbayes.benchmarking.supervisor import Cell, Supervisor, packed
+from mixbayes.benchmarking.supervisor import GridCell, Supervisor, packed
 from mixbayes.errors import InputError
 from mixbayes.study.workers import workers_for
 from mixbayes.support.checks import choose_seed, require_count
@@ -161,7 +161,9 @@ def _run(
             if scheduler is None and engine.missing:
                 done.append(Replicate(UNAVAILABLE, engine.missing))
             else:
-                cells.append(Cell(names, packed(name, engine), sent[case.name], seeds[len(done) :]))
+                cells.append(
+                    GridCell(names, packed(name, engine), sent[case.name], seeds[len(done) :])
+                )
     supervisor = Supervisor(timeout, keep=jobs == 1 and scheduler is None)
     with closing(supervisor), workers_for(supervisor, jobs, scheduler) as pool:
         finished = pool.run(cells)

@@ -36,7 +36,7 @@ _GONE = object()
 
 
 @dataclass(frozen=True, eq=False)
-class Cell:
+class GridCell:
     """Some runs of one engine on one problem. Both are `packed`, and only the child opens them."""
 
     names: tuple[str, str]
@@ -155,7 +155,7 @@ class Supervisor:
         self._process: _Process | None = None
         self._engine = b""
 
-    def __call__(self, cell: Cell) -> tuple[tuple[str, str], list[Replicate]]:
+    def __call__(self, cell: GridCell) -> tuple[tuple[str, str], list[Replicate]]:
         """Return the cell's runs. None follows a timeout or the end of the process."""
         runs: list[Replicate] = []
         try:

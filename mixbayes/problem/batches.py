@@ -64,7 +64,7 @@ def _tables(
     z: Unconstrained,
     tolerance: float | None = None,
     spacing: float = 1.0,
-) -> Iterator[tuple[Integers, Integers, humps.Table]]:
+) -> Iterator[tuple[Integers, Integers, humps.Tabulation]]:
     """Yield batches, points, and the integrands for those, in units of the batches' sd."""
     sd = exp(np.clip(z[problem.batch_sd], -300, 300))
     many = len(sd) >= _POINTS

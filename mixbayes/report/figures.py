@@ -110,7 +110,7 @@ def validation_figures(validation: "Validation") -> list[Captioned]:
             "too small to see here.",
             [*checks.worst_scores(validation)],
             lambda key, ax: plots.marginal(validation, *key, ax=ax),
-            total=len(validation._claims),
+            total=len(validation.workings.claims),
         ),
     ]
 

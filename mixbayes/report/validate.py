@@ -19,14 +19,14 @@ if TYPE_CHECKING:
 
 def validation_document(result: Validation) -> Document:
     """Return the moments side by side, the estimates from the draws, and the verdict."""
-    keys, exact = list(result._claims), result._exact
+    keys, exact = list(result.workings.claims), result.workings.exact
     checks = records.records(result.checks, keys)
     estimated = exact.solved.problem.estimated if exact and not keys else keys
     estimates = records.records(result.estimates, estimated)
     standard = "exact" if exact is None or exact.method == "exact" else result.reference.split()[1]
     integrals = []
     if result.integral_checks is not None:
-        integrals = records.records(result.integral_checks, list(result._integral.checks))
+        integrals = records.records(result.integral_checks, list(result.workings.integral.checks))
 
     def against(title: str, rows: list[Record], heading: str, bound: float) -> ShownTable:
         marked = [row | {"mark": "*" if abs(row["z"]) > bound else ""} for row in rows]
@@ -37,16 +37,16 @@ def validation_document(result: Validation) -> Document:
         table = records.table(f"{title} against {result.reference}", marked, columns)
         return replace(table, decimals={"z": 2})
 
-    tables = [_stated(result._rulings)] if result._rulings else []
+    tables = [_stated(result.workings.rulings)] if result.workings.rulings else []
     if any(not isnan(row["exact"]) for row in checks):
         tables.append(against("The draws", checks, "sampled", result.bound))
         if integrals:
-            bound = result._integral.bound
+            bound = result.workings.integral.bound
             tables.append(against("The model's integral", integrals, "integral", bound))
     columns = {"parameter": "parameter", "loss": "loss"}
     if result.diagnostics:
         columns |= {"exact": standard, "estimate": "sampled", "mcse": "mcse"}
-        method = result.diagnostics.described(result._form, result._seed)
+        method = result.diagnostics.described(result.workings.form, result.workings.seed)
         sampling = asdict(result.diagnostics)
     else:
         assert exact
@@ -60,7 +60,9 @@ def validation_document(result: Validation) -> Document:
         columns | {"risk": "risk"},
         doubtful=records.LOSS_FLAGS,
     )
-    facts = dict(result._facts or (records.model_facts(exact.solved.problem) if exact else {}))
+    facts = dict(
+        result.workings.facts or (records.model_facts(exact.solved.problem) if exact else {})
+    )
     payload = {
         "verdict": result.verdict,
         "conclusion": result.conclusion,
@@ -68,7 +70,7 @@ def validation_document(result: Validation) -> Document:
         "bound": result.bound,
         "detectable": result.detectable,
         "converged": result.converged,
-        "sampling": {"form": result._form, "seed": result._seed, **sampling},
+        "sampling": {"form": result.workings.form, "seed": result.workings.seed, **sampling},
         "claims": result.claims,
         "checks": checks,
         "estimates": [{k: v for k, v in r.items() if "reliable" not in k} for r in estimates],

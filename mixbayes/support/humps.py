@@ -21,7 +21,7 @@ _MOST_STEPS, _MOST_NODES = 60, 2048
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class Tabulation:
     """Log heights at equal steps from `first`, by node, hump and point, for some of the points.
 
     Attributes:
@@ -87,7 +87,7 @@ def find_peaks(height: Height, centre: Array, width: Array) -> tuple[Array, Arra
 
 def tabulate(
     height: Height, centre: Array, width: Array, tolerance: float, spacing: float = 1.0
-) -> Iterator[Table]:
+) -> Iterator[Tabulation]:
     """Yield tables that between them cover the points. `spacing` is the first step, in widths."""
     reach = int(np.ceil(np.sqrt(-2 * np.log(tolerance)) / spacing))
     points, step = np.arange(centre.shape[1]), width * spacing
@@ -105,7 +105,7 @@ def tabulate(
         for done, resolved in ((~pending, True), (pending & last, False)):
             if done.any():
                 parts = (a[..., done] for a in (first, step, heights, log_sum + np.log(step)))
-                yield Table(resolved, points[done], *parts)
+                yield Tabulation(resolved, points[done], *parts)
         if last or not pending.any():
             return
         points = points[pending]

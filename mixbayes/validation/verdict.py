@@ -33,6 +33,20 @@ _MOST_NAMED = 12
 _VERDICTS = ("agree", "inconclusive", "disagree")
 
 
+@dataclass(frozen=True, eq=False)
+class Workings:
+    """What reports and plots need of a validation, besides its results."""
+
+    claims: Mapping[Key, Claim]
+    exact: Posterior | None = None
+    integral: IntegralCheck = field(default_factory=IntegralCheck)
+    unchecked: Sequence[tuple[Key, str]] = ()
+    rulings: Sequence[Ruling] = ()
+    seed: int | None = None
+    form: str | None = None
+    facts: Mapping[str, str] = field(default_factory=dict)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Validation:
     """The outcome of checking draws against a closed form, or of judging a printed table.
@@ -59,6 +73,7 @@ class Validation:
         claims: For each stated estimate: `parameter`, `component`, `loss`, `estimate` and `risk`,
             with `correct`, `correct_risk` and `agrees`, which is None if it could not be judged.
         notes: Caveats, and the reason for each value that is missing.
+        workings: The package's own record of the check. It may change in any release.
     """
 
     verdict: str
@@ -70,39 +85,31 @@ class Validation:
     diagnostics: Diagnostics | None
     reference: str
     notes: tuple[str, ...]
-    # What a report needs besides.
-    _claims: Mapping[Key, Claim]
-    _exact: Posterior | None = None
-    _seed: int | None = None
-    _form: str | None = None
-    _facts: Mapping[str, str] = field(default_factory=dict)
-    _integral: IntegralCheck = field(default_factory=IntegralCheck)
-    _unchecked: Sequence[tuple[Key, str]] = ()
-    _rulings: Sequence[Ruling] = ()
+    workings: Workings
 
     @property
     def claims(self) -> list[dict[str, Any]]:
-        return as_records(self._rulings)
+        return as_records(self.workings.rulings)
 
     @property
     def converged(self) -> bool:
-        run = self.diagnostics or self._exact
+        run = self.diagnostics or self.workings.exact
         return run is not None and run.converged
 
     @property
     def unchecked(self) -> list[dict[str, str]]:
         return [
             {"parameter": key[0], "component": key[1], "moment": moment}
-            for key, moment in self._unchecked
+            for key, moment in self.workings.unchecked
         ]
 
     @property
     def integral_checks(self) -> xr.Dataset | None:
-        return _dataset(self._integral.checks) if self._integral.checks else None
+        return _dataset(self.workings.integral.checks) if self.workings.integral.checks else None
 
     @property
     def integral_detectable(self) -> dict[str, float]:
-        return detectable_errors(self._integral.checks)
+        return detectable_errors(self.workings.integral.checks)
 
     def __repr__(self) -> str:
         return "\n".join([self._table().to_string(), *self.notes, self.conclusion])
@@ -111,7 +118,7 @@ class Validation:
         return notebook_table(self.conclusion, self._table(), self.notes)
 
     def _table(self) -> pd.DataFrame:
-        if self._rulings:
+        if self.workings.rulings:
             claims = pd.DataFrame(self.claims).set_index(["parameter", "component", "loss"])
             return claims.dropna(axis=1, how="all")
         return self.checks.to_dataframe().dropna(how="all")
@@ -189,11 +196,7 @@ def judge(
         diagnostics=diagnostics,
         reference=reference,
         notes=tuple(dict.fromkeys(remarks)),
-        _claims=claims,
-        _exact=exact,
-        _integral=integral or IntegralCheck(),
-        _unchecked=unchecked,
-        _rulings=rulings,
+        workings=Workings(claims, exact, integral or IntegralCheck(), unchecked, rulings),
     )
 
 
@@ -218,8 +221,7 @@ def judge_table(
         sampled = Validation(
             *("", "", _dataset({}), estimates, np.nan, detectable_errors({}), None, reference),
             notes=tuple(found.attrs["notes"]),
-            _claims={},
-            _exact=posterior,
+            workings=Workings({}, posterior),
         )
     verdict, grounds = _together(*outcomes)
     return replace(
@@ -227,7 +229,7 @@ def judge_table(
         verdict=verdict,
         conclusion=f"{verdict.upper()}. {grounds}",
         notes=tuple(dict.fromkeys([*notes, *remarks, *sampled.notes])),
-        _rulings=rulings,
+        workings=replace(sampled.workings, rulings=rulings),
     )
 
 
@@ -256,7 +258,7 @@ def with_context(
     result: Validation, seed: int, form: str | None, facts: Mapping[str, str]
 ) -> Validation:
     """Record how the draws were made."""
-    return replace(result, _seed=seed, _form=form, _facts=facts)
+    return replace(result, workings=replace(result.workings, seed=seed, form=form, facts=facts))
 
 
 def _only_the_draws_differ(checks: Checks, bound: float, integral: IntegralCheck) -> bool:

@@ -98,7 +98,8 @@ def test_both_modes_show_and_area_is_probability(ax, parameter, scale):
 
 
 def test_a_validation_has_the_exact_density_over_the_draws(complete, ax):
-    result = replace(validation(complete), _exact=complete)
+    result = validation(complete)
+    result = replace(result, workings=replace(result.workings, exact=complete))
     x, height = curve(mb.plots.marginal(result, "rate", ax=ax), "density")
     assert height == pytest.approx(RATE_A.pdf(x), rel=1e-7)
     heights, edges, _ = drawn(ax, "draws")[0].get_data()

@@ -110,7 +110,7 @@ def test_each_paper_agrees_when_corrected_and_not_as_printed(name):
     ).all()
     draws = {
         parameter: np.stack(
-            [c.draws for key, c in result._claims.items() if key[0] == parameter], -1
+            [c.draws for key, c in result.workings.claims.items() if key[0] == parameter], -1
         )
         for parameter in result.checks["parameter"].values.tolist()
     }

@@ -70,8 +70,8 @@ def z_scores(result: "Validation", *, ax: Axes | None = None) -> Axes:
                 words, side = (f"{value:.3g} →", "right") if x > 0 else (f"← {value:.3g}", "left")
                 ax.annotate(words, (x, row), (-7 * np.sign(x), 0), color=ALARM, ha=side, **small)
     entries[f"agreement: |z| ≤ {bound:.2f}"] = Patch(color=_ALLOWED)
-    if len(scores) < len(result._claims):
-        entries[f"The worst {len(scores)} of {len(result._claims):,} parameters"] = None
+    if len(scores) < len(result.workings.claims):
+        entries[f"The worst {len(scores)} of {len(result.workings.claims):,} parameters"] = None
     ax.set_yticks(range(len(scores)), [wrapped(display_name(key)) for key in scores])
     for text in ax.get_yticklabels():
         literal(text)
@@ -87,7 +87,7 @@ def z_scores(result: "Validation", *, ax: Axes | None = None) -> Axes:
 def worst_scores(result: "Validation") -> dict[Key, Array]:
     """Return the z of the mean and of the variance, for as many parameters as can be read."""
     z = result.checks["z"].sel(moment=[*_MOMENTS])
-    scores = {key: z.loc[key].values for key in result._claims}
+    scores = {key: z.loc[key].values for key in result.workings.claims}
     worst = sorted(scores, key=lambda key: -np.fmax.reduce(np.abs(scores[key]), initial=0))
     return {key: values for key, values in scores.items() if key in worst[:_MOST_ROWS]}
 

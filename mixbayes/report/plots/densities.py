@@ -60,7 +60,9 @@ def marginal(
     require_probability("level", level)
     if not isinstance(result, Posterior):
         canvas.require_draws(result, "Mixture.fit or mb.validate")
-        return _validation(result, canvas.select([*result._claims], parameter, component), ax)
+        return _validation(
+            result, canvas.select([*result.workings.claims], parameter, component), ax
+        )
     keys = canvas.select(result.solved.problem.estimated, parameter, component)
     ax, window = _axes(ax, keys), _window(result, keys)
     entries = _posteriors(ax, result, keys, window)
@@ -139,8 +141,8 @@ def _posteriors(ax: Axes, result: Posterior, keys: list[Key], window: Window) ->
 
 
 def _validation(result: "Validation", keys: list[Key], ax: Axes | None) -> Axes:
-    ax, exact = _axes(ax, keys), result._exact
-    claims = [result._claims[key] for key in keys]
+    ax, exact = _axes(ax, keys), result.workings.exact
+    claims = [result.workings.claims[key] for key in keys]
     samples = [claim.draws.ravel().astype(float) for claim in claims]
     entries: Entries = {"draws": Patch(color=_ink(keys), alpha=0.4, linewidth=0)}
     if exact is not None and exact.method == "exact":
