@@ -112,7 +112,7 @@ def select(keys: Sequence[Key], parameter: str | None, component: str | None) ->
 
 def require_draws(result: Any, source: str) -> None:
     """Refuse what is not a validation, or is one without chains."""
-    require(result, hasattr(result, "_claims"), source)
+    require(result, hasattr(result, "workings"), source)
     if not result.workings.claims:
         raise InputError("only claims were judged, so there are no draws to plot. Give draws= too.")
 
