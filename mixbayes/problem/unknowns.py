@@ -35,6 +35,9 @@ def choose_unknowns(
     for slots in groups.values():
         name, own = slots[0][0], [owners[key[1]] for key in slots]
         seen = exposures[None if slots[1:] else own[0].name]
+        if any(c.keys and (chosen.of(c.keys[0]) or name == c.spread == c.keys[0][0]) for c in own):
+            # The leeway makes up for a default scale, and this one is fixed or has its own prior.
+            seen = replace(seen, failures=0)
         # Jeffreys' prior will not do for a family without a pivot, so such a family's default wins.
         first = min(own, key=lambda c: c.family.pivot is not None)
         default = _default(model, first, name, seen, terms)

@@ -51,6 +51,14 @@ def test_the_rule_for_a_scale_and_a_shape(failed, units, more):
     assert (scale.mu, scale.sigma, shape.mu, shape.sigma) == pytest.approx(expected, abs=1e-3)
 
 
+@pytest.mark.parametrize(
+    "mixture", [mb.Mixture("weibull(scale=99)"), mb.Mixture("weibull", "scale=lognormal(5,2)")]
+)
+def test_a_scale_of_ones_own_leaves_the_shape_its_usual_prior(mixture):
+    data = make_data([*failures("A", *range(1, 6)), (10, inf, None, 49_995)])
+    assert problem_of(mixture, data).priors["shape", "A"] == mb.priors.lognormal(0.5, 1)
+
+
 @pytest.mark.parametrize("shape", [0.35, 5])
 def test_ten_failures_in_a_million_show_an_extreme_shape(shape):
     true = SCIPY["weibull"](END * 1e5 ** (1 / shape), shape)
