@@ -151,7 +151,9 @@ def test_misuse_in_python_names_the_way_out():
         mixture.fit(data, sede=1)
 
 
-@pytest.mark.parametrize("family", ["rayleigh", "weibull(shape=1.5)", "weibull"])
+@pytest.mark.parametrize(
+    "family", ["rayleigh", "weibull(shape=1.5)", pytest.param("weibull", marks=pytest.mark.slow)]
+)
 def test_models_and_fits_can_be_sent_to_other_processes(family):
     mixture = pickle.loads(pickle.dumps(mb.Mixture(family, cure=True)))
     fit = (

@@ -55,7 +55,9 @@ def test_every_family_is_named_in_scipy():
     assert all(spec in SCIPY for spec in FAMILIES)
 
 
-@EACH_FAMILY
+@pytest.mark.parametrize(
+    "spec", [pytest.param(s, marks=pytest.mark.slow) if s.endswith("gamma") else s for s in SCIPY]
+)
 @pytest.mark.parametrize(
     "point", [POINTS[0], pytest.param(POINTS[1], marks=pytest.mark.slow)], ids=["first", "second"]
 )

@@ -17,7 +17,8 @@ def unlabelled(scales, size=120, stop=30):
     return pd.DataFrame({"time": np.minimum(life, stop), "failed": life < stop})
 
 
-@pytest.mark.parametrize("second", [0.0, pytest.param(-1.0, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("second", [0.0, -1.0])
 def test_two_exponentials_against_a_grid(second):
     frame = unlabelled([1, 10], size=60)
     a, b, p = np.ogrid[-3.5:6:241j, -6.01:2.01:241j, 0.005:0.995:100j]

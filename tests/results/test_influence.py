@@ -51,7 +51,7 @@ def weak_share(life, failed, units):
 @pytest.mark.parametrize(
     ("family", "shape"), [("weibull", 1.5), ("weibull", 4), ("exponential", 1), ("rayleigh", 2)]
 )
-@pytest.mark.parametrize("units", [5000, 50_000])
+@pytest.mark.parametrize("units", [5000, pytest.param(50_000, marks=pytest.mark.slow)])
 def test_a_forecast_is_in_doubt_if_the_weak_units_may_be_running_out(family, shape, units):
     # Half of them have failed, but the failures look much as they would if hardly any had.
     data = weak_share(stats.weibull_min(shape, scale=np.log(2) ** (-1 / shape)), 68, units)

@@ -19,7 +19,9 @@ def fleet(ages):
     return frame, mb.Mixture("rayleigh").fit(mb.read(frame)), times @ times / 2
 
 
-@pytest.mark.parametrize(("units", "warranty"), [(5, None), (5, 2.5), (6000, 2.5)])
+@pytest.mark.parametrize(
+    ("units", "warranty"), [(5, None), (5, 2.5), pytest.param(6000, 2.5, marks=pytest.mark.slow)]
+)
 def test_risks_and_remaining_lives_are_the_conjugate_ones(units, warranty):
     ages = np.random.default_rng(1).permutation(np.linspace(0.5, 3, units))
     _, fit, total = fleet(ages)

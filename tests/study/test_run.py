@@ -48,6 +48,7 @@ def contents(folder):
     return {file.name: file.read_bytes() for file in folder.iterdir()}
 
 
+@pytest.mark.slow
 def test_processes_give_the_same_bits(design, evaluated):
     parallel = run(design, jobs=2)
     assert not evaluated
