@@ -63,6 +63,7 @@ class Ridge:
         return float(h[nearest] + log_weights_of(problem, z, {})[self.pool].flat[0])
 
 
+@np.errstate(all="ignore")
 def ridges_of(problem: Problem, mode: Values) -> dict[Key, Ridge]:
     """Return the ridge of each scale that has one, fitted at the posterior's mode."""
     rows = problem.rows.replicates(0)

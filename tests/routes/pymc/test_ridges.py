@@ -3,15 +3,22 @@
 from math import inf
 
 import numpy as np
+import pandas as pd
+import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
+from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import stats
 
 import mixbayes as mb
 from mixbayes.mixture import problem_of
+from mixbayes.problem.density import Density
+from mixbayes.problem.modes import rough_estimates
 from mixbayes.routes.pymc import ridges
 from mixbayes.routes.pymc.jit import INTERPRETED
+from mixbayes.routes.pymc.layout import Layout
+from mixbayes.routes.pymc.model import build_model
 from tests.oracle import SCIPY, failures, make_data
 
 LATE = 9.0
@@ -84,3 +91,53 @@ def test_many_modes_of_several_families_converge_to_the_other_route():
     one, other = sampled.summary(), mixture.integrate(data, seed=1).summary()
     gap = (one["median"] - other["median"]) / np.hypot(one["median_mcse"], other["median_mcse"])
     assert abs(gap).max() < 4.5
+
+
+def field():
+    """Return late entrants with a covariate, in three lots, of which few have failed."""
+    rng = np.random.default_rng(1)
+    frame = pd.DataFrame({"time": rng.uniform(2, 9, 24), "component": ["A", "B", ""] * 8})
+    frame = frame.assign(
+        count=[1, 1, 50] * 8, entry=1.0, x=rng.normal(size=24), lot=rng.integers(3, size=24)
+    )
+    return mb.read(frame, entry="entry", covariates=["x", "lot"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "mixture",
+    [
+        mb.Mixture(["A=lomax", "B=rayleigh"], cure=True),
+        mb.Mixture(["A=weibull", "B=burr12"], shared="shape", formula="x", weight_formula="x"),
+        mb.CompetingRisks("lognormal", cure=True, formula="(1|lot)", shape_formula="x"),
+        mb.Mixture(["A=gompertz", "B=frechet"], "scale[B]=half-cauchy(100)"),
+    ],
+    ids=repr,
+)
+def test_the_density_along_ridges_is_the_plain_one_times_the_jacobian(mixture):
+    problem = problem_of(mixture, field())
+    start = rough_estimates(Density(problem))
+    found = ridges.ridges_of(problem, start)
+    assert len(found) == 2
+    along, plain = Layout(problem, "marginal", found), Layout(problem, "marginal")
+    model, point = untransformed(along), along.initial_values(start)
+    outputs = model.replace_rvs_by_values([model[name][j] for j, (name, _) in enumerate(found)])
+    evaluate = model.compile_fn(
+        outputs, inputs=model.value_vars, on_unused_input="ignore", mode=INTERPRETED
+    )
+
+    def scales(step):
+        moved = {f"{name}_ridge": point[f"{name}_ridge"] + step for name in along.ridges}
+        return np.array(evaluate(point | moved))
+
+    # The chains begin where they were asked to.
+    assert scales(0) == pytest.approx([start[key][0] for key in found], rel=0.02)
+    same = plain.initial_values(start | dict(zip(found, scales(0)[:, None], strict=True)))
+    expected = untransformed(plain).compile_logp(mode=INTERPRETED)(same)
+    expected += np.log(abs(scales(1e-5) - scales(-1e-5)) / 2e-5).sum()
+    assert model.compile_logp(mode=INTERPRETED)(point) == pytest.approx(expected, abs=1e-6)
+
+
+def untransformed(layout):
+    with pm.Model():
+        return remove_value_transforms(build_model(layout))
