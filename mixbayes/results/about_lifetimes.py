@@ -16,6 +16,7 @@ from mixbayes.results import explanations, intervals
 from mixbayes.results.base import Labelled
 from mixbayes.results.fit import FEW_GROUPS, MANY_GROUPS, Question
 from mixbayes.results.intervals import EQUAL_TAILED
+from mixbayes.results.nonparametric import last_recorded
 from mixbayes.results.predictive import Predictive
 from mixbayes.support.arrays import Array
 from mixbayes.support.checks import require_probability, require_times, tail_probabilities
@@ -407,7 +408,11 @@ class AboutLifetimes(Labelled):
         coordinates = xr.Coordinates({name: list(labels) for name, labels in axes.items()})
         names = centre, "lower", "upper"
         result = self._dataset(names, values, errors, coordinates, _notes(units), level=level)
-        return self._weighed(self._with_kind(result, interval, split), called, answers, draws)
+        # An answer is either at a time, or is itself a time.
+        ages = result["time"].broadcast_like(result[centre]).values if "time" in axes else values[0]
+        past_the_data = ages > last_recorded(self.data)
+        result = self._with_kind(result, interval, split)
+        return self._weighed(result, called, answers, draws, past_the_data)
 
 
 def units_at(problem: Problem, where: Where) -> Covariates | None:

@@ -12,6 +12,7 @@ from mixbayes.results import adequacy, risks, sensitivity, units
 from mixbayes.results.about_lifetimes import WHOLE
 from mixbayes.results.base import Labelled
 from mixbayes.results.monte_carlo import Draws
+from mixbayes.results.nonparametric import last_recorded
 from mixbayes.results.rare import FEW_FAILURES
 from mixbayes.support.arrays import Array
 from mixbayes.support.checks import require_times, tail_probabilities
@@ -68,9 +69,7 @@ class AboutUnits(Labelled):
             counts |= {"warranty": warranty, "covered": int(sum(g.count.sum() for g in groups))}
         ages = (np.exp(units.reached(group, horizons.max(), warranty).max()) for group in groups)
         oldest = max(ages, default=0.0)
-        seen = np.where(
-            np.isfinite(problem.rows.upper), problem.rows.upper, problem.rows.lower
-        ).max()
+        seen = last_recorded(self.data)
         notes = []
         if oldest > 1.5 * seen:
             notes.append(
@@ -82,7 +81,7 @@ class AboutUnits(Labelled):
         called = [
             f"the forecast for {own:,.6g}" if results[1:] else "the forecast" for own in horizons
         ]
-        return self._weighed(result, called, np.array(totals), draws)
+        return self._weighed(result, called, np.array(totals), draws, bool(oldest > seen))
 
     def membership(
         self, seed: int = 1, *, forecast: ArrayLike | None = None, warranty: float | None = None

@@ -11,7 +11,7 @@ from mixbayes.results import influence, intervals
 from mixbayes.results.fit import Estimate, Fit
 from mixbayes.results.grid import Grid
 from mixbayes.results.monte_carlo import Draws
-from mixbayes.support.arrays import Array
+from mixbayes.support.arrays import Array, Mask
 
 T = TypeVar("T", xr.Dataset, xr.DataArray)
 
@@ -25,11 +25,16 @@ class Labelled:
         self.notes, self.converged = solved.notes, solved.converged
 
     def _weighed(
-        self, result: xr.Dataset, called: Sequence[str], answers: Array, draws: Draws
+        self,
+        result: xr.Dataset,
+        called: Sequence[str],
+        answers: Array,
+        draws: Draws,
+        past_the_data: Mask | bool = False,
     ) -> xr.Dataset:
         """Record which answers the prior decides. They run over `called` first and draws last."""
-        decided = influence.prior_decides(self._problem, draws, answers).reshape(len(called), -1)
-        names = list(dict.fromkeys(compress(called, map(any, decided))))
+        decided = influence.prior_decides(self._problem, draws, answers, past_the_data)
+        names = list(dict.fromkeys(compress(called, map(any, decided.reshape(len(called), -1)))))
         result.attrs["prior_decides"] = names
         if names:
             result.attrs["notes"].append(influence.warning(names))

@@ -7,9 +7,9 @@ Two such rates are taken, with the answer as its normal score, so that any scale
   add up to the share of the answer's variance that the prior leaves and the data do not reduce.
 - Raise the whole prior to a power. That shows how far it pulls the answer away from the data.
 
-Rates miss an explanation that fits the data well, but that the prior all but rules out. The usual
-one is that a component is small and has mostly failed. So each weight's prior is also changed
-outright, to one that favours that.
+These derivatives miss an explanation that fits the data well, but that the prior all but rules out.
+The usual one is that a component is small and has mostly failed. So the draws are also reweighted
+to a prior that favours a small weight.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,6 +17,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import expit, log_expit, ndtri, polygamma, softmax
 
+from mixbayes.data.lifedata import UNLABELLED
 from mixbayes.errors import InputError
 from mixbayes.problem.density import Density
 from mixbayes.problem.likelihood import log_weights_of, unconstrained
@@ -24,16 +25,23 @@ from mixbayes.problem.problem import Problem
 from mixbayes.results.monte_carlo import Draws
 from mixbayes.support.arrays import Array, Mask
 
-# Under the usual vague priors, a rate with under four failures passes this share.
+# Under the usual vague priors, a rate with four failures or fewer passes this share.
 _MOST_SHARE = 0.27
 # In posterior standard deviations. If the prior is wrong, a 90% interval then covers 80%.
 _MOST_PULL = 0.8
 DRAWS = 4000
+# Reweighted draws that are worth fewer than this have hardly reached the small weights.
+_FEWEST_EFFECTIVE = 200
 _MOST_NAMED = 8
 
 
-def prior_decides(problem: Problem, draws: Draws, answers: Array) -> Mask:
-    """Return whether the prior decides each answer. Their last axis is over the draws."""
+def prior_decides(
+    problem: Problem, draws: Draws, answers: Array, past_the_data: Mask | bool = False
+) -> Mask:
+    """Return whether the prior decides each answer. Their last axis is over the draws.
+
+    `past_the_data` marks the answers that are about later ages than were seen.
+    """
     totals = draws.weights.cumsum()
     size = min(DRAWS, draws.size)
     chosen = np.searchsorted(totals, (np.arange(size) + 0.5) / size * totals[-1])
@@ -49,10 +57,14 @@ def prior_decides(problem: Problem, draws: Draws, answers: Array) -> Mask:
     scores = np.apply_along_axis(_normal_scores, -1, answers[..., chosen[usable]])
     moves = scores @ tilts.T / usable.sum()
     share, pull = (moves[..., 1:] ** 2).sum(axis=-1), np.abs(moves[..., 0])
-    for other in _favouring_small(problem, draws.take(chosen[usable])):
+    decided = (share > _MOST_SHARE) | (pull > _MOST_PULL)
+    for other, many_failed in _favouring_small(problem, draws.take(chosen[usable])):
         # Uneven weights move any answer by chance, so three standard errors are taken off.
-        pull = np.maximum(pull, np.abs(scores @ other) - 3 * np.linalg.norm(other))
-    return np.asarray((share > _MOST_SHARE) | (pull > _MOST_PULL))
+        decided |= np.abs(scores @ other) - 3 * np.linalg.norm(other) > _MOST_PULL
+        if many_failed and 1 / (other @ other) < _FEWEST_EFFECTIVE:
+            # The draws cannot try a small weight, under which the failures would soon run out.
+            decided |= past_the_data
+    return np.asarray(decided)
 
 
 def warning(names: Sequence[str]) -> str:
@@ -104,12 +116,18 @@ def _log_weights(problem: Problem, draws: Draws) -> Array:
     return np.array([own + np.zeros(draws.size) for own in by_pool])
 
 
-def _favouring_small(problem: Problem, draws: Draws) -> Iterator[Array]:
-    """Yield the draws' weights if a pool's prior is divided by its weight, down to one unit's."""
-    least = -np.log(problem.rows.count.sum())
-    for log_weight, alpha in zip(_log_weights(problem, draws), problem.alpha, strict=True):
+def _favouring_small(problem: Problem, draws: Draws) -> Iterator[tuple[Array, bool]]:
+    """Yield importance weights for the prior divided by each pool's weight, taken as at least 1/n.
+
+    With each goes whether the pool's failures are more than the chance variation in all of them.
+    """
+    rows = problem.rows.replicates(0)
+    least, failed = -np.log(rows.count.sum()), rows.count * np.isfinite(rows.upper)
+    each = zip(problem.pools, _log_weights(problem, draws), problem.alpha, strict=True)
+    for pool, log_weight, alpha in each:
         if alpha <= 1:  # A larger number says that the pool is not small.
-            yield softmax(-np.maximum(log_weight, least))
+            own = failed[np.isin(rows.label, [*pool, UNLABELLED])].sum()
+            yield softmax(-np.maximum(log_weight, least)), bool(own**2 > failed.sum())
 
 
 def _normal_scores(values: Array) -> Array:

@@ -64,3 +64,23 @@ def test_a_forecast_is_in_doubt_if_the_weak_units_may_be_running_out(family, sha
 def test_it_is_not_in_doubt_once_they_have_plainly_run_out(family):
     fit = mb.Mixture(family, cure=True).fit(weak_share(stats.expon(0, 0.25), 400, 50_000), seed=1)
     assert fit.forecast(1).attrs["prior_decides"] == fit.summary().attrs["prior_decides"] == []
+
+
+@pytest.mark.parametrize("units", [500_000, 10**8])
+def test_it_is_in_doubt_where_a_flat_prior_keeps_every_draw_from_a_small_weight(units):
+    data = weak_share(stats.expon(0, 1 / np.log(2)), 68, units)
+    fit = mb.Mixture("exponential", cure=True).integrate(data, seed=1)
+    assert fit.forecast(1).attrs["prior_decides"] == ["the forecast"]
+    assert fit.reliability([0.9, 2]).attrs["prior_decides"] == ["the reliability at 2"]
+    assert fit.incidence([0.9, 2]).attrs["prior_decides"] == ["the incidence at 2"]
+    early, late = 100 * np.array([60, 120]) / units
+    assert fit.b_life([early, late]).attrs["prior_decides"] == [f"B{late:g}"]
+
+
+def test_a_mode_of_few_failures_does_not_put_the_whole_forecast_in_doubt():
+    # Nine in ten of A's units have failed, which fixes its weight. Nothing fixes B's.
+    common = stats.expon(0, 1 / np.log(10)).ppf(0.9 * (np.arange(3000) + 0.5) / 3000)
+    data = make_data([*failures("A", *common), *failures("B", 0.3, 0.8), (1, inf, None, 10**6)])
+    fit = mb.Mixture("exponential", cure=True).integrate(data, seed=1)
+    assert "weight[B]" in fit.summary().attrs["prior_decides"]
+    assert fit.forecast(1).attrs["prior_decides"] == []
