@@ -60,9 +60,9 @@ class Exposure:
     def leeway(self) -> float:
         """How much more room the default priors leave, from 0 to 1.
 
-        A few failures among very many units do show a shape, but the priors of the scale and the
-        shape would both pull on it. So the leeway grows as the share that failed falls from 10% to
-        1%. One failure shows no shape, so it is only given in full from four failures on.
+        A few failures among many units can fix the shape, but the usual priors would bias it. So
+        the leeway grows as the share that failed falls from 10% to 1%. One failure says nothing of
+        the shape, so it is only given in full from four failures on.
         """
         return float(np.clip(min(self.rarity / np.log(10) - 1, (self.failures - 1) / 3), 0, 1))
 

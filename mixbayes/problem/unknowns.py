@@ -35,9 +35,8 @@ def choose_unknowns(
     for slots in groups.values():
         name, own = slots[0][0], [owners[key[1]] for key in slots]
         seen = exposures[None if slots[1:] else own[0].name]
-        if any(c.keys and (chosen.of(c.keys[0]) or name == c.spread == c.keys[0][0]) for c in own):
-            # The leeway makes up for a default scale, and this one is fixed or has its own prior.
-            seen = replace(seen, failures=0)
+        if not all(_takes_default_scale(c, chosen) for c in own if c.mortal):
+            seen = replace(seen, failures=0)  # Leeway only offsets the scale's default prior.
         # Jeffreys' prior will not do for a family without a pivot, so such a family's default wins.
         first = min(own, key=lambda c: c.family.pivot is not None)
         default = _default(model, first, name, seen, terms)
@@ -81,12 +80,18 @@ def with_concentrations(
         yield from (replace(c, concentration=concentration) for c in pool)
 
 
+def _takes_default_scale(c: Component, chosen: ChosenPriors) -> bool:
+    """Whether a family's first parameter is neither fixed nor given a prior."""
+    first = c.family.declared[0].name
+    return first in c.family.names and not chosen.of((first, c.name))
+
+
 def _default_concentration(seen: Exposure) -> float:
     """Return a Dirichlet number that allows a pool to be as small as its share of failures.
 
     If 0.1% of units have failed, a flat prior lays odds of 1,000 to 1 against those being all the
-    weak units that there are. This one lays even odds that they are at least half of them. Under
-    Beta(a, 1), a weight is below p with chance p^a.
+    weak units that there are. Beside one common component, this gives a 50% chance that at least
+    half of the weak units have failed. Under Beta(a, 1), a weight is below p with chance p^a.
     """
     return log(2) / max(seen.rarity - log(2), log(2))
 

@@ -3,6 +3,7 @@
 from math import inf, log
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize, stats
 
@@ -57,6 +58,13 @@ def test_the_rule_for_a_scale_and_a_shape(failed, units, more):
 def test_a_scale_of_ones_own_leaves_the_shape_its_usual_prior(mixture):
     data = make_data([*failures("A", *range(1, 6)), (10, inf, None, 49_995)])
     assert problem_of(mixture, data).priors["shape", "A"] == mb.priors.lognormal(0.5, 1)
+
+
+def test_a_fixed_scale_gives_the_effects_no_extra_room():
+    frame = pd.DataFrame({"time": [1, 2, 9, 9], "failed": [1, 1, 0, 0], "x": [0, 1, 0, 1]})
+    data = mb.read(frame.assign(count=[3, 2, 25_000, 24_995]), covariates=["x"])
+    priors = problem_of(mb.Mixture("weibull(scale=99)", formula="x"), data).priors
+    assert priors["effect:x", "all"].sigma == pytest.approx(2 + log(10_000))
 
 
 @pytest.mark.parametrize("shape", [0.35, 5])

@@ -73,8 +73,8 @@ def sample_problem(
 ) -> tuple[Run, OwnDensity]:
     """Sample one data set's posterior, which must be proper. Also return the density sampled.
 
-    If the model is `adapted`, fewer rows stand for the data's, where they have its likelihood at
-    the draws, and the sampler moves along any ridges. Otherwise it is the model of `to_pymc`.
+    If `adapted`, use condensed rows where their likelihood matches, and sample along any ridges.
+    Otherwise the model is that of `to_pymc`.
     """
     if any(prior.hierarchical for prior in problem.priors.values()):
         raise InputError(

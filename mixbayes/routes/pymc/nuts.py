@@ -40,7 +40,7 @@ class NutpieChains:
     def extend(self, draws: int) -> Trace:
         """Return a trace with this many draws per chain.
 
-        A divergence ends the run at that chain, if the plan would be tried again anyway.
+        Stop at the first chain that diverges, unless there are no shorter steps to try.
         """
         plan, chains = self.plan, []
         with stage(plan.describe(draws), plan.chains, plan.progress) as advance:

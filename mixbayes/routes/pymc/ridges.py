@@ -51,7 +51,7 @@ class Ridge:
     stretches: Array
 
     def coordinate(self, problem: Problem, values: Values) -> float:
-        """Return a u that gives nearly the first of these values."""
+        """Return the u whose scale is nearest to that at the first point of `values`."""
         z = unconstrained(problem, values)
         scale, *others = (z[key][0] for key in self.component.keys)
         d = np.array(others) - self.centre

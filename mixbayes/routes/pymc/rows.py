@@ -49,7 +49,7 @@ def hold_at(problem: Problem, groups: Sequence[Group], values: Values) -> bool:
 def plausible(density: Density, mode: Peak) -> Values:
     """Return a mode, and those draws from its normal approximation that the posterior could give.
 
-    Beside a curved ridge that is few of them.
+    On a curved ridge, most such draws have a negligible density.
     """
     noise = np.random.default_rng(0).standard_normal((4000, density.size))
     x = mode.centre + np.vstack([0 * noise[0], noise]) @ mode.root.T
