@@ -37,7 +37,7 @@ def over_prior(problem: Problem, times: Array, seed: int) -> xr.Dataset:
     size = 1 if all(conjugate) else _DRAWS
     values = problem.from_prior(np.random.default_rng(seed), size)
     means = (problem.alpha / problem.alpha.sum())[::-1]
-    # StatedIntervals from the end, since under competing risks only the last share has a name.
+    # Matched from the end, since under competing risks only the last share has a name.
     for name, mean in zip(problem.weighted[::-1], means, strict=False):
         values[WEIGHT, name] = np.full(size, mean)
 
