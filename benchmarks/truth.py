@@ -75,7 +75,8 @@ def _is_slow(field: Field) -> bool:
 def _cell(covered: Array, errors: Array, warned: Array) -> str:
     """Put a cell in bold if too many misses come without a warning, or if it covers too often."""
     cell = f"{covered.mean():.0%}, {np.median(errors):+.0%}"
-    silent, wide = np.mean((1 - covered) * (1 - warned)), round(covered.mean(), 2) > MOST_COVERAGE
+    silent = np.mean((1 - covered) * (1 - warned))
+    wide = bool(round(covered.mean(), 2) > MOST_COVERAGE)
     if warned.mean() >= 0.1:
         cell, wide = f"{cell}, warned {warned.mean():.0%}, silent {silent:.0%}", False
     return f"**{cell}**" if wide or round(1 - silent, 2) < LEAST_COVERAGE else cell
