@@ -83,6 +83,7 @@ def test_a_sampler_in_one_mode_is_silently_wrong(exported, tmp_path, score):
     assert (run["wrong"], run["silently_wrong"]) == (1, 0)
 
 
+@pytest.mark.slow
 def test_the_exact_draws_are_right_in_every_layout(exported, tmp_path, score):
     file = exported / "two-modes" / "draws.csv"
     draws, expected = pd.read_csv(file), score("two-modes", file)

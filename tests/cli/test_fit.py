@@ -150,6 +150,7 @@ def test_save(command, tmp_path):
     assert mb.load(tmp_path / "fit.nc").mean()[0, 0] == result["summary"][0]["mean"]
 
 
+@pytest.mark.slow
 def test_an_exact_fit_reads_standard_input_and_imports_nothing_heavy():
     arguments = [
         sys.executable,
@@ -178,6 +179,7 @@ def test_an_exact_fit_reads_standard_input_and_imports_nothing_heavy():
     }
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_ends_quietly():
     arguments = [sys.executable, "-m", "mixbayes", "fit", PUMPS, "--family", "rayleigh"]
     with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
@@ -205,6 +207,7 @@ def test_ctrl_c_ends_quietly(form):
     assert process.returncode == 130
 
 
+@pytest.mark.slow
 def test_the_page_names_the_file_as_text_and_without_its_folder(command, tmp_path):
     file = tmp_path / "<b>pumps&.csv"
     file.write_bytes(PUMPS.read_bytes())

@@ -48,6 +48,7 @@ def test_a_forecast_without_failures_is_a_bound(fit, tmp_path):
     assert "at most 2.4 are expected" in sentence  # log 10, rounded up.
 
 
+@pytest.mark.slow
 def test_the_prior_is_named_unasked_and_without_arviz(tmp_path):
     (tmp_path / "few.csv").write_text("hours,status,count\n300,F,1\n700,F,1\n1000,S,40\n")
     script = (
@@ -87,6 +88,7 @@ def test_no_forecast_if_all_have_left_service(command):
     assert "every survivor left service" in result.err
 
 
+@pytest.mark.slow
 def test_each_sentence_says_whom_it_covers(fit):
     flags = "--formula", "site", "--where", "site=hot", "--at", 400, "--forecast", 500
     findings = fit("where-forecast.csv", *flags)["findings"]

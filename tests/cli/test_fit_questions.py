@@ -82,6 +82,7 @@ def test_every_format_has_the_answers(fit):
         assert places == sorted(places)
 
 
+@pytest.mark.slow
 def test_a_page_brings_b10_and_the_check_and_then_the_probability_plot(fit, tmp_path):
     assert fit(LOT, "--report", tmp_path / "page.html").code == 0
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
@@ -101,6 +102,7 @@ def test_an_infinite_mean_life_is_null_with_a_note(fit):
     assert any("some units never fail" in note for note in result["notes"])
 
 
+@pytest.mark.slow
 def test_where_sets_the_predictions_and_is_named(fit):
     result = fit(VOLTS, "--formula volts --where volts=4 --at 30 --format json").json()
     assert result["where"] == [{"column": "volts", "value": 4}]

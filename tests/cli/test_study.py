@@ -59,6 +59,7 @@ def test_without_intervals_coverage_is_null_and_says_why(run, path):
     assert any("switched off" in note for note in payload["notes"])
 
 
+@pytest.mark.slow
 def test_the_table_marks_and_counts_what_is_left_out(run, path):
     text = run("study", path).out
     improper = mb.run_study(path)["improper"].sel(scenario=1, n=8, prior="=vague").item()
@@ -75,6 +76,7 @@ def test_csv_keeps_a_name_from_running_as_a_formula(run, path):
     assert {row["prior"] for row in rows} == {"'=vague", "firm"}
 
 
+@pytest.mark.slow
 def test_a_paper_shows_one_prior_and_loss_and_sums_up_all(run, tmp_path):
     command = "study", "burr", "--replicates", 10, "--out", tmp_path
     text = run(*command).out

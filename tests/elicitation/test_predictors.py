@@ -19,6 +19,7 @@ def predicted(name, prior, lower, upper):
     return integrate.quad(integrand, 0, 1, epsabs=1e-7)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "spec", "prior", "ends"),
     [

@@ -35,6 +35,7 @@ def log_joint(name, prior, theta, weight, survivors):
     return total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", papers.NAMES)
 def test_log_density_is_the_likelihood_up_to_a_constant(name):
     paper, rng = papers.load(name), np.random.default_rng(1)

@@ -52,6 +52,7 @@ def test_as_printed_is_wrong_only_where_a_slip_is_named(name):
     assert worst > 1 if model.SLIP else worst < 1e-9
 
 
+@pytest.mark.slow
 def test_precision_rises_with_the_cancellation():
     model = papers.load("inverse-rayleigh")
     late = replace(model.SAMPLE, t=150)
@@ -82,6 +83,7 @@ def test_unknown_names_list_the_choices():
         papers.load("burr").closed_form("gamma")
 
 
+@pytest.mark.slow
 def test_a_copied_file_works_without_pymc(tmp_path):
     copy = tmp_path / "mine.py"
     copy.write_bytes(papers.data_file("rayleigh", ".py").read_bytes())

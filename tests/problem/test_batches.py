@@ -123,6 +123,7 @@ def test_a_forecast_follows_each_survivors_own_batch():
     assert found["mean"].sel(component="").item() == pytest.approx(expected, rel=0.15)
 
 
+@pytest.mark.slow
 def test_a_saved_fit_keeps_its_batches(fit, tmp_path):
     mb.save(fit, tmp_path / "lots.nc")
     assert mb.load(tmp_path / "lots.nc").batches().equals(fit.batches())

@@ -31,6 +31,7 @@ RARE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", RARE)
 def test_one_failure_in_100000_gives_the_true_growth(family):
     u = optimize.brentq(lambda u: RARE[family](u).cdf(END) - 1e-5, 7, 60)
@@ -67,6 +68,7 @@ def test_a_fixed_scale_gives_the_effects_no_extra_room():
     assert priors["effect:x", "all"].sigma == pytest.approx(2 + log(10_000))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [0.35, 5])
 def test_ten_failures_in_a_million_show_an_extreme_shape(shape):
     true = SCIPY["weibull"](END * 1e5 ** (1 / shape), shape)

@@ -125,6 +125,7 @@ def test_in_pymc(competing, cure):
             assert logp(values) == pytest.approx(total, abs=1e-4 if competing else 1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("competing", [False, True])
 def test_the_latent_form_sums_to_the_marginal_one(competing):
     mixture, values, _ = model_and_values(competing, True, 2.5)

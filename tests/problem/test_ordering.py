@@ -80,6 +80,7 @@ def test_what_components_refuses():
         mb.Mixture("exponential", components=2).exact(mb.read(unlabelled([1])))
 
 
+@pytest.mark.slow
 def test_competing_exponentials_are_gamma_distributed(tmp_path):
     data, model = make_data(RIGHT_CENSORED), mb.CompetingRisks("exponential", "gamma(2,1.5)")
     rate = 1.5 + data.rows.count @ data.rows.lower

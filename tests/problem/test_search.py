@@ -15,6 +15,7 @@ from mixbayes.problem import search
 REFERENCE = Path(__file__).parents[1] / "reference"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_narrow_cluster(seed):
     priors = ["scale=lognormal(7,2)", "shape=lognormal(0.5,1)"]
@@ -25,6 +26,7 @@ def test_a_narrow_cluster(seed):
     assert fit.b_life(10)["median"].item() == pytest.approx(353, rel=0.01)
 
 
+@pytest.mark.slow
 def test_crossing_lines():
     priors = ["mu=normal(7,2)", "sigma=lognormal(-0.5,1)", "effect=normal(0,2)"]
     fit = mb.Mixture("lognormal", priors, components=2, formula="x").fit(
@@ -51,6 +53,7 @@ def test_a_slice_of_the_benchmark(kind):
     assert modes.outcome(next(small)) == "found"
 
 
+@pytest.mark.slow
 def test_a_search_that_is_cut_short_says_so_and_claims_no_error(monkeypatch, command, tmp_path):
     monkeypatch.setattr(search, "_WORK", 0)
     file, saved = REFERENCE / "narrow-cluster.csv", tmp_path / "fit.nc"
@@ -61,6 +64,7 @@ def test_a_search_that_is_cut_short_says_so_and_claims_no_error(monkeypatch, com
     assert "in doubt" in result.attrs["notes"][0]
 
 
+@pytest.mark.slow
 def test_ties_are_named_and_the_advice_mends_them(command):
     fit = "fit", REFERENCE / "tied-times.csv", "--family", "weibull", "--components", 2
     ask = "--at", 500, "--format", "json"

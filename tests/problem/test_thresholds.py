@@ -84,6 +84,7 @@ def test_the_pymc_likelihood_against_scipy():
     assert found == pytest.approx(by_scipy(), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_the_reference_posterior_and_its_saved_fit(tmp_path):
     fit = mb.Mixture("weibull", PRIORS, threshold=True).fit(mb.read(THRESHOLD), seed=1)
     expected = {"scale": (340.822, 63.58), "shape": (2.15093, 0.5487), "threshold": (367.47, 55.72)}

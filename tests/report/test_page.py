@@ -60,6 +60,7 @@ def test_the_conclusion_takes_the_colour_of_the_verdict(payload, tone):
     assert f'class="conclusion {tone}">So.' in as_html(Document("", payload, [], "So."))
 
 
+@pytest.mark.slow
 def test_a_summary_still_has_every_cell():
     cells = reproduce("gumbel2")
     page = as_html(reproduce_document({"gumbel2": cells}, detailed=False))
@@ -97,6 +98,7 @@ def test_the_page_refers_to_nothing_outside_itself(folder):
     assert not re.search(r"url\(|@import", page)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not on PATH")
 @pytest.mark.parametrize("width", [1200, 400])
 def test_chromium_renders_it(folder, tmp_path, width):

@@ -16,6 +16,7 @@ def test_the_right_family_is_seldom_flagged(name):
     assert questions.flagged(*questions.RIGHT[name], tests=60) <= 0.05
 
 
+@pytest.mark.slow
 def test_wear_out_is_flagged_and_placed():
     assert questions.flagged(*questions.WRONG["Exponential, 40 Weibull(3) failures"], tests=20) == 1
     rng = np.random.default_rng(1)

@@ -32,6 +32,7 @@ def test_a_prior_decides_where_it_is_worth_much_or_pulls_far(prior, failed, expe
     assert decided(prior, failed) == expected
 
 
+@pytest.mark.slow
 def test_the_data_can_settle_early_reliability_and_leave_the_weight_to_the_prior():
     # A steady rate of failures fixes weight × rate, and neither alone.
     data = make_data([*failures("A", *np.linspace(0.01, 1, 100)), (1, inf, None, 9900)])

@@ -8,6 +8,7 @@ from scipy import stats
 import mixbayes as mb
 
 
+@pytest.mark.slow
 def test_grouping_very_many_units_does_not_move_a_prediction():
     rng = np.random.default_rng(1)
     x = rng.normal(size=(2, 3000))
@@ -39,6 +40,7 @@ def two_vendors_entering_late(size, jitter):
     return mb.read(frame[life > entry], entry="entry", covariates=["vendor", "shift"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jitter", [0, 50])
 def test_under_late_entry_figures_are_for_new_units(jitter):
     data = two_vendors_entering_late(40_000, jitter)

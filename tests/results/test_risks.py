@@ -36,6 +36,7 @@ def test_risks_and_remaining_lives_are_the_conjugate_ones(units, warranty):
     assert found["risk[1]"].sum() == pytest.approx(forecast["mean"][0, 0].item(), rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [mb.Mixture, mb.CompetingRisks])
 def test_the_risks_add_up_with_a_covariate_and_a_cure(model):
     rng = np.random.default_rng(1)

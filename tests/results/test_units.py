@@ -13,6 +13,7 @@ from tests.enumerated import LONE, RATE
 from tests.oracle import RIGHT_CENSORED, TWO, Oracle, failures, make_data
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ["exact", "integrate"])
 def test_the_forecast_of_a_lone_exponential(route):
     fit = getattr(mb.Mixture("exponential"), route)(
@@ -49,6 +50,7 @@ def test_under_competing_risks_a_survivor_fails_by_the_causes_rates():
     np.testing.assert_allclose(forecast, [6, 6 * 10 / 17, 6 * 7 / 17], atol=0.03)
 
 
+@pytest.mark.slow
 def test_very_many_ages_are_coarsened_without_moving_the_forecast():
     ages = np.random.default_rng(1).uniform(1, 3, 20_000)
     data = make_data([*failures("A", *ages[:400]), *((t, inf, None, 1) for t in ages[400:])])

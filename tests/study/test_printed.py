@@ -46,6 +46,7 @@ def test_the_burr_tables_reproduce():
     assert 0.5 < np.median(np.abs(z)) < 0.9
 
 
+@pytest.mark.slow
 def test_the_gumbel_tables_match_only_without_censoring():
     result = mb.run_study("gumbel2", replicates=100, intervals=False, progress=False)
     z = np.abs(result["estimate_z"].sel(parameter="beta", n=[200, 300]))

@@ -7,6 +7,7 @@ from mixbayes.routes.pymc import cache as sampling
 from mixbayes.validation import calibration
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "prior", "cure"),
     [

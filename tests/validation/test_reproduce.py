@@ -44,6 +44,7 @@ def test_every_cell_is_there_once(name, tables):
     assert {figure.prior for figure in figures} == set(papers.load(name).PRIORS if tables else ())
 
 
+@pytest.mark.slow
 def test_burr_is_confirmed_to_its_last_decimal():
     for cell in cells("burr"):
         assert cell.status == "confirmed"
@@ -51,11 +52,13 @@ def test_burr_is_confirmed_to_its_last_decimal():
         assert cell.recomputed.value == pytest.approx(cell.correct.value, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_gumbel2_is_explained_by_the_exchange():
     outcomes = Counter((cell.status, cell.remark) for cell in cells("gumbel2"))
     assert outcomes == {("explained", None): 89, ("unexplained", LAST_DIGIT): 1}
 
 
+@pytest.mark.slow
 def test_rayleigh_is_explained_under_the_vague_priors():
     outcomes = Counter((cell.status, cell.remark) for cell in cells("rayleigh", *VAGUE))
     assert outcomes == {
@@ -83,6 +86,7 @@ def maxwell_cell(table, sample, prior, component, quantity):
     )
 
 
+@pytest.mark.slow
 def test_a_maxwell_risk_follows_from_six_digit_moments():
     # θ is inverse gamma with shape 1.5 · 32 - 1 and scale 71891, so its moments are 71891/46 =
     # 1562.848 and 71891²/(46 · 45) = 2496771.

@@ -41,11 +41,13 @@ def test_all_the_features_together(command):
     assert (result["verdict"], len(result["checks"])) == ("calibrated", 6)
 
 
+@pytest.mark.slow
 def test_competing_risks_that_factorise_are_checked_exactly():
     result = calibrate(mb.CompetingRisks(["rayleigh", "2=maxwell"], PRIOR), 500)
     assert (result.attrs["verdict"], result.attrs["route"]) == ("calibrated", "exact")
 
 
+@pytest.mark.slow
 def test_a_fit_that_ignores_late_entry_is_rejected(monkeypatch):
     stacked = trials.stacked
     monkeypatch.setattr(trials, "stacked", lambda tests: replace(stacked(tests), entry=None))
@@ -60,6 +62,7 @@ def test_a_test_that_floating_point_cannot_hold_is_drawn_again():
     assert "set aside" in result.attrs["notes"][-1]
 
 
+@pytest.mark.slow
 def test_effects_larger_than_their_prior_allows_are_rejected():
     fitted, truth = (
         mb.Mixture("exponential", [PRIOR, f"effect=normal(0,{sd})"], formula="x") for sd in (0.1, 1)
@@ -78,6 +81,7 @@ def test_without_labels_the_truth_is_the_prior_given_the_order(second):
     assert stats.kstest(high - low, "expon").pvalue > 1e-4
 
 
+@pytest.mark.slow
 def test_the_command_gives_gamma_priors_only_to_positive_parameters(command):
     flags = ["--family=generalized-gamma", "--components=1", "--replicates=20"]
     text = " ".join(command("calibrate", *flags).out.split())

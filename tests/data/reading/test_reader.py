@@ -34,6 +34,7 @@ def counted(data):
     return dict(zip(keys, rows.count, strict=True))
 
 
+@pytest.mark.slow
 @seeded
 @given(
     table=st.lists(units, max_size=8),

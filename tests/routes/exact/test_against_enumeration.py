@@ -67,6 +67,7 @@ def test_allocation(mixed, name):
     assert mixed[0].allocation().sel(component=name).values == close(mixed[1].allocation(name))
 
 
+@pytest.mark.slow
 def test_draws_follow_the_marginals_and_their_dependence(mixed):
     posterior, oracle = mixed
     draws = posterior.draws(40_000, seed=1)

@@ -38,6 +38,7 @@ def summary(rows, family, prior="jeffreys"):
     return mb.Mixture(family, prior).exact(make_data(rows)).summary().to_dataarray()
 
 
+@pytest.mark.slow
 @quick
 @given(life_tests(), families)
 def test_convolution_equals_enumeration(rows, family):
@@ -49,6 +50,7 @@ def test_convolution_equals_enumeration(rows, family):
     assert found.values[:2, 0, -1] == pytest.approx([mean, variance], rel=1e-8)
 
 
+@pytest.mark.slow
 @quick
 @given(life_tests(), families)
 def test_reordering_components_changes_nothing(rows, family):
@@ -59,6 +61,7 @@ def test_reordering_components_changes_nothing(rows, family):
     )
 
 
+@pytest.mark.slow
 @quick
 @given(life_tests(), families, st.randoms(use_true_random=False))
 def test_a_count_of_n_equals_n_rows_in_any_order(rows, family, random):
@@ -80,6 +83,7 @@ POWERS = {
 }
 
 
+@pytest.mark.slow
 @quick
 @given(life_tests(), st.sampled_from(list(POWERS)), st.sampled_from([1e-9, 1e-3, 60.0, 1e12]))
 def test_a_change_of_unit_rescales(rows, family, unit):

@@ -19,6 +19,7 @@ def posterior():
     return mb.Mixture("exponential").exact(make_data([*rows, (1.0, inf, None, SURVIVORS)]))
 
 
+@pytest.mark.slow
 def test_quantiles_are_those_of_the_mixture_of_gammas_and_betas(posterior):
     i, total = np.arange(SURVIVORS + 1), SURVIVORS + sum(FAILURES.values()) + 3
     for name, r in FAILURES.items():

@@ -73,6 +73,7 @@ def test_errors_are_honest():
     assert z.std() > 0.7
 
 
+@pytest.mark.slow
 def test_every_method_matches_the_exact_posterior():
     mixture, data = mb.Mixture("exponential", "gamma(2,1.5)"), make_data(RIGHT_CENSORED)
     found, exact = mixture.integrate(data, seed=1), mixture.exact(data)
@@ -150,6 +151,7 @@ def test_uneven_weights_and_flags_for_chains_are_refused(command):
     assert (result.code, "--method mcmc" in result.err) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_saved_fit_keeps_its_weights(tmp_path):
     saved = mb.Mixture("weibull").fit(mb.read(PUMPS), seed=1)
     mb.save(saved, tmp_path / "fit.nc")
@@ -160,6 +162,7 @@ def test_a_saved_fit_keeps_its_weights(tmp_path):
     assert az.from_netcdf(tmp_path / "fit.nc").posterior["shape"].shape == (4, 2000, 2)
 
 
+@pytest.mark.slow
 def test_a_fit_imports_nothing_heavy():
     command = [sys.executable, "-X", "importtime", "-m", "mixbayes", "fit", PUMPS]
     result = subprocess.run([*command, "--family", "weibull"], capture_output=True, text=True)

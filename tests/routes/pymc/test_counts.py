@@ -150,6 +150,7 @@ def test_latent_draws_on_hostile_designs(seed):
     assert any("more than one mode" in note for note in result.notes) == (seed == 1)
 
 
+@pytest.mark.slow
 def test_a_light_mode_that_holds_the_variance_is_not_passed_over():
     data, mixture = hostile_test(1, "exponential"), mb.Mixture("exponential")
     exact, problem = mixture.exact(data), problem_of(mixture, data)

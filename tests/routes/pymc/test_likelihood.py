@@ -48,6 +48,7 @@ def test_marginal_form_is_prior_times_likelihood(family, prior):
     )
 
 
+@pytest.mark.slow
 def test_two_parameter_families_mixed_with_others():
     rows = [*EVERY_KIND, *failures("C", 0.9)]
     priors = {

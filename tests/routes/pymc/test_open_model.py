@@ -57,6 +57,7 @@ def test_it_can_be_copied_and_intervened_on_and_still_starts_at_the_data(form):
         np.testing.assert_allclose(start, np.array([1000, 10]) / 2**0.5, rtol=0.2)
 
 
+@pytest.mark.slow
 @FORMS
 @pytest.mark.parametrize("prior", ["jeffreys", "sqrt-inverse-gamma(2,3)"])
 def test_log_likelihood_is_by_unit_and_log_prior_is_the_prior(form, prior):
@@ -76,6 +77,7 @@ def test_its_graph_can_be_drawn_under_the_default_prior(form):
     assert {"scale", "weight", "lifetime"} <= names
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The effect of Potentials")
 @FORMS
 def test_predictive_draws_are_lifetimes_of_the_population(form):
