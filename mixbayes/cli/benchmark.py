@@ -51,10 +51,8 @@ def benchmark(
             "one run.",
         ),
     ] = None,
-    jobs: Annotated[int, Option(help="Processes to run, or 0 for one on each core.")] = 1,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
+    jobs: flags.JobsOption = 1,
+    scheduler: flags.SchedulerOption = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Keep finished runs here, and go on from them.")
     ] = None,

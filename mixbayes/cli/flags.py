@@ -104,6 +104,10 @@ SharedOption = Annotated[
     ),
 ]
 
+JobsOption = Annotated[int, Option("--jobs", help="Processes to run, or 0 for one on each core.")]
+SchedulerOption = Annotated[
+    str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+]
 FormOption = Annotated[Form, Option("--form", help="Sample the allocation, or sum it out.")]
 DrawsOption = Annotated[
     int | None,

@@ -41,10 +41,8 @@ def study(
             help="A prior or loss to tabulate, or all. Repeatable. A large study shows its first.",
         ),
     ] = None,
-    jobs: Annotated[int, Option(help="Processes to run, or 0 for one on each core.")] = 1,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
+    jobs: flags.JobsOption = 1,
+    scheduler: flags.SchedulerOption = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Keep finished blocks here, and go on from them.")
     ] = None,

@@ -98,6 +98,11 @@ class Rows:
         return replace(self, **changed)
 
     @property
+    def recorded(self) -> Array:
+        """Each row's time: its upper end, or for a survivor its age."""
+        return np.where(np.isfinite(self.upper), self.upper, self.lower)
+
+    @property
     def fields(self) -> dict[str, Array]:
         return {name: values for name, values in vars(self).items() if values is not None}
 

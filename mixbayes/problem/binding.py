@@ -107,7 +107,7 @@ def _exposures(rows: Rows, names: Sequence[str], model: Description) -> Exposure
         **{n: count + share for n, count in zip(names, own, strict=True)},
     }
     log_time, units = float(log_typical_time(rows)), rows.count.sum()
-    last = float(np.where(np.isfinite(rows.upper), rows.upper, rows.lower).max()) or 1.0
+    last = float(rows.recorded.max()) or 1.0
     causes, earliest = len(names) - model.cure, {}
     for name, labels in [(None, [*range(causes)]), *((n, [j]) for j, n in enumerate(names))]:
         earliest[name] = min(earliest_failure(rows.batched(), labels, causes), last)

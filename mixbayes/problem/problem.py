@@ -137,6 +137,10 @@ class Problem:
         size = len(self.mortal)
         return self.combination.pools(size) + ([range(size, size + 1)] if self.cure else [])
 
+    def pool_of(self, component: int) -> int:
+        """Return the index of a component's pool."""
+        return next(at for at, members in enumerate(self.pools) if component in members)
+
     @property
     def contested(self) -> bool:
         """Whether some units are exposed to more than one component."""
@@ -300,7 +304,7 @@ def pose(model: Problem, rows: Rows) -> Problem:
 
 def log_typical_time(rows: Rows) -> Array:
     """Return the mean log of the recorded times, over units, for each replicate."""
-    time = np.where(np.isfinite(rows.upper), rows.upper, rows.lower)
+    time = rows.recorded
     count = np.where(time > 0, rows.count, 0)
     total = (count * np.log(np.where(time > 0, time, 1.0))).sum(axis=-1)
     return np.asarray(total / np.maximum(count.sum(axis=-1), 1))

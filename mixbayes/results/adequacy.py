@@ -172,7 +172,7 @@ def _residuals(
         return np.minimum(-lifetimes[j].log_sf(times[:, None]), 1e100)
 
     for j, own in enumerate(stretches):
-        ends, pool = np.r_[-np.inf, own.ends, np.inf], next(p for p in problem.pools if j in p)
+        ends, pool = np.r_[-np.inf, own.ends, np.inf], problem.pools[problem.pool_of(j)]
         observed, accumulated = (
             np.zeros((len(ends) - 1, *total.shape)),
             np.zeros((len(ends), *total.shape)),

@@ -82,8 +82,7 @@ def by_component(data: LifeData) -> Estimate:
 
 def last_recorded(data: LifeData) -> float:
     """Return the greatest age at which any unit was seen."""
-    rows = data.rows
-    return float(np.where(np.isfinite(rows.upper), rows.upper, rows.lower).max())
+    return float(data.rows.recorded.max())
 
 
 def _recorded(data: LifeData) -> Rows:

@@ -47,8 +47,7 @@ class Straightened:
             if unbounded and sum(g.count.sum() for g in failures) > 1.5:
                 times, count = np.hstack([(g.high, g.count) for g in failures])
                 late = np.quantile(times, 0.9, weights=count, method="inverted_cdf")
-                pool = next(at for at, members in enumerate(problem.pools) if j in members)
-                self._anchors.append(_Anchor(c, pool, place, float(late)))
+                self._anchors.append(_Anchor(c, problem.pool_of(j), place, float(late)))
 
     @np.errstate(all="ignore")
     def __call__(self, u: Array) -> tuple[Array, Unconstrained]:

@@ -35,7 +35,7 @@ def observe(terms: Likelihood, by_block: Mapping[RowBlock, Tensor]) -> None:
     for block, term in by_block.items():
         by_row = pt.inc_subtensor(by_row[block.index], -term if block.kind == ENTRY else term)
     row = np.repeat(np.arange(len(rows.label)), rows.count[0])
-    recorded = np.where(np.isfinite(rows.upper), rows.upper, rows.lower)[0, row]
+    recorded = rows.recorded[0, row]
     values = problem.covariates.values if problem.covariates else {}
     covariates = {kind: pt.as_tensor(own[rows.pattern][row]) for kind, own in values.items()}
     if problem.batches:

@@ -98,7 +98,7 @@ def _ridges(problem: Problem, z: Unconstrained) -> Iterator[Ridge]:
             continue
         spans = np.log(y[:, _KNOTS == 0] - y[:, _KNOTS == -6])[:, 0]
         moves, stretches = ((own[1:] - own[0]) / _STEP for own in (levels, spans))
-        pool = next(at for at, members in enumerate(problem.pools) if j in members)
+        pool = problem.pool_of(j)
         yield Ridge(c, j, pool, levels[0], scales[0] - levels[0], centre, moves, stretches)
 
 
